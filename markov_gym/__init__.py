@@ -1,0 +1,70 @@
+"""Test whether an environment or a log is Markov, and stack just enough history.
+
+Importing the package registers the ``markov_gym/...`` environments. Everything else loads on first
+use, so that a worker which only needs the wrapper starts as fast as Gymnasium does.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import markov_gym_envs  # noqa: F401  (registers the environments)
+
+if TYPE_CHECKING:
+    from markov_gym.agents.comparison import compare
+    from markov_gym.agents.fqe import FQE
+    from markov_gym.agents.fqi import FQI
+    from markov_gym.data.binning import bin_events
+    from markov_gym.data.collector import collect
+    from markov_gym.data.loading import load
+    from markov_gym.data.trajectories import Trajectories
+    from markov_gym.inference.checker import check_markov
+    from markov_gym.inference.results import MarkovTestResult, OrderSelection
+    from markov_gym.inference.selection import markov_test, select_order
+    from markov_gym.wrappers.history_stack import HistoryStackWrapper
+    from markov_gym.wrappers.vector_history_stack import VectorHistoryStackWrapper
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "FQE",
+    "FQI",
+    "HistoryStackWrapper",
+    "MarkovTestResult",
+    "OrderSelection",
+    "Trajectories",
+    "VectorHistoryStackWrapper",
+    "bin_events",
+    "check_markov",
+    "collect",
+    "compare",
+    "load",
+    "markov_test",
+    "select_order",
+]
+
+_MODULES = {
+    "FQE": "agents.fqe",
+    "FQI": "agents.fqi",
+    "HistoryStackWrapper": "wrappers.history_stack",
+    "MarkovTestResult": "inference.results",
+    "OrderSelection": "inference.results",
+    "Trajectories": "data.trajectories",
+    "VectorHistoryStackWrapper": "wrappers.vector_history_stack",
+    "bin_events": "data.binning",
+    "check_markov": "inference.checker",
+    "collect": "data.collector",
+    "compare": "agents.comparison",
+    "load": "data.loading",
+    "markov_test": "inference.selection",
+    "select_order": "inference.selection",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'markov_gym' has no attribute {name!r}")
+    return getattr(import_module(f"markov_gym.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""The Markov tests, their learners, order selection and the result objects."""

@@ -1,0 +1,1 @@
+"""Gymnasium Env and VectorEnv wrappers, thin shells over the history package."""

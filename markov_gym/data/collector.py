@@ -1,0 +1,146 @@
+"""Run a policy in an environment and keep what happens."""
+
+import warnings
+from collections.abc import Callable
+from contextlib import closing, nullcontext
+from dataclasses import replace
+from math import inf
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from markov_gym.data.environments import make_env
+from markov_gym.data.policies import Actor, make_actor, seeded_predictions
+from markov_gym.data.progress import progress_bar
+from markov_gym.data.recorder import Recorder
+from markov_gym.data.runners import Runner, runner_for
+from markov_gym.data.trajectories import Trajectories, renamed
+from markov_gym.history.arguments import whole_number
+
+DEFAULT_STEPS = 10_000
+# With a budget in episodes, an environment that never ends would otherwise never return.
+ENDLESS_EPISODE_STEPS = 10_000
+
+
+def collect(
+    env: Any,
+    steps: int | None = None,
+    *,
+    episodes: int | None = None,
+    policy: Any = None,
+    seed: int | None = 0,
+    encode: Callable[[Any], Any] | None = None,
+    deterministic: bool = False,
+    max_episode_steps: int | None = None,
+    progress: bool = True,
+) -> Trajectories:
+    """Collect rollouts. An environment that you pass is reset and stepped, but not closed.
+
+    Args:
+        env: An id, an Env, a VectorEnv in any autoreset mode, or a Stable-Baselines3 VecEnv.
+        steps: The budget in transitions; 10,000 unless ``episodes`` is given.
+        episodes: The budget in whole episodes, shared evenly between parallel environments.
+        policy: A function from one observation to one action, an object with SB3's ``predict``,
+            or ``"random"``. None uses the environment's ``behavior_policy`` if it has one, and
+            random actions otherwise.
+        seed: Seeds the environment and the policy's sampling.
+        encode: Maps each observation to the short vector that is stored in its place. The policy
+            still sees the original.
+        deterministic: Passed to ``predict``.
+        max_episode_steps: Cut the record of a longer episode into pieces of this length. With a
+            budget in episodes and no known time limit, it defaults to 10,000.
+        progress: Show a progress bar on standard error when the work is long.
+
+    >>> data = collect("CartPole-v1", steps=500, seed=0)
+    >>> data.n_steps
+    500
+    """
+    if steps is not None and episodes is not None:
+        raise ValueError(f"Got both steps={steps} and episodes={episodes}. Pass one budget.")
+    if episodes is None:
+        steps = whole_number(DEFAULT_STEPS if steps is None else steps, "steps")
+    else:
+        episodes = whole_number(episodes, "episodes")
+    if max_episode_steps is not None:
+        max_episode_steps = whole_number(max_episode_steps, "max_episode_steps")
+    seed = None if seed is None else whole_number(seed, "seed", minimum=0)
+    # Separate streams: with one seed for both, actions would echo the environment's noise.
+    env_seed, policy_seed = (int(s) >> 1 for s in np.random.SeedSequence(seed).generate_state(2))
+
+    with closing(make_env(env)) if isinstance(env, str) else nullcontext(env) as live:
+        runner = runner_for(live)
+        recorder = Recorder(runner.observation_space, runner.action_space, encode)
+        actor, policy_name = make_actor(policy, runner, policy_seed, deterministic)
+        spec = getattr(live, "spec", None)
+        guard = episodes and not max_episode_steps and not (spec and spec.max_episode_steps)
+        cut_after = ENDLESS_EPISODE_STEPS if guard else max_episode_steps
+        with seeded_predictions(policy, policy_seed):
+            cuts = _run(runner, actor, recorder, env_seed, steps, episodes, cut_after, progress)
+        if cuts and guard:
+            warnings.warn(
+                f"An episode did not end within {cut_after:,} steps, so it was cut there. Pass "
+                "steps= as the budget, or set max_episode_steps=.",
+                stacklevel=2,
+            )
+        data = recorder.trajectories(source=spec.id if spec else "", policy=policy_name)
+        return data if encode else _with_own_names(data, live)
+
+
+def _run(
+    runner: Runner,
+    actor: Actor,
+    recorder: Recorder,
+    seed: int,
+    steps: int | None,
+    episodes: int | None,
+    cut_after: int | None,
+    progress: bool,
+) -> int:
+    """Record until the budget is spent, and return the number of episodes that were cut."""
+    n = runner.n_envs
+    steps_left, cuts = steps or inf, 0
+    # A quota for each environment: taking the first episodes to end would favour short ones.
+    quotas = [(episodes + n - 1 - i) // n if episodes else inf for i in range(n)]
+    observations = list(runner.reset(seed))
+    starts, recording = np.ones(n, dtype=bool), [False] * n
+    with progress_bar(
+        "Collecting", steps or episodes, "step" if steps else "episode", progress
+    ) as bar:
+        while steps_left and any(quotas):
+            for i, observation in enumerate(runner.observations()):
+                if observation is not None:
+                    observations[i] = observation
+                    if quotas[i] and not recording[i]:
+                        recorder.start(i, observation, at_reset=bool(starts[i]))
+                        recording[i] = True
+            actions = actor(observations, starts)
+            rows = [recorder.action_row(action) for action in actions]
+            for i, step in enumerate(runner.step(actions)):
+                if step is None:
+                    continue
+                starts[i] = step.ended
+                if not (recording[i] and steps_left):
+                    continue
+                recorder.add(i, rows[i], step.reward, step.observation)
+                steps_left -= 1
+                finished = step.ended or recorder.length(i) == cut_after
+                if finished:
+                    recorder.finish(i, terminated=step.terminated)
+                    recording[i] = False
+                    quotas[i] -= 1
+                    cuts += not step.ended
+                if steps or finished:
+                    bar.update()
+    return cuts
+
+
+def _with_own_names(data: Trajectories, env: Any) -> Trajectories:
+    """Use the environment's ``observation_names``, unless a wrapper has changed the space."""
+    if not isinstance(env, gym.Env) or env.observation_space != env.unwrapped.observation_space:
+        return data
+    names = getattr(env.unwrapped, "observation_names", None)
+    if names is None or len(names) != len(data.observation_variables):
+        return data
+    variables = renamed(data.observation_variables, names, "observation_names")
+    return replace(data, observation_variables=variables)

@@ -1,0 +1,75 @@
+"""The saved form of Trajectories."""
+
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from markov_gym.data.archive import read_archive, write_archive
+from markov_gym.data.episode import Episode
+from markov_gym.history.serialization import (
+    space_from_json,
+    space_to_json,
+    variables_from_json,
+    variables_to_json,
+)
+
+KIND = "trajectories"
+FORMAT_VERSION = 1
+
+
+def write(path: str | PathLike[str], fields: Mapping[str, Any]) -> None:
+    """Save the fields of a Trajectories."""
+    episodes = fields["episodes"]
+    header = {name: fields[name] for name in ("context", "source", "policy", "notes")}
+    for part in ("observation", "action"):
+        header[f"{part}_variables"] = variables_to_json(fields[f"{part}_variables"])
+        header[f"{part}_space"] = space_to_json(fields[f"{part}_space"])
+    arrays = {
+        "observations": np.concatenate([episode.observations for episode in episodes]),
+        "actions": np.concatenate([episode.actions for episode in episodes]),
+        "observation_counts": np.array([len(episode.observations) for episode in episodes]),
+        "step_counts": np.array([episode.n_steps for episode in episodes]),
+        "terminated": np.array([episode.terminated for episode in episodes]),
+        "starts_at_reset": np.array([episode.starts_at_reset for episode in episodes]),
+    }
+    if episodes[0].rewards is not None:
+        arrays["rewards"] = np.concatenate([episode.rewards for episode in episodes])
+    write_archive(path, KIND, FORMAT_VERSION, header, arrays)
+
+
+def read(path: str | PathLike[str]) -> dict[str, Any]:
+    """The fields of a saved Trajectories."""
+    header, arrays = read_archive(path, KIND, FORMAT_VERSION)
+    try:
+        fields = {
+            "episodes": _episodes(arrays),
+            "context": tuple(header["context"]),
+            "source": header["source"],
+            "policy": header["policy"],
+            "notes": tuple(header["notes"]),
+        }
+        for part in ("observation", "action"):
+            fields[f"{part}_variables"] = variables_from_json(header[f"{part}_variables"])
+            fields[f"{part}_space"] = space_from_json(header[f"{part}_space"])
+    except (KeyError, TypeError, ValueError) as error:
+        raise ValueError(f"{path} is damaged ({error!r}). Save it again.") from error
+    return fields
+
+
+def _episodes(arrays: Mapping[str, np.ndarray]) -> tuple[Episode, ...]:
+    def split(name: str, counts: np.ndarray) -> list[Any]:
+        if counts.sum() != len(arrays[name]):
+            raise ValueError(f"the episode lengths do not add up to the {name}")
+        return np.split(arrays[name], np.cumsum(counts)[:-1])
+
+    steps = arrays["step_counts"]
+    columns = (
+        split("observations", arrays["observation_counts"]),
+        split("actions", steps),
+        split("rewards", steps) if "rewards" in arrays else [None] * len(steps),
+        arrays["terminated"].tolist(),
+        arrays["starts_at_reset"].tolist(),
+    )
+    return tuple(Episode(*parts) for parts in zip(*columns, strict=True))

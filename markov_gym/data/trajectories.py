@@ -1,0 +1,175 @@
+"""Episodes of experience, with the names and kinds of their variables."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from markov_gym.data import storage
+from markov_gym.data.arrays import read_episodes
+from markov_gym.data.episode import Episode
+from markov_gym.data.validation import check_episodes, check_names
+from markov_gym.history.codec import SpaceCodec
+from markov_gym.history.variables import Variable
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trajectories:
+    """Episodes to test or learn from. Make them with ``collect``, ``load`` or ``from_episodes``.
+
+    ``len(data)`` counts episodes and ``data.n_steps`` counts transitions.
+
+    Attributes:
+        episodes: The episodes; see :class:`~markov_gym.data.episode.Episode`.
+        observation_variables: One entry for each column of an episode's observations.
+        action_variables: The same for actions; empty when there are none.
+        observation_space: The space the observations came from, when known.
+        action_space: The same for actions.
+        context: Names of observation variables that tests condition on but do not test.
+        source: The environment id or file name, for reports.
+        policy: The policy that made the data, in words; empty for a log.
+        notes: Sentences on how the data was read and what was set aside.
+    """
+
+    episodes: tuple[Episode, ...]
+    observation_variables: tuple[Variable, ...]
+    action_variables: tuple[Variable, ...] = ()
+    observation_space: spaces.Space | None = field(default=None, kw_only=True)
+    action_space: spaces.Space | None = field(default=None, kw_only=True)
+    context: tuple[str, ...] = field(default=(), kw_only=True)
+    source: str = field(default="", kw_only=True)
+    policy: str = field(default="", kw_only=True)
+    notes: tuple[str, ...] = field(default=(), kw_only=True)
+
+    def __post_init__(self) -> None:
+        check_names(self.observation_variables, self.action_variables, self.context)
+        check_episodes(self.episodes, self.observation_variables, self.action_variables)
+
+    @classmethod
+    def from_episodes(
+        cls,
+        observations: Sequence[Any],
+        actions: Sequence[Any] | None = None,
+        rewards: Sequence[Any] | None = None,
+        terminated: Sequence[bool] | None = None,
+        *,
+        observation_space: spaces.Space | None = None,
+        action_space: spaces.Space | None = None,
+        observation_names: Sequence[str] | None = None,
+        action_names: Sequence[str] | None = None,
+        encode: Callable[[Any], Any] | None = None,
+    ) -> "Trajectories":
+        """Build from one array per episode: T+1 (or T) observations, T actions and T rewards.
+
+        An episode's observations may also be a dict of arrays, whose keys name the variables.
+        Without spaces, observations are numbers, and so are actions unless they have an integer
+        dtype and lie in 0..255, which makes them categories.
+
+        Args:
+            terminated: One flag per episode: did it end in a terminal state? Default: none did.
+            encode: Maps each observation to a short vector, for images and other wide ones.
+
+        >>> data = Trajectories.from_episodes([[0.0, 0.5, 0.7]], actions=[[1, 0]])
+        >>> len(data), data.n_steps
+        (1, 2)
+        """
+        episodes, observed, acted = read_episodes(
+            observations, actions, rewards, terminated, observation_space, action_space, encode
+        )
+        return cls(
+            episodes,
+            renamed(observed.variables, observation_names, "observation_names"),
+            renamed(acted.variables if acted else (), action_names, "action_names"),
+            observation_space=observed.space,
+            action_space=acted.space if acted else None,
+        )
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "Trajectories":
+        """Open a file written by :meth:`save`."""
+        return cls(**storage.read(path))
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a versioned, pickle-free NPZ file. A failed write leaves ``path`` as it was."""
+        storage.write(path, vars(self))
+
+    @property
+    def n_steps(self) -> int:
+        return sum(episode.n_steps for episode in self.episodes)
+
+    @property
+    def has_rewards(self) -> bool:
+        return self.episodes[0].rewards is not None
+
+    def select(self, indices: Sequence[int]) -> "Trajectories":
+        """The episodes at ``indices``, for example to hold some out."""
+        return replace(self, episodes=tuple(self.episodes[i] for i in indices))
+
+    def with_context(self, values: Mapping[str, Sequence[Any]]) -> "Trajectories":
+        """Add context variables: for each name, one array per episode, a value per observation."""
+        lengths = [len(episode.observations) for episode in self.episodes]
+        for name, arrays in values.items():
+            if [np.shape(array) for array in arrays] != [(length,) for length in lengths]:
+                raise ValueError(
+                    f"The context {name!r} does not line up with the data. Pass {len(self)} "
+                    f"array(s), each with one number per observation ({lengths[0]} in episode 0)."
+                )
+        episodes = tuple(
+            replace(e, observations=np.column_stack([e.observations, *extra]).astype(np.float64))
+            for e, *extra in zip(self.episodes, *values.values(), strict=True)
+        )
+        return replace(
+            self,
+            episodes=episodes,
+            observation_variables=(*self.observation_variables, *map(Variable, values)),
+            observation_space=None,
+            context=(*self.context, *values),
+        )
+
+    def encoded(self, encode: Callable[[Any], Any]) -> "Trajectories":
+        """The same episodes with ``encode`` applied to each observation."""
+        space = self.observation_space
+        decode = np.asarray if space is None else SpaceCodec(space, "obs").from_row
+        new = self.from_episodes(
+            [episode.observations for episode in self.episodes],
+            encode=lambda row: encode(decode(row)),
+        )
+        return replace(
+            self,
+            episodes=tuple(
+                replace(old, observations=episode.observations)
+                for old, episode in zip(self.episodes, new.episodes, strict=True)
+            ),
+            observation_variables=new.observation_variables,
+            observation_space=new.observation_space,
+            context=(),
+        )
+
+    def __len__(self) -> int:
+        return len(self.episodes)
+
+    def __iter__(self) -> Iterator[Episode]:
+        return iter(self.episodes)
+
+    def __repr__(self) -> str:
+        return (
+            f"Trajectories({len(self):,} episodes, {self.n_steps:,} steps, "
+            f"{len(self.observation_variables)} observation and "
+            f"{len(self.action_variables)} action variables)"
+        )
+
+
+def renamed(
+    variables: tuple[Variable, ...], names: Sequence[str] | None, argument: str
+) -> tuple[Variable, ...]:
+    if names is None:
+        return variables
+    if isinstance(names, str) or len(names) != len(variables):
+        raise ValueError(
+            f"{argument} is {names!r}, but there are {len(variables)} variable(s). "
+            "Pass a list with one name for each."
+        )
+    return tuple(replace(v, name=str(name)) for v, name in zip(variables, names, strict=True))

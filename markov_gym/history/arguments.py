@@ -1,0 +1,15 @@
+"""Checks of the numeric arguments that many entry points share."""
+
+from numbers import Integral
+from typing import Any
+
+
+def whole_number(value: Any, name: str, minimum: int = 1) -> int:
+    """Return ``value`` as a plain int, which JSON accepts, or say what is wrong with it."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(
+            f"{name} must be a whole number, got {value!r}. Pass an int of at least {minimum}."
+        )
+    if int(value) < minimum:
+        raise ValueError(f"{name} must be at least {minimum}, got {value}. Pass a larger {name}.")
+    return int(value)

@@ -1,0 +1,136 @@
+"""Turn the values of a Gymnasium space into rows of numbers, and back."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from markov_gym.history.variables import Variable
+
+_ARRAY_SPACES = (spaces.Box, spaces.Discrete, spaces.MultiDiscrete, spaces.MultiBinary)
+
+
+class Leaf:
+    """One array-valued part of a space, and the keys that lead to it."""
+
+    def __init__(self, space: spaces.Space, path: tuple[Any, ...], name: str) -> None:
+        self.space, self.path, self.name = space, path, name
+        self.shape: tuple[int, ...] = space.shape or ()
+        self.size = int(np.prod(self.shape))
+        self.counts: np.ndarray | None = None
+        self.starts = np.zeros(self.size, dtype=np.int64)
+        if isinstance(space, spaces.Discrete | spaces.MultiDiscrete):
+            self.counts = np.ravel(space.n if isinstance(space, spaces.Discrete) else space.nvec)
+            self.starts = np.ravel(space.start)
+
+    def pick(self, value: Any) -> Any:
+        for key in self.path:
+            try:
+                value = value[key]
+            except (KeyError, IndexError, TypeError):
+                raise ValueError(
+                    f"{self.name} is missing from the value {value!r}. "
+                    "Make the values match their declared space."
+                ) from None
+        return value
+
+    def to_rows(self, part: Any, n: int) -> np.ndarray:
+        array = np.asarray(part, dtype=np.float64)
+        if array.size != n * self.size:
+            raise ValueError(
+                f"{self.name} has shape {array.shape}, which is not {n} value(s) of {self.space}. "
+                "Make the values match their declared space."
+            )
+        rows = array.reshape(n, self.size) - self.starts
+        if self.counts is not None:
+            # Gymnasium's own flatten would silently pick another category.
+            valid = (rows >= 0) & (rows < self.counts) & (rows == np.floor(rows))
+            if not valid.all():
+                raise ValueError(
+                    f"{self.name} is {(rows + self.starts)[~valid][0]:g}, which is outside "
+                    f"{self.space}. Correct the value or declare a space that holds it."
+                )
+        return rows
+
+    def variables(self) -> Iterator[Variable]:
+        low, high = np.zeros(self.size), np.ones(self.size)
+        if isinstance(self.space, spaces.Box):
+            low, high = self.space.low.ravel(), self.space.high.ravel()
+        for i, index in enumerate(np.ndindex(self.shape)):
+            name = self.name if self.size == 1 else f"{self.name}[{','.join(map(str, index))}]"
+            if self.counts is None:
+                yield Variable(name, low=float(low[i]), high=float(high[i]))
+            else:
+                yield Variable(name, n_categories=int(self.counts[i]))
+
+
+def _leaves(space: spaces.Space, path: tuple[Any, ...], name: str) -> Iterator[Leaf]:
+    if isinstance(space, spaces.Dict):
+        # Equal Dict spaces can list their keys in different orders, so always sort.
+        for key in sorted(space.spaces, key=str):
+            yield from _leaves(space[key], (*path, key), f"{name}.{key}" if path else str(key))
+    elif isinstance(space, spaces.Tuple):
+        for position, part in enumerate(space.spaces):
+            yield from _leaves(part, (*path, position), f"{name}[{position}]")
+    elif isinstance(space, _ARRAY_SPACES):
+        yield Leaf(space, path, name)
+    else:
+        raise ValueError(
+            f"The space of {name}, {space}, is not supported. Use Box, Discrete, MultiDiscrete, "
+            "MultiBinary, or a Tuple or Dict of them; for example, convert it with "
+            "gymnasium.wrappers.TransformObservation or TransformAction."
+        )
+
+
+@dataclass
+class SpaceCodec:
+    """The variables of a space, named after ``name`` or the space's Dict keys.
+
+    >>> codec = SpaceCodec(spaces.Dict(door=spaces.Discrete(3, start=1)), "obs")
+    >>> codec.to_row({"door": 3})
+    array([2.])
+    """
+
+    space: spaces.Space
+    name: str
+
+    def __post_init__(self) -> None:
+        self.leaves = list(_leaves(self.space, (), self.name))
+        self.size = sum(leaf.size for leaf in self.leaves)
+        if not self.size:
+            raise ValueError(
+                f"The space of {self.name}, {self.space}, is empty. Give it at least one variable."
+            )
+
+    @cached_property
+    def variables(self) -> tuple[Variable, ...]:
+        return tuple(variable for leaf in self.leaves for variable in leaf.variables())
+
+    def to_row(self, value: Any) -> np.ndarray:
+        """A new row for one value of the space."""
+        return self.to_rows(value, 1)[0]
+
+    def to_rows(self, batch: Any, n: int) -> np.ndarray:
+        """New rows for ``n`` values batched as vector environments do: containers of arrays."""
+        parts = [leaf.to_rows(leaf.pick(batch), n) for leaf in self.leaves]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+
+    def from_row(self, row: np.ndarray) -> Any:
+        """The value of the space that ``row`` stands for."""
+        parts, offset = {}, 0
+        for leaf in self.leaves:
+            part = (row[offset : offset + leaf.size] + leaf.starts).astype(leaf.space.dtype)
+            parts[leaf.path] = part.reshape(leaf.shape)[()]
+            offset += leaf.size
+        return _assemble(self.space, (), parts)
+
+
+def _assemble(space: spaces.Space, path: tuple[Any, ...], parts: dict[Any, Any]) -> Any:
+    if isinstance(space, spaces.Dict):
+        return {key: _assemble(part, (*path, key), parts) for key, part in space.spaces.items()}
+    if isinstance(space, spaces.Tuple):
+        return tuple(_assemble(part, (*path, i), parts) for i, part in enumerate(space.spaces))
+    return parts[path]

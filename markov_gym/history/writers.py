@@ -1,0 +1,86 @@
+"""Write live values into a float32 vector, exactly as the offline windows encode them.
+
+The common cases skip the general conversion through rows, since they run on every step.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from markov_gym.history.codec import Leaf
+from markov_gym.history.variables import rows_to_vectors, vector_bounds, vector_size
+
+_INTEGERS = (int, np.integer)
+
+
+class Writer:
+    """Writes one leaf of a space to its columns, which start at ``offset``."""
+
+    def __init__(self, leaf: Leaf, offset: int) -> None:
+        self.leaf, self.variables = leaf, tuple(leaf.variables())
+        self.columns = slice(offset, offset + vector_size(self.variables))
+
+    def write(self, vector: np.ndarray, value: Any) -> None:
+        vector[self.columns] = self.encode(value)
+
+    def encode(self, value: Any) -> np.ndarray:
+        return rows_to_vectors(self.leaf.to_rows(value, 1), self.variables)[0]
+
+
+class _NumberWriter(Writer):
+    def write(self, vector: np.ndarray, value: Any) -> None:
+        if type(value) is not np.ndarray or value.shape != self.leaf.shape:
+            value = self.leaf.to_rows(value, 1)
+        vector[self.columns] = value if value.ndim == 1 else value.ravel()
+
+
+class _ClippedWriter(_NumberWriter):
+    def __init__(self, leaf: Leaf, offset: int) -> None:
+        super().__init__(leaf, offset)
+        self._low, self._high = vector_bounds(self.variables)
+        self._bounds = list(enumerate(zip(self._low.tolist(), self._high.tolist(), strict=True)))
+
+    def write(self, vector: np.ndarray, value: Any) -> None:
+        super().write(vector, value)
+        part = vector[self.columns]
+        np.minimum(np.maximum(part, self._low), self._high, out=part)
+
+
+class _CategoryWriter(Writer):
+    def __init__(self, leaf: Leaf, offset: int) -> None:
+        super().__init__(leaf, offset)
+        self._first, self._count = int(leaf.starts[0]), self.variables[0].n_categories
+        self._offset, self._zeros = offset, np.zeros(self._count, dtype=np.float32)
+
+    def write(self, vector: np.ndarray, value: Any) -> None:
+        if isinstance(value, _INTEGERS) and 0 <= (index := int(value) - self._first) < self._count:
+            vector[self.columns] = self._zeros
+            vector[self._offset + index] = 1.0
+        else:
+            super().write(vector, value)
+
+
+class PartsWriter:
+    """Writes the leaves of a Tuple or Dict space side by side."""
+
+    def __init__(self, parts: list[Writer]) -> None:
+        self.parts = parts
+
+    def write(self, vector: np.ndarray, value: Any) -> None:
+        for part in self.parts:
+            part.write(vector, part.leaf.pick(value))
+
+
+def make_writer(leaves: Sequence[Leaf], offset: int, *, clip: bool = False) -> Writer | PartsWriter:
+    parts: list[Writer] = []
+    for leaf in leaves:
+        if isinstance(leaf.space, spaces.Discrete):
+            parts.append(_CategoryWriter(leaf, offset))
+        elif isinstance(leaf.space, spaces.MultiDiscrete):
+            parts.append(Writer(leaf, offset))
+        else:
+            parts.append((_ClippedWriter if clip else _NumberWriter)(leaf, offset))
+        offset = parts[-1].columns.stop
+    return parts[0] if len(parts) == 1 and not leaves[0].path else PartsWriter(parts)

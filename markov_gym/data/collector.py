@@ -2,21 +2,23 @@
 
 import warnings
 from collections.abc import Callable
-from contextlib import closing, nullcontext
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from math import inf
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 
 from markov_gym.data.environments import make_env
-from markov_gym.data.policies import Actor, make_actor, seeded_predictions
+from markov_gym.data.offers import observation_names
+from markov_gym.data.policies import Actor, acting
 from markov_gym.data.progress import progress_bar
 from markov_gym.data.recorder import Recorder
-from markov_gym.data.runners import Runner, runner_for
+from markov_gym.data.runners import Runner, running
 from markov_gym.data.trajectories import Trajectories, renamed
 from markov_gym.history.arguments import whole_number
+from markov_gym.history.autoreset import local_envs
 
 DEFAULT_STEPS = 10_000
 # With a budget in episodes, an environment that never ends would otherwise never return.
@@ -39,6 +41,7 @@ def collect(
 
     Args:
         env: An id, an Env, a VectorEnv in any autoreset mode, or a Stable-Baselines3 VecEnv.
+            Under a VecNormalize the raw values are recorded, and the policy sees normalised ones.
         steps: The budget in transitions; 10,000 unless ``episodes`` is given.
         episodes: The budget in whole episodes, shared evenly between parallel environments.
         policy: A function from one observation to one action, an object with SB3's ``predict``,
@@ -68,30 +71,40 @@ def collect(
     # Separate streams: with one seed for both, actions would echo the environment's noise.
     env_seed, policy_seed = (int(s) >> 1 for s in np.random.SeedSequence(seed).generate_state(2))
 
-    with closing(make_env(env)) if isinstance(env, str) else nullcontext(env) as live:
-        runner = runner_for(live)
+    with ExitStack() as scope:
+        if isinstance(env, str | EnvSpec):
+            env = scope.enter_context(closing(make_env(env)))
+        spec = _spec(env)
+        runner = scope.enter_context(running(env))
         recorder = Recorder(runner.observation_space, runner.action_space, encode)
-        actor, policy_name = make_actor(policy, runner, policy_seed, deterministic)
-        spec = getattr(live, "spec", None)
+        names = None if encode else observation_names(runner)
+        actor, policy_name = scope.enter_context(acting(policy, runner, policy_seed, deterministic))
         guard = episodes and not max_episode_steps and not (spec and spec.max_episode_steps)
         cut_after = ENDLESS_EPISODE_STEPS if guard else max_episode_steps
-        with seeded_predictions(policy, policy_seed):
-            cuts = _run(runner, actor, recorder, env_seed, steps, episodes, cut_after, progress)
-        if cuts and guard:
-            warnings.warn(
-                f"An episode did not end within {cut_after:,} steps, so it was cut there. Pass "
-                "steps= as the budget, or set max_episode_steps=.",
-                stacklevel=2,
-            )
-        data = recorder.trajectories(source=spec.id if spec else "", policy=policy_name)
-        return data if encode else _with_own_names(data, live)
+        runner.reset(env_seed)
+        cuts = _run(runner, actor, recorder, steps, episodes, cut_after, progress)
+    if cuts and guard:
+        warnings.warn(
+            f"An episode did not end within {cut_after:,} steps, so it was cut there. Pass "
+            "steps= as the budget, or set max_episode_steps=.",
+            stacklevel=2,
+        )
+    data = recorder.trajectories(source=spec.id if spec else "", policy=policy_name)
+    if names is None or len(names) != len(data.observation_variables):
+        return data
+    variables = renamed(data.observation_variables, names, "observation_names")
+    return replace(data, observation_variables=variables)
+
+
+def _spec(env: Any) -> EnvSpec | None:
+    inside = local_envs(env) if hasattr(env, "num_envs") else []
+    return getattr(inside[0] if inside else env, "spec", None)
 
 
 def _run(
     runner: Runner,
     actor: Actor,
     recorder: Recorder,
-    seed: int,
     steps: int | None,
     episodes: int | None,
     cut_after: int | None,
@@ -102,45 +115,29 @@ def _run(
     steps_left, cuts = steps or inf, 0
     # A quota for each environment: taking the first episodes to end would favour short ones.
     quotas = [(episodes + n - 1 - i) // n if episodes else inf for i in range(n)]
-    observations = list(runner.reset(seed))
-    starts, recording = np.ones(n, dtype=bool), [False] * n
-    with progress_bar(
-        "Collecting", steps or episodes, "step" if steps else "episode", progress
-    ) as bar:
+    starts = np.ones(n, dtype=bool)
+    unit = "step" if steps else "episode"
+    with progress_bar("Collecting", steps or episodes, unit, progress) as bar:
         while steps_left and any(quotas):
-            for i, observation in enumerate(runner.observations()):
-                if observation is not None:
-                    observations[i] = observation
-                    if quotas[i] and not recording[i]:
-                        recorder.start(i, observation, at_reset=bool(starts[i]))
-                        recording[i] = True
+            observations = runner.observations()
+            for i, observation in enumerate(observations):
+                if observation is not None and quotas[i] and not recorder.is_open(i):
+                    recorder.start(i, observation, at_reset=bool(starts[i]))
             actions = actor(observations, starts)
             rows = [recorder.action_row(action) for action in actions]
             for i, step in enumerate(runner.step(actions)):
                 if step is None:
                     continue
                 starts[i] = step.ended
-                if not (recording[i] and steps_left):
+                if not (recorder.is_open(i) and steps_left):
                     continue
-                recorder.add(i, rows[i], step.reward, step.observation)
+                recorder.add(i, rows[i], step)
                 steps_left -= 1
-                finished = step.ended or recorder.length(i) == cut_after
-                if finished:
-                    recorder.finish(i, terminated=step.terminated)
-                    recording[i] = False
-                    quotas[i] -= 1
-                    cuts += not step.ended
+                if not step.ended and recorder.length(i) == cut_after:
+                    recorder.cut(i)
+                    cuts += 1
+                finished = not recorder.is_open(i)
+                quotas[i] -= finished
                 if steps or finished:
                     bar.update()
     return cuts
-
-
-def _with_own_names(data: Trajectories, env: Any) -> Trajectories:
-    """Use the environment's ``observation_names``, unless a wrapper has changed the space."""
-    if not isinstance(env, gym.Env) or env.observation_space != env.unwrapped.observation_space:
-        return data
-    names = getattr(env.unwrapped, "observation_names", None)
-    if names is None or len(names) != len(data.observation_variables):
-        return data
-    variables = renamed(data.observation_variables, names, "observation_names")
-    return replace(data, observation_variables=variables)

@@ -3,11 +3,13 @@
 from typing import Any
 
 import gymnasium as gym
+from gymnasium.envs.registration import EnvSpec
 
 
-def make_env(env_id: str, **options: Any) -> gym.Env:
+def make_env(env: str | EnvSpec, /, **options: Any) -> gym.Env:
+    env_id = getattr(env, "id", env)
     try:
-        return gym.make(env_id, **options)
+        return gym.make(env, **options)
     except gym.error.DependencyNotInstalled as error:
         raise ValueError(f"The environment {env_id!r} needs another package: {error}") from error
     except (gym.error.Error, ImportError) as error:

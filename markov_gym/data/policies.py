@@ -1,41 +1,70 @@
 """One way to ask any kind of policy for actions."""
 
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from copy import deepcopy
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import batch_space, iterate
 
-from markov_gym.data.runners import EnvRunner, Runner, stack
+from markov_gym.data.global_seeds import global_seeds
+from markov_gym.data.offers import behavior_policy
+from markov_gym.data.runners import EnvRunner, Runner
+from markov_gym.history.batches import to_batch
 
-# From each environment's observation, and whether it starts an episode, to its action.
+# From each environment's observation, and whether it starts an episode, to its action. The
+# observation is None where the coming step only resets the environment and ignores the action.
 Actor = Callable[[list[Any], np.ndarray], list[Any]]
 
 
-def make_actor(
-    policy: Any, runner: Runner, seed: int | None, deterministic: bool
-) -> tuple[Actor, str]:
+@contextmanager
+def acting(
+    policy: Any, runner: Runner, seed: int, deterministic: bool
+) -> Iterator[tuple[Actor, str]]:
     """The actor for ``policy``, and the words that name it in a verdict."""
-    if policy is None and (own := runner.behavior_policy()):
-        return (
-            lambda observations, _: [own(i, o) for i, o in enumerate(observations)]
-        ), "the environment's behaviour policy"
-    if policy is None or (isinstance(policy, str) and policy == "random"):
-        space = deepcopy(runner.action_space)
-        space.seed(seed)
-        return (lambda observations, _: [space.sample() for _ in observations]), "a random policy"
-    if hasattr(policy, "predict"):
-        return _Predictor(policy, runner, deterministic), f"a {type(policy).__name__} policy"
-    if callable(policy):
-        name = getattr(policy, "__name__", type(policy).__name__)
-        return (lambda observations, _: list(map(policy, observations))), f"the policy {name}"
-    raise TypeError(
-        "policy must be None, 'random', a function from an observation to an action, or an object "
-        f"with a Stable-Baselines3 style predict method, got {policy!r}."
-    )
+    space = _seeded_copy(runner.action_space, seed)
+    with ExitStack() as scope:
+        if policy is None and (own := scope.enter_context(behavior_policy(runner))):
+            yield _one_by_one(own, space), "the environment's behaviour policy"
+        elif policy is None or (isinstance(policy, str) and policy == "random"):
+            yield _one_by_one(lambda *_: space.sample(), space), "a random policy"
+        elif hasattr(policy, "predict"):
+            scope.enter_context(global_seeds(seed))
+            if isinstance(
+                getattr(policy, "__dict__", {}).get("action_space"), gym.Space
+            ):  # DQN explores with it
+                scope.callback(setattr, policy, "action_space", policy.action_space)
+                policy.action_space = _seeded_copy(policy.action_space, seed)
+            yield _Predictor(policy, runner, deterministic), f"a {type(policy).__name__} policy"
+        elif callable(policy):
+            name = getattr(policy, "__name__", type(policy).__name__)
+            actor = _one_by_one(lambda _, seen: policy(runner.for_policy(seen)), space)
+            yield actor, "the given policy" if name == "<lambda>" else f"the policy {name}"
+        else:
+            raise TypeError(
+                "policy must be None, 'random', a function from an observation to an action, or "
+                f"an object with a Stable-Baselines3 style predict method, got {policy!r}."
+            )
+
+
+def _seeded_copy(space: gym.Space, seed: int) -> gym.Space:
+    space = deepcopy(space)
+    space.seed(seed)
+    return space
+
+
+def _one_by_one(act: Callable[[int, Any], Any], space: gym.Space) -> Actor:
+    ignored = deepcopy(space).sample()
+    # Copied at once, since a policy may hand back one array again and again.
+    return lambda observations, _: [
+        ignored if seen is None else _copied(act(i, seen)) for i, seen in enumerate(observations)
+    ]
+
+
+def _copied(action: Any) -> Any:
+    return action if np.isscalar(action) else deepcopy(action)
 
 
 class _Predictor:
@@ -45,12 +74,17 @@ class _Predictor:
         self._policy, self._runner, self._deterministic = policy, runner, deterministic
         self._batched = not isinstance(runner, EnvRunner)
         self._batch_actions = batch_space(runner.action_space, runner.n_envs)
+        self._seen: list[Any] = [None] * runner.n_envs
         self._state = None
 
     def __call__(self, observations: list[Any], starts: np.ndarray) -> list[Any]:
+        for i, observation in enumerate(observations):
+            if observation is not None:
+                self._seen[i] = observation
         space = self._runner.observation_space
+        seen = to_batch(space, self._seen) if self._batched else self._seen[0]
         actions, self._state = self._policy.predict(
-            stack(space, observations) if self._batched else observations[0],
+            self._runner.for_policy(seen),
             state=self._state,
             episode_start=starts.copy(),
             deterministic=self._deterministic,
@@ -61,22 +95,3 @@ class _Predictor:
         if shape is not None and np.size(actions) == np.prod(shape):
             return [np.reshape(actions, shape)[()]]  # a 0-d array cannot index a table
         return [actions]
-
-
-@contextmanager
-def seeded_predictions(policy: Any, seed: int | None) -> Iterator[None]:
-    """Seed the global generators that SB3 models sample from, and put them back afterwards."""
-    torch = sys.modules.get("torch")
-    if seed is None or torch is None or not hasattr(policy, "predict"):
-        yield
-        return
-    with ExitStack() as restore:
-        restore.enter_context(torch.random.fork_rng(devices=[]))
-        restore.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
-        torch.default_generator.manual_seed(seed)
-        np.random.seed(seed)  # noqa: NPY002
-        if (space := getattr(policy, "action_space", None)) is not None:  # DQN explores with it
-            restore.callback(setattr, policy, "action_space", space)
-            policy.action_space = deepcopy(space)
-            policy.action_space.seed(seed)
-        yield

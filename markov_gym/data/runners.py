@@ -1,16 +1,17 @@
 """One way to step an Env, a Gymnasium VectorEnv in any autoreset mode, or an SB3 VecEnv."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
-from gymnasium.vector.utils import batch_space, concatenate, create_empty_array, iterate
+from gymnasium.vector.utils import batch_space, iterate
 
-from markov_gym.history.autoreset import autoreset_mode
-
-BehaviorPolicy = Callable[[int, Any], Any]
+from markov_gym.history.autoreset import autoreset_mode, final_observations_copied, local_envs
+from markov_gym.history.batches import to_batch
 
 
 class Step(NamedTuple):
@@ -20,39 +21,61 @@ class Step(NamedTuple):
     reward: float
     terminated: bool
     ended: bool
+    maybe_overwritten: bool = False
 
 
-class Runner(Protocol):
+def equals_reset(space: gym.Space, final: Any, first: Any) -> bool:
+    """Whether a final observation could be an array that the next reset has overwritten."""
+    return (
+        isinstance(final, np.ndarray | dict | tuple)
+        and space.is_np_flattenable
+        and np.array_equal(*(np.asarray(gym.spaces.flatten(space, x)) for x in (final, first)))
+    )
+
+
+class Runner(ABC):
+    """Steps ``n_envs`` environments. ``local`` lists them, if they live in this process."""
+
     n_envs: int
+    local: list[gym.Env]
     observation_space: gym.Space
     action_space: gym.Space
 
-    def reset(self, seed: int | None) -> list[Any]:
-        """The first observation of each environment."""
+    @abstractmethod
+    def reset(self, seed: int | None) -> None: ...
 
-    def step(self, actions: list[Any]) -> list[Step | None]:
-        """One entry per environment; None where this call only reset it."""
-
+    @abstractmethod
     def observations(self) -> list[Any | None]:
         """What to act on next, resetting where needed; None where a reset is still to come."""
 
-    def behavior_policy(self) -> BehaviorPolicy | None:
-        """The environments' own policy, from an index and an observation to an action."""
+    @abstractmethod
+    def step(self, actions: list[Any]) -> list[Step | None]:
+        """One entry per environment; None where this call only reset it."""
+
+    def for_policy(self, observation: Any) -> Any:
+        return observation
+
+    def workers_have(self, name: str) -> bool:
+        """Whether the environments live in other processes and have the attribute ``name``."""
+        return False
+
+    def call_worker(self, index: int, method: str, *arguments: Any) -> Any:
+        raise NotImplementedError
 
 
-def stack(space: gym.Space, values: Sequence[Any]) -> Any:
-    return concatenate(space, values, create_empty_array(space, len(values)))
-
-
-class EnvRunner:
-    n_envs = 1
-
+class EnvRunner(Runner):
     def __init__(self, env: gym.Env) -> None:
-        self.env = env
+        # Wrapped, so that every layer of the user's environment has one above it.
+        self.env: gym.Env = gym.Wrapper(env)
+        self.n_envs, self.local = 1, [self.env]
         self.observation_space, self.action_space = env.observation_space, env.action_space
 
-    def reset(self, seed: int | None) -> list[Any]:
+    def reset(self, seed: int | None) -> None:
         self._observation, self._ended = self.env.reset(seed=seed)[0], False
+
+    def observations(self) -> list[Any | None]:
+        if self._ended:
+            self.reset(None)
         return [self._observation]
 
     def step(self, actions: list[Any]) -> list[Step | None]:
@@ -60,39 +83,18 @@ class EnvRunner:
         self._ended = bool(terminated or truncated)
         return [Step(self._observation, np.asarray(reward).item(), bool(terminated), self._ended)]
 
-    def observations(self) -> list[Any | None]:
-        return self.reset(None) if self._ended else [self._observation]
 
-    def behavior_policy(self) -> BehaviorPolicy | None:
-        if not self.env.has_wrapper_attr("behavior_policy"):
-            return None
-        policy = self.env.get_wrapper_attr("behavior_policy")
-        return lambda _, observation: policy(observation)
-
-
-class VectorRunner:
+class VectorRunner(Runner):
     def __init__(self, env: VectorEnv) -> None:
-        self.env, self.n_envs, self._mode = env, env.num_envs, autoreset_mode(env)
+        self.env, self.n_envs, self.local = env, env.num_envs, local_envs(env)
         self.observation_space = env.single_observation_space
         self.action_space = env.single_action_space
+        self._mode = autoreset_mode(env)
+        self._call: Any = getattr(env.unwrapped, "call", None)
 
-    def reset(self, seed: int | None) -> list[Any]:
+    def reset(self, seed: int | None) -> None:
         self._current = self._split(self.env.reset(seed=seed)[0])
         self._ended = np.zeros(self.n_envs, dtype=bool)
-        return self._current
-
-    def step(self, actions: list[Any]) -> list[Step | None]:
-        batch, rewards, terminated, truncated, info = self.env.step(
-            stack(self.action_space, actions)
-        )
-        only_reset = self._ended & (self._mode == AutoresetMode.NEXT_STEP)
-        self._current, self._ended = self._split(batch), np.logical_or(terminated, truncated)
-        reached = list(self._current)
-        if self._mode == AutoresetMode.SAME_STEP:
-            for i in np.flatnonzero(self._ended):
-                reached[i] = info["final_obs"][i] if "final_obs" in info else None
-        steps = map(Step, reached, rewards, map(bool, terminated), map(bool, self._ended))
-        return [None if skip else step for skip, step in zip(only_reset, steps, strict=True)]
 
     def observations(self) -> list[Any | None]:
         if self._mode == AutoresetMode.NEXT_STEP:
@@ -103,63 +105,105 @@ class VectorRunner:
                 self._current[i] = fresh[i]
         return self._current
 
-    def behavior_policy(self) -> BehaviorPolicy | None:
-        call = getattr(self.env.unwrapped, "call", None)
-        if call is None or not all(call("has_wrapper_attr", "behavior_policy")):
-            return None
-        if copies := getattr(self.env.unwrapped, "envs", None):
-            return lambda i, obs: copies[i].get_wrapper_attr("behavior_policy")(obs)
-        return lambda i, observation: call("behavior_policy", observation)[i]
+    def step(self, actions: list[Any]) -> list[Step | None]:
+        batch, rewards, terminated, truncated, info = self.env.step(
+            to_batch(self.action_space, actions)
+        )
+        only_reset = self._ended & (self._mode == AutoresetMode.NEXT_STEP)
+        self._current, self._ended = self._split(batch), np.logical_or(terminated, truncated)
+        steps: list[Step | None] = []
+        for i, observation in enumerate(self._current):
+            step = Step(observation, rewards[i], bool(terminated[i]), bool(self._ended[i]))
+            if step.ended and self._mode == AutoresetMode.SAME_STEP:
+                final = info["final_obs"][i] if "final_obs" in info else None
+                doubt = not self.local and equals_reset(self.observation_space, final, observation)
+                step = step._replace(observation=final, maybe_overwritten=doubt)
+            steps.append(None if only_reset[i] else step)
+        return steps
+
+    def workers_have(self, name: str) -> bool:
+        return self._call is not None and all(self._call("has_wrapper_attr", name))
+
+    def call_worker(self, index: int, method: str, *arguments: Any) -> Any:
+        return self._call(method, *arguments)[index]  # Gymnasium cannot address one worker
 
     def _split(self, batch: Any) -> list[Any]:
         return list(iterate(self.env.observation_space, batch))
 
 
-class VecEnvRunner:
+class VecEnvRunner(Runner):
     """Drives a Stable-Baselines3 VecEnv without importing the library."""
 
     def __init__(self, env: Any) -> None:
-        self.env, self.n_envs = env, env.num_envs
-        self.observation_space, self.action_space = env.observation_space, env.action_space
+        # Step beneath a VecNormalize: it clips, and gives no raw terminal observation.
+        self._normalizer = env if _is_normalizer(env) else None
+        self.env = env.venv if self._normalizer else env
+        self.n_envs, self.local = env.num_envs, local_envs(env)
+        self.observation_space, self.action_space = self.env.observation_space, env.action_space
         self._batch_space = batch_space(self.observation_space, self.n_envs)
 
-    def reset(self, seed: int | None) -> list[Any]:
+    def reset(self, seed: int | None) -> None:
         self.env.seed(seed)
         self._current = list(iterate(self._batch_space, self.env.reset()))
-        return self._current
-
-    def step(self, actions: list[Any]) -> list[Step | None]:
-        batch, rewards, dones, infos = self.env.step(stack(self.action_space, actions))
-        self._current = list(iterate(self._batch_space, batch))
-        return [
-            Step(
-                info.get("terminal_observation") if done else observation,
-                reward,
-                bool(done and not info.get("TimeLimit.truncated", False)),
-                bool(done),
-            )
-            for observation, reward, done, info in zip(
-                self._current, rewards, dones, infos, strict=True
-            )
-        ]
 
     def observations(self) -> list[Any | None]:
         return self._current
 
-    def behavior_policy(self) -> BehaviorPolicy | None:
-        if not self.env.has_attr("behavior_policy"):
-            return None
-        return lambda i, obs: self.env.env_method("behavior_policy", obs, indices=i)[0]
+    def step(self, actions: list[Any]) -> list[Step | None]:
+        batch, rewards, dones, infos = self.env.step(to_batch(self.action_space, actions))
+        self._current = list(iterate(self._batch_space, batch))
+        steps = [
+            vec_env_step(self.observation_space, *result)
+            for result in zip(self._current, rewards, dones, infos, strict=True)
+        ]
+        return [step._replace(maybe_overwritten=False) if self.local else step for step in steps]
+
+    def for_policy(self, observation: Any) -> Any:
+        return self._normalizer.normalize_obs(observation) if self._normalizer else observation
+
+    def workers_have(self, name: str) -> bool:
+        return bool(self.env.has_attr(name))
+
+    def call_worker(self, index: int, method: str, *arguments: Any) -> Any:
+        return self.env.env_method(method, *arguments, indices=index)[0]
 
 
-def runner_for(env: Any) -> Runner:
+def vec_env_step(space: gym.Space, observation: Any, reward: float, done: Any, info: Any) -> Step:
+    """One environment's part of what a VecEnv's step returns."""
+    if not done:
+        return Step(observation, reward, False, False)
+    final, terminated = info.get("terminal_observation"), not info.get("TimeLimit.truncated")
+    return Step(final, reward, terminated, True, equals_reset(space, final, observation))
+
+
+def _is_normalizer(env: Any) -> bool:
+    return hasattr(type(env), "normalize_obs")
+
+
+@contextmanager
+def running(env: Any) -> Iterator[Runner]:
     if isinstance(env, gym.Env):
-        return EnvRunner(env)
-    if isinstance(env, VectorEnv):
-        return VectorRunner(env)
-    if hasattr(env, "step_wait") and hasattr(env, "env_method"):
-        return VecEnvRunner(env)
-    raise TypeError(
-        "env must be an environment id, a gymnasium Env or VectorEnv, or a Stable-Baselines3 "
-        f"VecEnv, got {type(env).__name__}."
-    )
+        yield EnvRunner(env)
+    elif isinstance(env, VectorEnv):
+        with final_observations_copied(env):
+            yield VectorRunner(env)
+    elif hasattr(env, "step_wait") and hasattr(env, "env_method"):
+        with final_observations_copied(env), _statistics_frozen(env):
+            yield VecEnvRunner(env)
+    else:
+        raise TypeError(
+            "env must be an environment id, a gymnasium Env or VectorEnv, or a Stable-Baselines3 "
+            f"VecEnv, got {type(env).__name__}."
+        )
+
+
+@contextmanager
+def _statistics_frozen(layer: Any) -> Iterator[None]:
+    """A VecNormalize that goes on learning adds drift to the data, and changes under its model."""
+    with ExitStack() as restore:
+        while layer is not None:
+            if _is_normalizer(layer):
+                restore.callback(setattr, layer, "training", layer.training)
+                layer.training = False
+            layer = vars(layer).get("venv")
+        yield

@@ -40,7 +40,6 @@ class _ClippedWriter(_NumberWriter):
     def __init__(self, leaf: Leaf, offset: int) -> None:
         super().__init__(leaf, offset)
         self._low, self._high = vector_bounds(self.variables)
-        self._bounds = list(enumerate(zip(self._low.tolist(), self._high.tolist(), strict=True)))
 
     def write(self, vector: np.ndarray, value: Any) -> None:
         super().write(vector, value)

@@ -41,9 +41,7 @@ def resolve_order(
     env: Any, k: int | str, window: dict[str, Any], options: AutoOptions
 ) -> "tuple[int, OrderSelection | None]":
     """The window length, and the selection behind it if ``k`` is ``"auto"``."""
-    if unknown := sorted(set(options) - AutoOptions.__optional_keys__):
-        known = ", ".join([*window, *sorted(AutoOptions.__optional_keys__)])
-        raise TypeError(f"Unknown option {unknown[0]!r}. The options are {known}.")
+    check_options(options, *window)
     if not isinstance(k, str):
         return whole_number(k, "k"), None
     if k != "auto":
@@ -63,6 +61,12 @@ def resolve_order(
             stacklevel=3,
         )
     return order, selection
+
+
+def check_options(options: AutoOptions, *other_names: str) -> None:
+    if unknown := sorted(set(options) - AutoOptions.__optional_keys__):
+        known = ", ".join([*other_names, *sorted(AutoOptions.__optional_keys__)])
+        raise TypeError(f"Unknown option {unknown[0]!r}. The options are {known}.")
 
 
 def collect_and_choose(env: Any, options: AutoOptions) -> "tuple[int, OrderSelection]":

@@ -1,5 +1,6 @@
 """The history wrapper for a Gymnasium vector environment."""
 
+from contextlib import nullcontext
 from copy import deepcopy
 from typing import Any, Literal, Unpack
 
@@ -8,7 +9,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space, iterate
 
-from markov_gym.history.autoreset import autoreset_mode
+from markov_gym.history.autoreset import autoreset_mode, final_observations_copied
 from markov_gym.history.batches import to_batch
 from markov_gym.history.stack import make_stack
 from markov_gym.wrappers.auto_order import AutoOptions, resolve_order
@@ -63,8 +64,8 @@ class VectorHistoryStackWrapper(VectorWrapper):
         # Read the mask first: the vector environment pops it from the dict.
         mask = (options or {}).get("reset_mask", np.ones(self.num_envs, dtype=bool))
         batch, info = self.env.reset(seed=seed, options=options)
-        if options and "reset_mask" in options and not hasattr(self.unwrapped, "autoreset_mode"):
-            mask = np.ones(self.num_envs, dtype=bool)  # a native one ignores it, and resets all
+        if self._mode != AutoresetMode.DISABLED and not hasattr(self.unwrapped, "autoreset_mode"):
+            mask = np.ones(self.num_envs, dtype=bool)  # one like CartPole's own resets them all
         observations = iterate(self.env.observation_space, batch)
         windows = [
             stack.reset(observation) if chosen else stack.current()
@@ -81,11 +82,13 @@ class VectorHistoryStackWrapper(VectorWrapper):
         ):
             if not ignored:
                 stack.record_action(action)
-        batch, rewards, terminated, truncated, info = self.env.step(actions)
+        same_step = self._mode == AutoresetMode.SAME_STEP
+        with final_observations_copied(self.env) if same_step else nullcontext():
+            batch, rewards, terminated, truncated, info = self.env.step(actions)
         ended, restarted = np.logical_or(terminated, truncated), self._restarting
         if self._mode == AutoresetMode.NEXT_STEP:
             self._restarting = ended
-        elif self._mode == AutoresetMode.SAME_STEP:
+        elif same_step:
             restarted = ended
             if "final_obs" in info:
                 info = {**info, "final_obs": self._final_windows(info["final_obs"], rewards, ended)}

@@ -5,6 +5,7 @@ import zipfile
 import zlib
 from collections.abc import Mapping
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,17 @@ def write_archive(
     entries: dict[str, Any] = {HEADER_ENTRY: np.frombuffer(text.encode(), np.uint8), **arrays}
     with atomic_write(path) as file:
         np.savez_compressed(file, **entries)
+
+
+def is_archive(path: str | PathLike[str]) -> bool:
+    """Whether ``path`` is a file that :func:`write_archive` wrote."""
+    if not Path(path).is_file():
+        return False
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return f"{HEADER_ENTRY}.npy" in archive.namelist()
+    except zipfile.BadZipFile:
+        return False
 
 
 def read_archive(

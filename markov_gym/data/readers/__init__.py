@@ -1,1 +1,1 @@
-"""One reader for each file format."""
+"""One reader for each file format. Most return a Table of cells, for ``tables`` to interpret."""

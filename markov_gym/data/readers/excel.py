@@ -1,0 +1,70 @@
+"""Excel and OpenDocument workbooks."""
+
+from typing import Any, BinaryIO
+
+import pandas as pd
+
+from markov_gym.data.readers.grid import grid_table
+from markov_gym.data.tables.lookup import matching
+from markov_gym.data.tables.options import Options, listed, option
+from markov_gym.data.tables.table import Table, stacked
+
+# A sheet this many times longer than any other is the data; the rest are notes or summaries.
+_DOMINANCE = 4
+
+
+def read_workbook(file: BinaryIO, options: Options) -> Table:
+    try:
+        book = pd.ExcelFile(file)
+    except ImportError as error:
+        raise ValueError(
+            "This kind of workbook needs another package: xlrd for .xls, odfpy for .ods. "
+            "Install it, or save the sheet as .xlsx or CSV."
+        ) from error
+    with book:
+        names = [str(name) for name in book.sheet_names]
+        if options.sheet is not None:
+            chosen = matching(options.sheet, names)
+            if len(chosen) != 1:
+                raise ValueError(
+                    f"There is no sheet {options.sheet!r}. Choose from {listed(names, 30)}."
+                )
+            return _read_sheet(book, chosen[0], options)
+        hidden = {
+            s.title for s in getattr(book.book, "worksheets", ()) if s.sheet_state != "visible"
+        }
+        tables, errors = {}, []
+        for name in [name for name in names if name not in hidden]:
+            try:
+                tables[name] = _read_sheet(book, name, options)
+            except ValueError as error:
+                errors.append(error)
+    if not tables:
+        raise errors[0]
+    longest = max(tables.values(), key=len)
+    alike = [name for name, table in tables.items() if list(table.columns) == list(longest.columns)]
+    if any(_DOMINANCE * len(tables[name]) > len(longest) for name in tables.keys() - alike):
+        raise ValueError(
+            f"It has different tables on the sheets {listed(tables)}. "
+            f"Choose one with {option('sheet')}."
+        )
+    table = stacked([tables[name] for name in alike], "the sheets", alike)
+    if others := [name for name in names if name not in alike]:
+        table.notes.insert(
+            0, f"Read {listed(alike)} and not the sheets {listed(others)}; see {option('sheet')}."
+        )
+    return table
+
+
+def _read_sheet(book: pd.ExcelFile, name: str, options: Options) -> Table:
+    frame = pd.read_excel(book, name, header=None, dtype=object, na_filter=False)
+    frame = frame.loc[:, (frame != "").any()]
+    rows = enumerate(frame.itertuples(index=False, name=None), 1)
+    return grid_table(((n, list(map(_text, row))) for n, row in rows), options.header, "row")
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, float):
+        # With an exponent, no rule for thousands can mistake the point in 1.234.
+        return f"{cell!r}e0" if repr(cell)[-4:-3] == "." and "e" not in repr(cell) else repr(cell)
+    return str(cell)

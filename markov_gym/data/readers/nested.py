@@ -1,0 +1,133 @@
+"""Find the steps in nested lists and dicts, as JSON, HDF5 and NPZ files hold them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from markov_gym.data.readers.named_arrays import arrays_table, flattened, shape_of
+from markov_gym.data.tables import names
+from markov_gym.data.tables.limits import check_size
+from markov_gym.data.tables.options import Options, listed
+from markov_gym.data.tables.table import Table, distinct_names, object_array, stacked
+
+_EPISODES = "the episodes stored in the file"
+
+
+def nested_table(node: Any, options: Options) -> Table:
+    if isinstance(node, Mapping):
+        return _mapping_table(node, options)
+    if not shape_of(node) or not len(node):
+        raise ValueError("It holds no list of steps. Save one record, or one row, for each step.")
+    first = node[0]
+    if _are_records(first) or (isinstance(first, Mapping) and is_episode(first)):
+        episodes = [nested_table(episode, options) for episode in node if len(episode)]
+        return stacked(episodes, _EPISODES)
+    if isinstance(first, Mapping):
+        return Table(record_columns(node), row_word="record", row_numbers=np.arange(len(node)) + 1)
+    if isinstance(first, list) and first and all(isinstance(cell, str) for cell in first):
+        if len(node) > 1 and not all(isinstance(cell, str) for cell in node[1]):
+            return _rows_table(first, node[1:])
+    if isinstance(first, list) and len(shape_of(first)) > 1:
+        return stacked([nested_table(episode, options) for episode in node], _EPISODES)
+    if isinstance(first, list):
+        table = _rows_table([f"column_{i + 1}" for i in range(len(first))], node)
+        table.has_header = False
+        return table
+    return arrays_table({"observations": node}, options)
+
+
+def is_episode(record: Mapping[Any, Any]) -> bool:
+    """Whether a record holds many steps. A step's own arrays have unrelated lengths."""
+    entries = flattened(record)
+    if any(_are_records(v) and not _is_family(k) for k, v in entries.items()):
+        return not any(names.plain(key) in names.REWARD | names.ACTION for key in entries)
+    shapes = {names.plain(key): shape_of(value) for key, value in entries.items()}
+    observed = [s for k, v in entries.items() if _is_family(k) and (s := shape_of(v))]
+    rewards = [shape for name, shape in shapes.items() if name in names.REWARD]
+    actions = [shape for name, shape in shapes.items() if name in names.ACTION]
+    if rewards:
+        lengths = {shape[0] for shape in observed or shapes.values() if shape}
+        is_plural = bool({"rewards", "rews"} & shapes.keys())
+        return (
+            bool(rewards[0])
+            and (rewards[0][0] > 1 or is_plural)
+            and bool(lengths & {rewards[0][0], rewards[0][0] + 1})
+        )
+    is_plural = bool({"observations", "states", "acts"} & shapes.keys())
+    if not observed or not (is_plural or len(observed[0]) > 1):
+        return False
+    if actions:
+        return bool(actions[0]) and observed[0][0] - actions[0][0] in (0, 1)
+    return is_plural and len(observed[0]) > 1
+
+
+def _is_family(name: str) -> bool:
+    return names.in_family(name, names.OBSERVATION)
+
+
+def _are_records(value: Any) -> bool:
+    is_list = isinstance(value, list) or (isinstance(value, np.ndarray) and value.ndim == 1)
+    return is_list and len(value) > 0 and isinstance(value[0], Mapping)
+
+
+def record_columns(records: Sequence[Any]) -> dict[str, np.ndarray]:
+    """A column for each key, with ``a.b`` for nested ones, and None where a record lacks it."""
+    for number, record in enumerate(records, 1):
+        if not isinstance(record, dict | Mapping):
+            raise ValueError(f"Record {number} is not an object like the first. Correct it.")
+    keys = dict.fromkeys(key for record in records for key in record)
+    check_size(len(records), len(keys))
+    columns: dict[str, np.ndarray] = {}
+    for name, key in zip(distinct_names(keys), keys, strict=True):
+        cells = [record.get(key) for record in records]
+        if dict in set(map(type, cells)):
+            inner = record_columns([cell if isinstance(cell, dict) else {} for cell in cells])
+            columns.update((f"{name}.{part}", values) for part, values in inner.items())
+        else:
+            columns[name] = object_array(cells)
+    return columns
+
+
+def _rows_table(header: Sequence[Any], rows: Sequence[Any]) -> Table:
+    for number, row in enumerate(rows, 1):
+        if not isinstance(row, list) or len(row) != len(header):
+            raise ValueError(f"Row {number} does not hold {len(header)} values. Correct it.")
+    check_size(len(rows), len(header))
+    columns = map(object_array, zip(*rows, strict=True))
+    return Table(dict(zip(distinct_names(header), columns, strict=False)))
+
+
+def _mapping_table(node: Mapping[Any, Any], options: Options) -> Table:
+    if isinstance(node.get("columns"), list) and isinstance(node.get("data"), list):
+        return _rows_table(node["columns"], node["data"])  # pandas' orient="split"
+    children = [node[key] for key in sorted(node, key=lambda key: names.natural_key(str(key)))]
+    if children and all(isinstance(child, Mapping) and child for child in children):
+        if all(str(key).isdigit() for child in children for key in child):  # orient="columns"
+            index = {key: None for child in children for key in child}
+            rows = [{"index": i} | {name: node[name].get(i) for name in node} for i in index]
+            return Table(record_columns(rows))
+        if len(children) > 1 and not any(is_episode(child) for child in children[:1]):
+            if all(child.keys() == children[0].keys() for child in children) and not any(
+                (shape_of(value) or (0,))[0] > 10 for value in flattened(children[0]).values()
+            ):  # orient="index"
+                return Table(record_columns([{"index": key, **node[key]} for key in node]))
+    episodes = {k: v for k, v in node.items() if _are_records(v) or _holds_episodes(v)}
+    if not episodes or any(_is_family(str(key)) for key in node):
+        return arrays_table(node, options)
+    if len({"".join(w for w in names.words(str(key)) if w.isalpha()) for key in episodes}) > 1:
+        forms = {frozenset(v[0] if _are_records(v) else v) for v in episodes.values()}
+        if len(forms) > 1:
+            raise ValueError(
+                f"It holds different tables under {listed(episodes)}. Save the one to test alone."
+            )
+    order = sorted(episodes, key=lambda key: names.natural_key(str(key)))
+    return stacked([nested_table(episodes[key], options) for key in order], _EPISODES)
+
+
+def _holds_episodes(value: Any) -> bool:
+    if not isinstance(value, Mapping):
+        return False
+    return is_episode(value) or any(
+        _are_records(child) or _holds_episodes(child) for child in value.values()
+    )

@@ -1,0 +1,1 @@
+"""From a table of raw cells, whatever file it came from, to episodes."""

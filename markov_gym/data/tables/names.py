@@ -1,0 +1,114 @@
+"""The names that people give their columns, in any letter case and with any punctuation."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+OBSERVATION = _set("obs observation observations ob state states")
+ACTION = _set("action actions act acts")
+REWARD = _set("reward rewards rew rews nextreward stepreward immediatereward")
+TERMINATED = _set("terminated terminateds termination terminations")
+# These may or may not count a time limit as an end.
+DONE = _set("done dones terminal terminals term end ended finished gameover")
+TRUNCATED = _set(
+    "truncated truncateds truncation truncations trunc timeout timeouts timelimittruncated "
+    "infotimelimittruncated"
+)
+FIRST = _set("first start starts")
+FLAG_QUALIFIERS = _set("is episode ep next flag")
+
+# An episode's rows may be interleaved with others under these names, but not under the loose ones.
+EPISODE = _set("episode episodes ep eps trajectory traj rollout")
+OWNER = _set(
+    "id env environment worker agent patient subject subj participant user person individual "
+    "pid uid icustay stay"
+)
+LOOSE_EPISODE = _set("run trial session sequence seq series game match seed unit case block")
+ID_QUALIFIERS = _set("id ids idx index no nr num number n name uuid")
+
+STEP = _set("step timestep stepcount frame tick iteration iter")
+TIME = _set("time timestamp datetime date ts timestamps times")
+LOOSE_TIME = _set(
+    "t steps timesteps elapsed epoch period round turn trial cycle sample visit wave year yr week "
+    "quarter month day days hour hours hr minute minutes second seconds sec secs ms millis zeit"
+)
+TIME_QUALIFIERS = _set(
+    "sim simulation elapsed episode ep env global total wall clock unix epoch utc local in decimal "
+    "s sec secs seconds ms us ns min minutes h hours days id idx index no nr num number"
+)
+INDEX = _set("index idx i n no nr row rows rowid rownames rownumber id unnamed level obs")
+CALENDAR = {
+    "year": _set("year yr yyyy yy"),
+    "quarter": _set("quarter qtr"),
+    "month": _set("month mon mo mnth mm"),
+    "week": _set("week"),
+    "day": _set("day dd dy dayofmonth doy dayofyear"),
+    "hour": _set("hour hr hh hourofday"),
+    "minute": _set("minute min mn"),
+    "second": _set("second sec ss"),
+}
+CYCLES = _set("hour hr hourofday timeofday weekday dayofweek dow month quarter")
+
+# What a training loop logs beside the state.
+BOOKKEEPING = _set(
+    "reward rewards return returns logp logprob logprobs prob probs logits propensity advantage "
+    "advantages epsilon loss seed discount info infos metadata qvalue qvalues mask action actions"
+)
+FREE_TEXT = _set("note notes comment comments remark remarks description message name url file")
+_NOT_MEMBERS = _set("prob probs probability logp logprob log logits mask dist space dim next prev")
+_NEXT = _set("next prime tp1")
+
+
+@lru_cache(maxsize=16_384)
+def words(name: str) -> tuple[str, ...]:
+    """
+    >>> words("nextObs[0]"), words("Time (s)")
+    (('next', 'obs', '0'), ('time', 's'))
+    """
+    name = unicodedata.normalize("NFKC", name).replace("'", " prime ")
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return tuple(re.findall(r"tp1|\d+|[^\W\d_]+", spaced.casefold()))
+
+
+def plain(name: str, without: frozenset[str] = frozenset()) -> str:
+    """The name's letters and digits, less any qualifying words that are not all there is."""
+    kept = [word for word in words(name) if word not in without]
+    return "".join(kept or words(name)[:1])
+
+
+def in_family(name: str, family: frozenset[str]) -> bool:
+    """True for ``obs``, ``obs_0``, ``state.x`` and the like."""
+    first, *rest = words(name) or ("",)
+    return first in family and not (_NOT_MEMBERS | _NEXT).intersection(rest)
+
+
+def is_identifier(name: str) -> bool:
+    return words(name)[-1:] in (("id",), ("uuid",), ("ids",))
+
+
+def successor_key(name: str) -> tuple[int, tuple[str, ...]]:
+    """A column's step (-1 previous, 0 this, 1 next), and what it shares with its counterparts.
+
+    >>> successor_key("next_state_0"), successor_key("obs0")
+    ((1, ('obs', '0')), (0, ('obs', '0')))
+    """
+    spelled = re.sub(r"^(next|new|prev)(?=obs|state)", r"\1 ", name, flags=re.IGNORECASE)
+    spelled = re.sub(r"^(ns|sp)(?=$|[\d_])", "next s", spelled)
+    spelled = re.sub(r"^(s|obs|state|observation)_$|_t\+1", r"\1 next", spelled)
+    parts = ["obs" if word in OBSERVATION else word for word in words(spelled) if word != "t"]
+    # "new_cases" is no successor of "cases", but "new_obs" is one of "obs".
+    later = _NEXT | ({"new", "after"} if "obs" in parts else set())
+    earlier = {"prev", "previous", "old", "last"} if "obs" in parts else set()
+    step = 1 if later.intersection(parts) else -1 if earlier.intersection(parts) else 0
+    return step, tuple(p for p in parts if p not in later | earlier | {"current", "before"})
+
+
+def natural_key(text: str) -> list[tuple[float, str]]:
+    """Sorts ``ep2`` before ``ep10``."""
+    pieces = re.findall(r"([0-9]+)|([^0-9]+)", text.casefold())
+    return [(float(digits or "inf"), letters) for digits, letters in pieces]

@@ -20,6 +20,8 @@ def as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
     """The text in UTF-8 with no byte-order mark, and a note if its encoding was a guess."""
     notes = []
     if encoding is None and not (encoding := _evident_encoding(content)):
+        if mended := _mended_utf8(content):
+            return mended, ["A few bytes are not UTF-8 like the rest, and were read as Latin-1."]
         encoding = _likely_code_page(content)
         notes.append(
             f"The file is not UTF-8, and was read as {encoding}. If names look wrong, pass "
@@ -61,6 +63,16 @@ def _evident_encoding(content: bytes) -> str | None:
     except UnicodeDecodeError:
         return None
     return "utf-8"
+
+
+def _mended_utf8(content: bytes) -> bytes | None:
+    """UTF-8 into which another program wrote a few bytes; None if it is not mostly UTF-8."""
+    text = content.decode("utf-8-sig", "surrogateescape")
+    stray = re.compile("[\udc80-\udcff]")
+    n_stray = len(stray.findall(text))
+    if len(re.findall(r"[^\0-\x7f]", text)) - n_stray <= 2 * n_stray:
+        return None
+    return stray.sub(lambda byte: chr(ord(byte[0]) - 0xDC00), text).encode()
 
 
 def _likely_code_page(content: bytes) -> str:

@@ -36,6 +36,8 @@ def grid_table(
     data = [cells for _, cells in sample[header.start :]]
     if not data:
         raise ValueError("It has column names but no rows of data. Check that the export finished.")
+    if not positional and header_line is None:
+        header = _fitted(header, data)
     names = _names(header, data)
     first_line = sample[header.start][0]
     body = chain((row for row in head if row[0] >= first_line), rows)
@@ -87,6 +89,17 @@ def _header(sample: list[Row], line: int | None) -> Header:
 def _uncommented(cells: list[str], width: int) -> list[str]:
     first = cells[0].lstrip("#/% ")
     return [first, *cells[1:]] if first or len(cells) == width else cells[1:]
+
+
+def _fitted(header: Header, data: list[list[str]]) -> Header:
+    """Between spaces, "Time (s)" is one name. Too many names for any row are a title instead."""
+    width = max(map(len, data))
+    if header.names is None or len(header.names) <= width:
+        return header
+    names = re.split(r" (?![\[(])", " ".join(header.names))
+    if len(names) == width:
+        return Header(names, header.line, header.start)
+    return Header(None, 0, header.start)
 
 
 def _names(header: Header, data: list[list[str]]) -> list[str]:

@@ -1,6 +1,7 @@
 """Find the column names among the first rows of a sheet or text file."""
 
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
@@ -11,10 +12,11 @@ from markov_gym.data.tables.options import option
 
 _VALUE = re.compile(
     r"[-+\N{MINUS SIGN}$€£¥'=\"\s]*[.,]?\d([\d\s.,:/'+\-%$€£\"]|[edtzqwm](?=[-+\d]|$)|[ap]m|utc)*"
-    r"|(?:[\w.]*[\[({]+\s*)+([-+.]?\d|true|false|nan|['\"]).*|[-+]?\d[\d.,]* \D{1,7}|\d+ days? .*"
+    r"|(?:[\w.]*[\[({]+\s*)+([-+.]?\d|true|false|nan|['\"]).*|[-+]?\d[\d.,]* ?\D{1,7}|\d+ days? .*"
     rf"|true|false|[-+]?inf(inity)?|(?=.*\d)(.*\W)?({'|'.join(MONTHS)})[a-z]*[\W\d][\W\dapm]*",
     re.IGNORECASE | re.DOTALL,
 )
+_MEASURE = re.compile(r"\d[\d.,]* ?[^\W\d]\D*")
 _UNIT = re.compile(
     r"[\[(].*[\])]|.*[/%°].*|-+|[kmµcn]?[gmslvawjn]|min|sec|h|hz|k?pa|deg\w*|rad|units?|count|"
     r"u|iu|mmhg|bpm|ppm|usd|eur|text|string|int\w*|float\w*|number|y+-m+-d+.*",
@@ -33,7 +35,7 @@ class Header:
 
 
 def is_value(cell: str) -> bool:
-    return bool(_VALUE.fullmatch(cell[:200]))
+    return bool(_VALUE.fullmatch(unicodedata.normalize("NFKC", cell[:200])))
 
 
 def is_word(cell: str) -> bool:
@@ -55,15 +57,22 @@ def find_header(rows: list[Row], line: int | None) -> Header:
     if not numeric:
         return _above_text(rows, usual)
 
+    with_units = {i for row in body[-30:] for i, cell in enumerate(row) if _MEASURE.fullmatch(cell)}
+
+    def tested_cells(cells: list[str]) -> list[str]:
+        """The cells above numbers. "3 Mo" is a name, unless the numbers below have units too."""
+        found = ((i, cells[i]) for i in numeric if i < len(cells))
+        return ["name" if _MEASURE.fullmatch(c) and i not in with_units else c for i, c in found]
+
     def is_data(cells: list[str]) -> bool:
-        tested = [cells[i] for i in numeric if i < len(cells)]
+        tested = tested_cells(cells)
         n_values = sum(map(is_value, tested))
         return n_values > sum(map(is_word, tested)) and not _numbers_columns(cells, body)
 
     def is_names(cells: list[str]) -> bool:
         if _numbers_columns(cells, body):
             return True
-        has_word = any(is_word(cells[i]) for i in numeric if i < len(cells))
+        has_word = any(map(is_word, tested_cells(cells)))
         return has_word and not is_data(cells) and 2 * _filled(cells) >= usual
 
     data = [is_data(cells) for _, cells in rows]
@@ -87,7 +96,8 @@ def find_header(rows: list[Row], line: int | None) -> Header:
         cells = [cell for cell in rows[i][1] if cell]
         n_units = sum(bool(_UNIT.fullmatch(cell)) for cell in cells)
         n_names = len(set(cells)) if len(rows[i][1]) <= max(map(len, body)) + 2 else 0
-        return min(n_names, usual) - (2 * n_units > len(cells)), i
+        n_values = sum(map(is_value, tested_cells(rows[i][1])))
+        return min(n_names, usual) - (2 * n_units > len(cells)) - bool(n_values), i
 
     nearby = [i for i in candidates if rows[candidates[-1]][0] - rows[i][0] <= 3]
     best = max(nearby, key=merit)

@@ -101,6 +101,8 @@ def _rows_table(header: Sequence[Any], rows: Sequence[Any]) -> Table:
 def _mapping_table(node: Mapping[Any, Any], options: Options) -> Table:
     if isinstance(node.get("columns"), list) and isinstance(node.get("data"), list):
         return _rows_table(node["columns"], node["data"])  # pandas' orient="split"
+    if node.keys() == {"schema", "data"}:  # orient="table"
+        return nested_table(node["data"], options)
     children = [node[key] for key in sorted(node, key=lambda key: names.natural_key(str(key)))]
     if children and all(isinstance(child, Mapping) and child for child in children):
         if all(str(key).isdigit() for child in children for key in child):  # orient="columns"

@@ -88,8 +88,12 @@ def find_separator(lines: list[str]) -> str:
     scores = {mark: _agreement(lines, mark) for mark in "\t;|,"}
     spaced = {mark: _agreement(lines, mark) for mark in (SPACES, _SPACES_AROUND_TIMES)}
     best, best_spaced = max(scores, key=scores.__getitem__), max(spaced, key=spaced.__getitem__)
-    only_decimal_commas = best == "," and not re.search(r"\D,|,\D|,\d+,|[:/-]\d+,", " ".join(body))
-    if spaced[best_spaced] > scores[best] and (not scores[best] or only_decimal_commas):
+    only_decimal_commas = best == "," and not re.search(
+        r"\D,|,\D|,\d+,|\d[:/-]\d+,", " ".join(body)
+    )
+    if not scores[best] and spaced[best_spaced]:
+        return best_spaced
+    if only_decimal_commas and spaced[best_spaced] > scores[best]:
         return best_spaced
     return best
 

@@ -1,5 +1,6 @@
 """Decide what a column's cells are, and read them."""
 
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +20,7 @@ from markov_gym.data.tables.table import Table
 # Up to this share of a numeric column may be words, which then count as missing.
 _MOST_STRAYS = 0.05
 _FEW_LABELS = 12
+_NEGATIVE = r"^\([$€£]?[\d.]*(,\d{3})*\.?\d*\)$"
 _MOST_SORTED_LABELS = 20_000
 
 
@@ -113,8 +115,8 @@ class _Reader:
 
     def _as_numbers(self, name: str, cells: pa.Array, sample: pa.Array) -> Column | None:
         if matches(sample, vectors.BRACKETED + r"[^\p{L}]*(\d|array|np\.|True|False|['\"])").any():
-            printed = matches(sample, vectors.BRACKETED).mean()
-            if printed > _MOST_STRAYS:
+            printed = matches(sample, vectors.BRACKETED) & ~matches(sample, _NEGATIVE)
+            if printed.mean() > _MOST_STRAYS:
                 column = self._numbers(name, vectors.read_printed(cells, self.table.place))
                 return column if column.known.any() else None
         decimal = self.options.decimal
@@ -157,13 +159,18 @@ def _dated(name: str, read: dates.Dates) -> Column:
     return Column(name, kind, read.seconds, remark=read.remark, utc_offset=read.utc_offset)
 
 
+def _label_key(label: str) -> str:
+    """Rain is rain, but one or two letters may be a code in which case matters."""
+    key = " ".join(unicodedata.normalize("NFKC", label).split())
+    return key.casefold().removesuffix(".") if len(key) > 2 else key
+
+
 def _labelled(name: str, cells: pa.Array) -> Column:
     encoded = cells.dictionary_encode()
     labels = encoded.dictionary.to_pylist()
     ranks = np.arange(len(labels), dtype=np.float64)
     if len(labels) <= _MOST_SORTED_LABELS:
-        # "Rain" is "rain", but one or two letters may be a code in which case matters.
-        keys = [label.casefold() if len(label) > 2 else label for label in labels]
+        keys = list(map(_label_key, labels))
         spelling = dict(zip(reversed(keys), reversed(labels), strict=True))
         order = sorted(spelling, key=lambda key: (natural_key(key), key))
         ranks = pd.Index(order).get_indexer(pd.Index(keys)).astype(np.float64)

@@ -22,6 +22,7 @@ _REWRITES = (
     ("\N{MINUS SIGN}|\N{EN DASH}", "-"),
     (r"^'|^=|\"|\s*[$€£¥]\s*", ""),
     (r"(\d)d([-+]\d)", r"\1e\2"),
+    (r"^\(([\d.,]*\d)\)$|^([\d.,]*\d)-$", r"-\1\2"),  # as accountants write negatives
     ("^true$", "1"),
     ("^false$", "0"),
 )
@@ -77,7 +78,7 @@ def read_numbers(cells: pa.Array, decimal: str | None, usual_mark: str | None) -
 
 def _tidied(cells: pa.Array) -> pa.Array:
     cells = pc.utf8_lower(cells)
-    if matches(cells, r"[^-+0-9.,e]").any():
+    if matches(cells, r"[^-+0-9.,e]|-$").any():
         cells = pc.utf8_normalize(cells, "NFKC")
         for pattern, replacement in _REWRITES:
             cells = pc.replace_substring_regex(cells, pattern, replacement)

@@ -1,6 +1,6 @@
 """Episodes of experience, with the names and kinds of their variables."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import Any
@@ -64,9 +64,9 @@ class Trajectories:
     ) -> "Trajectories":
         """Build from one array per episode: T+1 (or T) observations, T actions and T rewards.
 
-        An episode's observations may also be a dict of arrays, whose keys name the variables.
-        Without spaces, observations are numbers, and so are actions unless they have an integer
-        dtype and lie in 0..255, which makes them categories.
+        An episode's observations may also be a DataFrame or a dict of arrays, whose keys name the
+        variables. Without spaces, observations are numbers, and so are actions unless they have an
+        integer dtype and lie in 0..255, which makes them categories.
 
         Args:
             terminated: One flag per episode: did it end in a terminal state? Default: none did.
@@ -82,9 +82,9 @@ class Trajectories:
         return cls(
             episodes,
             renamed(observed.variables, observation_names, "observation_names"),
-            renamed(acted.variables if acted else (), action_names, "action_names"),
+            renamed(acted.variables, action_names, "action_names"),
             observation_space=observed.space,
-            action_space=acted.space if acted else None,
+            action_space=acted.space,
         )
 
     @classmethod
@@ -104,9 +104,10 @@ class Trajectories:
     def has_rewards(self) -> bool:
         return self.episodes[0].rewards is not None
 
-    def select(self, indices: Sequence[int]) -> "Trajectories":
-        """The episodes at ``indices``, for example to hold some out."""
-        return replace(self, episodes=tuple(self.episodes[i] for i in indices))
+    def select(self, indices: Iterable[int]) -> "Trajectories":
+        """The episodes at ``indices``, or where a mask is true; for example, to hold some out."""
+        chosen = np.arange(len(self))[list(indices)]
+        return replace(self, episodes=tuple(self.episodes[i] for i in chosen))
 
     def with_context(self, values: Mapping[str, Sequence[Any]]) -> "Trajectories":
         """Add context variables: for each name, one array per episode, a value per observation."""

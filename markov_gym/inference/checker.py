@@ -1,0 +1,53 @@
+"""A check for an environment author's test suite."""
+
+from collections.abc import Callable
+from typing import Any
+
+from markov_gym.data.collector import collect
+from markov_gym.inference.selection import markov_test
+from markov_gym.inference.verdict import test_text
+
+
+def check_markov(
+    env: Any,
+    *,
+    order: int = 1,
+    steps: int = 10_000,
+    policy: Any = None,
+    alpha: float = 0.001,
+    seed: int = 0,
+    encode: Callable[[Any], Any] | None = None,
+    **options: Any,
+) -> None:
+    """Pass quietly if ``env`` is Markov, or raise AssertionError with the reason.
+
+    Too little data to tell fails too. The level is strict, so that a sound environment seldom
+    fails a suite; the seed makes the outcome repeatable.
+
+    Args:
+        env: Anything that ``collect`` takes; ``steps``, ``policy`` and ``encode`` go there too.
+        order: The window that should be enough.
+        options: Passed to ``markov_test``, for example ``targets`` or ``lookback``.
+
+    >>> check_markov("CartPole-v1", steps=2000)
+    """
+    __tracebackhide__ = True
+    if not 0 < alpha < 1:
+        raise ValueError(
+            f"alpha must lie between 0 and 1, got {alpha!r}. The usual level is 0.001."
+        )
+    data = collect(env, steps, policy=policy, seed=seed, encode=encode, progress=False)
+    test = markov_test(data, order, seed, **{"progress": False, **options})
+    name = data.source or "The environment"
+    if test.pvalue <= alpha:
+        claim = "not Markov" if order == 1 else f"not of order {order}"
+        raise AssertionError(
+            f"{name} is {claim} under {data.policy}.\n{test_text(test, alpha)}\n"
+            "Add the missing state to the observation, or wrap the environment in "
+            "HistoryStackWrapper(env, k='auto')."
+        )
+    if not test.enough_data:
+        raise AssertionError(
+            f"Cannot tell from {steps:,} steps whether order {order} is enough for {name}. "
+            "Pass a larger steps=."
+        )

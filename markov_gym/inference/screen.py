@@ -1,0 +1,139 @@
+"""The first stage: do cross-fitted prediction errors correlate with the past?"""
+
+from typing import Any
+
+import numpy as np
+
+from markov_gym.inference.chunks import Threads, cached, split_into_chunks
+from markov_gym.inference.design import Design
+from markov_gym.inference.forward import Forward, ForwardKind
+from markov_gym.inference.moments import Moments
+from markov_gym.inference.past import Past, PastKind
+from markov_gym.inference.prepared import Prepared
+from markov_gym.inference.ridge import CrossFittedRidge
+from markov_gym.inference.table import CellTable, window_cells
+from markov_gym.inference.targets import Targets
+
+N_FOLDS = 5
+
+
+class Problem:
+    """The rows that one order tests, sorted by fold, with their targets and features."""
+
+    def __init__(
+        self, prepared: Prepared, order: int, lookback: int, rng: np.random.Generator
+    ) -> None:
+        self.series, self.order = prepared.series, order
+        rows = self.series.rows(order)
+        folds = self.series.folds(rows, N_FOLDS, rng, pieces_per_fold=4)
+        by_fold = np.argsort(folds, kind="stable")
+        self.rows, self.folds = rows[by_fold], folds[by_fold]
+        self.chunks = split_into_chunks(self.rows, self.folds)
+        self.targets = Targets(self.series, self.rows, rng)
+        self.design = Design(prepared, order, self.rows, self.targets, rng)
+        self.past = Past(prepared, order, lookback, rng)
+
+    def beyond_linear(self) -> np.ndarray:
+        """What a linear forecast leaves of the targets; zero where the outcome is unknown."""
+        design = self.design
+        forecasts = [
+            design.linear(design.window(c.rows)) @ design.coefficients for c in self.chunks
+        ]
+        return (self.targets.values - np.concatenate(forecasts)) * self.targets.known
+
+
+class Screen:
+    """Learns both directions, and measures every moment.
+
+    Attributes:
+        errors: The held-out prediction errors of the target columns.
+        nonlinear_gain: For each target, the share of a linear model's error that the learner cut.
+        n_effective: The steps left to test with, once the learner has had its share.
+        exact: Steps were compared within identical windows, so there is no learning error.
+    """
+
+    def __init__(
+        self, problem: Problem, regressor: Any, rng: np.random.Generator, threads: Threads
+    ) -> None:
+        targets = problem.targets
+        self.nonlinear_gain = np.zeros(len(targets.signals))
+        learner = self._learn(problem, regressor, rng, threads)
+        self.exact = isinstance(learner, CellTable)
+        self.forward = Forward(self.errors, targets, problem.design.window, learner, rng)
+        self.owners = targets.owner[self.forward.columns]
+        self.weights = _weights(problem, self.forward)
+        backward = learner.backward(cached(problem.past))
+        self.moments = Moments(self.forward, backward, self.weights, problem.chunks, threads)
+        best = self.moments.log_bounds.min(axis=1)
+        self.log_bounds = np.array(
+            [best[self.owners == t].min() for t in range(len(targets.signals))]
+        )
+
+    def _learn(
+        self, problem: Problem, regressor: Any, rng: np.random.Generator, threads: Threads
+    ) -> CrossFittedRidge | CellTable:
+        targets, n = problem.targets, len(problem.rows)
+        cells = (
+            None
+            if regressor is not None
+            else window_cells(problem.series, problem.order, problem.rows)
+        )
+        table = None if cells is None else CellTable(cells, problem.folds, problem.chunks)
+        if table is not None:
+            table_errors = table.forward(targets.values, targets.known)
+            self.errors, self.n_effective = table_errors, table.n_comparisons
+            if table.n_comparisons >= 0.8 * n:
+                return table
+
+        design = problem.design
+        ridge = CrossFittedRidge(cached(design), design.n_linear, problem.chunks, threads)
+        remainder = problem.beyond_linear()
+        fit = ridge.fit(lambda chunk: remainder[chunk.span])
+        errors = ridge.residuals(fit) * targets.known
+        if table is not None and table.n_comparisons >= min(max(0.1 * n, 30), 300):
+            # With few repeats, the table wins only where the ridge plainly fails to fit.
+            table_loss, ridge_loss = (
+                targets.per_target(np.square(e[table.shared]).mean(axis=0))
+                for e in (table_errors, errors)
+            )
+            if (table_loss + 1e-3 < 0.7 * ridge_loss).any():
+                return table
+        if regressor is not None:
+            from markov_gym.inference.regressors import held_out_errors
+
+            inputs = design.window(problem.rows) if design.window.size else np.zeros((n, 1))
+            errors = held_out_errors(
+                regressor, inputs, targets.values, targets.known, problem.folds, rng
+            )
+        self.errors, self.n_effective = errors, n - 2 * design.n_linear
+        linear, best = (
+            targets.per_target(np.maximum(e, 1e-12))
+            for e in (fit.errors[-1], fit.errors.min(axis=0))
+        )
+        self.nonlinear_gain = 1 - best / linear
+        return ridge
+
+
+def _weights(problem: Problem, forward: Forward) -> np.ndarray:
+    """Share out the false-alarm budget: most goes to the few moments where memory usually shows."""
+    past, targets = problem.past, problem.targets
+    same = np.array([[source is target for source in past.signals] for target in targets.signals])
+    own = same[targets.owner[forward.columns]]
+    kind = forward.kinds[:, None]
+    plain = np.isin(past.kinds, (PastKind.LAG, PastKind.SUM))
+    level = np.isin(kind, (ForwardKind.ERROR, ForwardKind.BOUNDED)) & plain
+    size = (kind == ForwardKind.SIZE) & (past.kinds == PastKind.SIZE)
+    nearness = np.broadcast_to(1 / (1 + np.maximum(past.first_lags - problem.order, 0)), own.shape)
+    families = (
+        (0.3, level & own & (past.first_lags <= problem.order)),
+        (0.3, level),
+        (0.1, size & own),
+        (0.1, size),
+        (0.2, np.ones_like(own)),
+    )
+    weights = sum(
+        share * members * nearness / nearness[members].sum()
+        for share, members in families
+        if members.any()
+    )
+    return weights / np.sum(weights)

@@ -1,0 +1,157 @@
+"""Test one order, or find the shortest that passes."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+from markov_gym.data.trajectories import Trajectories
+from markov_gym.history.arguments import whole_number
+from markov_gym.inference.results import MarkovTestResult, OrderSelection
+from markov_gym.inference.series import TooFewStepsError
+from markov_gym.inference.tester import OrderTester
+from markov_gym.inference.verdict import last_rejected
+
+
+def markov_test(
+    data: Trajectories,
+    order: int = 1,
+    seed: int | None = 0,
+    *,
+    method: str = "default",
+    targets: Sequence[str] | None = None,
+    context: Sequence[str] | None = None,
+    lookback: int | None = None,
+    learner: Any = None,
+    include_rewards: bool = False,
+    encode: Callable[[Any], Any] | None = None,
+    forest_options: Mapping[str, Any] | None = None,
+    n_jobs: int | None = None,
+    progress: bool = True,
+) -> MarkovTestResult:
+    """Test whether ``order`` observations, and the actions between them, are all that matters.
+
+    Both methods multiply cross-fitted forward and backward residuals, after Shi, Wan, Song, Lu and
+    Leng, "Does the Markov Decision Process Fit the Data" (ICML 2020).
+
+    Args:
+        data: From ``collect``, ``load`` or ``Trajectories.from_episodes``.
+        order: The window to test; 1 is the Markov property itself.
+        seed: One seed gives one result, whatever ``n_jobs`` is.
+        method: "default", or "forest" for the paper's Algorithm 1.
+        targets: The variables to predict: observation names, "reward" and "terminated". The
+            default is all of them, or all observations for the forest method.
+        context: Observation variables to condition on without testing them, such as the hour.
+        lookback: The most distant lag to try. The default reaches 16 steps past the window, or
+            fewer for wide observations.
+        learner: A scikit-learn regressor to predict the targets, in place of the built-in ridge.
+        include_rewards: The window holds past rewards too, as the wrapper's option does.
+        encode: Maps each observation to a short vector before the test.
+        forest_options: ``n_frequencies`` (B, 100), ``max_gap`` (Q, 8), ``n_folds`` (L, 3),
+            ``n_trees`` (100), and ``tune`` (False) to cross-validate depth and leaf size.
+        n_jobs: Threads to use; the default is all cores, up to 8.
+        progress: Show a progress bar on standard error when the work is long.
+
+    >>> import markov_gym as mg
+    >>> data = mg.collect("markov_gym/PositionOnlyCartPole-v0", steps=2000, seed=0)
+    >>> mg.markov_test(data, order=1).pvalue < 0.01
+    True
+    """
+    order = whole_number(order, "order")
+    tester = OrderTester(
+        data,
+        seed,
+        method=method,
+        targets=targets,
+        context=context,
+        lookback=lookback,
+        learner=learner,
+        include_rewards=include_rewards,
+        encode=encode,
+        forest_options=forest_options,
+        n_jobs=n_jobs,
+        progress=progress,
+    )
+    return tester.test(order)
+
+
+def select_order(
+    data: Trajectories,
+    max_order: int = 10,
+    alpha: float = 0.01,
+    seed: int | None = 0,
+    *,
+    method: str = "default",
+    targets: Sequence[str] | None = None,
+    context: Sequence[str] | None = None,
+    lookback: int | None = None,
+    learner: Any = None,
+    include_rewards: bool = False,
+    encode: Callable[[Any], Any] | None = None,
+    forest_options: Mapping[str, Any] | None = None,
+    n_jobs: int | None = None,
+    progress: bool = True,
+) -> OrderSelection:
+    """Test orders 1, 2, ... and stop at the first that passes: the paper's Algorithm 2.
+
+    Args:
+        max_order: The longest window to try (K). The default look-back reaches at least this far.
+        alpha: The level of each test: the chance of passing over the true order.
+
+    The other arguments are those of :func:`markov_test`.
+
+    >>> import markov_gym as mg
+    >>> mg.select_order(mg.collect("markov_gym/PositionOnlyCartPole-v0", steps=2000)).order
+    2
+    """
+    max_order = whole_number(max_order, "max_order")
+    if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
+        raise ValueError(f"alpha must lie between 0 and 1, got {alpha!r}. The usual level is 0.01.")
+    tester = OrderTester(
+        data,
+        seed,
+        method=method,
+        targets=targets,
+        context=context,
+        lookback=lookback,
+        learner=learner,
+        include_rewards=include_rewards,
+        encode=encode,
+        forest_options=forest_options,
+        n_jobs=n_jobs,
+        progress=progress,
+    )
+    tests: list[MarkovTestResult] = []
+    selected, conclusive = None, True
+    for order in range(1, max_order + 1):
+        try:
+            tests.append(test := tester.test(order, at_least_back=max_order))
+        except TooFewStepsError:
+            if not tests:
+                raise
+            conclusive = False
+            break
+        if test.pvalue > alpha:
+            selected, conclusive = order if test.enough_data else None, test.enough_data
+            break
+    return OrderSelection(
+        selected,
+        tests,
+        alpha=float(alpha),
+        max_order=max_order,
+        conclusive=conclusive,
+        data=tester.summary,
+    )
+
+
+def choose_order(data: Trajectories, *args: Any, **options: Any) -> tuple[int, OrderSelection]:
+    """An order to build with, whatever the verdict. It takes the arguments of ``select_order``."""
+    selection = select_order(data, *args, **options)
+    if selection.order is not None:
+        return selection.order, selection
+    rejected = last_rejected(selection)
+    order = min(rejected.order + 1 if rejected else 1, selection.max_order)
+    remedy = "A recurrent policy may do better." if selection.conclusive else "Use more steps."
+    choice = "the maximum" if selection.conclusive else "the shortest window not ruled out"
+    warnings.warn(f"{selection.summary} Using {choice}, k={order}. {remedy}", stacklevel=3)
+    return order, selection

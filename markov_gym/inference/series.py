@@ -1,0 +1,166 @@
+"""Episodes laid end to end: the preparation and the folds that both tests share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from markov_gym.data.trajectories import Trajectories
+
+MIN_TRANSITIONS = 20
+
+Role = Literal["observation", "context", "action", "reward", "terminated"]
+
+
+class TooFewStepsError(ValueError):
+    """The episodes are too few or too short for the order."""
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """One variable through time. Entry t of an action, reward or flag belongs to step t -> t+1."""
+
+    name: str
+    role: Role
+    values: np.ndarray
+    categorical: bool = False
+
+
+class Series:
+    """The variables that vary, each as one array with an entry for every observation."""
+
+    def __init__(
+        self,
+        data: Trajectories,
+        targets: Sequence[str] | None = None,
+        context: Sequence[str] | None = None,
+        include_rewards: bool = False,
+    ) -> None:
+        lengths = np.array([len(episode.observations) for episode in data])
+        self.episode = np.repeat(np.arange(len(data)), lengths)
+        self.start = np.repeat(np.cumsum(lengths) - lengths, lengths)
+        self.age = np.arange(len(self.start)) - self.start
+        self.has_next = self.age < lengths[self.episode] - 1
+        self.has_step = self.age < np.array([episode.n_steps for episode in data])[self.episode]
+
+        observed = [variable.name for variable in data.observation_variables]
+        chosen_context = _known_names(context, observed, "context") or ()
+        self.context = tuple(dict.fromkeys([*data.context, *chosen_context]))
+        signals = self._read(data)
+        if include_rewards and not data.has_rewards:
+            raise ValueError("The data has no rewards to stack. Pass include_rewards=False.")
+        testable = [s for s in signals if s.role in ("observation", "reward", "terminated")]
+        chosen = _known_names(targets, [signal.name for signal in testable], "targets")
+        if not (testable if chosen is None else chosen):
+            raise ValueError("There is no target to test. Name one, or use less as context.")
+
+        varying = [signal for signal in signals if _varies(signal.values)]
+        self.targets = [s for s in testable if s in varying and (not chosen or s.name in chosen)]
+        self.predictors = [s for s in varying if s.role in ("observation", "action", "reward")]
+        stacked = ("observation", "context", "action", *["reward"] * include_rewards)
+        self.stacked = [signal for signal in varying if signal.role in stacked]
+        self.include_rewards = include_rewards
+
+    def rows(self, order: int) -> np.ndarray:
+        """The steps that have a full window of ``order`` and at least one step before it."""
+        rows = np.flatnonzero(self.has_step & (self.age >= order))
+        if len(rows) < MIN_TRANSITIONS:
+            raise TooFewStepsError(
+                f"Too few steps to test order {order}: only {len(rows)} have {order} earlier "
+                f"step(s) in their episode, and the test needs {MIN_TRANSITIONS}. The longest "
+                f"episode has {self.age.max() + 1} observation(s). Pass more or longer episodes, "
+                "or a lower order."
+            )
+        return rows
+
+    def window(self, order: int) -> list[tuple[Signal, int]]:
+        """Each variable and lag that a window of ``order`` holds, newest first."""
+        return [
+            (signal, lag)
+            for lag in range(order)
+            for signal in sorted(self.stacked, key=lambda signal: signal.role != "action")
+            if lag or signal.role != "reward"
+        ]
+
+    def outcome(self, target: Signal, rows: np.ndarray) -> np.ndarray:
+        """What each step led to; NaN where that was not recorded."""
+        if target.role != "observation":
+            return target.values[rows]
+        known = self.has_next[rows]
+        return np.where(known, target.values[rows + known], np.nan)
+
+    def folds(
+        self, rows: np.ndarray, n_folds: int, rng: np.random.Generator, pieces_per_fold: int = 1
+    ) -> np.ndarray:
+        """A fold for each row. An episode stays whole unless it outgrows a piece of a fold."""
+        episodes = self.episode[rows]
+        longest = max(len(rows) // (n_folds * pieces_per_fold), 1)
+        position = np.arange(len(rows)) - np.searchsorted(episodes, episodes)
+        piece = np.cumsum(position % longest == 0) - 1
+        sizes = np.bincount(piece)
+        shuffled = rng.permutation(len(sizes))
+        middles = np.empty(len(sizes))
+        middles[shuffled] = np.cumsum(sizes[shuffled]) - sizes[shuffled] / 2
+        return (middles * n_folds / len(rows)).astype(np.intp)[piece]
+
+    def _read(self, data: Trajectories) -> list[Signal]:
+        def per_step(values: np.ndarray) -> np.ndarray:
+            spread = np.full(len(self.age), np.nan)
+            spread[self.has_step] = values
+            return spread
+
+        observations = np.concatenate([episode.observations for episode in data])
+        actions = np.concatenate([episode.actions for episode in data])
+        signals = [
+            _signal(
+                v.name, "context" if v.name in self.context else "observation", x, v.n_categories
+            )
+            for v, x in zip(data.observation_variables, observations.T, strict=True)
+        ] + [
+            _signal(v.name, "action", per_step(x), v.n_categories)
+            for v, x in zip(data.action_variables, actions.T, strict=True)
+        ]
+        if data.has_rewards:
+            rewards = np.concatenate([e.rewards for e in data if e.rewards is not None])
+            signals.append(_signal("reward", "reward", per_step(rewards), 0))
+        steps = np.array([episode.n_steps for episode in data])
+        flags = np.zeros(steps.sum())
+        # Many environments and logs flag their time limit as termination. That is a clock, not
+        # memory, so the last step of the longest episodes counts as unknown.
+        ends = np.where(steps == steps.max(), np.nan, [episode.terminated for episode in data])
+        flags[np.cumsum(steps)[steps > 0] - 1] = ends[steps > 0]
+        return [*signals, Signal("terminated", "terminated", per_step(flags))]
+
+
+def _signal(name: str, role: Role, values: np.ndarray, n_categories: int) -> Signal:
+    values = np.ascontiguousarray(values)
+    return Signal(name, role, values if n_categories else _tamed(values), n_categories > 0)
+
+
+def _tamed(values: np.ndarray) -> np.ndarray:
+    """Pull in wild outliers, such as a sensor's error code, which would swamp every regression."""
+    known = values[~np.isnan(values)]
+    if not len(known):
+        return values
+    low, high = np.quantile(known, [0.01, 0.99])
+    reach = 5 * (high - low)
+    return np.clip(values, low - reach, high + reach) if reach else values
+
+
+def _varies(values: np.ndarray) -> bool:
+    known = values[~np.isnan(values)]
+    return bool(len(known) and known.min() < known.max())
+
+
+def _known_names(names: Sequence[str] | None, known: list[str], argument: str) -> list[str] | None:
+    """The variables that ``names`` stand for; the name of a vector stands for all its entries."""
+    if names is None:
+        return None
+    found = []
+    for name in [names] if isinstance(names, str) else names:
+        matches = [k for k in known if k == name or k.startswith(f"{name}[")]
+        if not matches:
+            raise ValueError(f"{argument} names {name!r}, which is not one of {known}. Use those.")
+        found += matches
+    return found

@@ -22,6 +22,11 @@ def _flat_space(env: gym.Env) -> spaces.Box:
     return flat
 
 
+def _names(env: gym.Env) -> Sequence[str]:
+    has_names = env.has_wrapper_attr("observation_names")
+    return env.get_wrapper_attr("observation_names") if has_names else ()
+
+
 class HideVariables(gym.ObservationWrapper, RecordConstructorArgs):
     """Drop the entries at ``hidden`` from the flattened observation.
 
@@ -43,6 +48,8 @@ class HideVariables(gym.ObservationWrapper, RecordConstructorArgs):
         gym.ObservationWrapper.__init__(self, env)
         low, high = flat.low[self._visible], flat.high[self._visible]
         self.observation_space = spaces.Box(low, high, dtype=low.dtype.type)
+        if len(names := _names(env)) == size:
+            self.observation_names = tuple(names[i] for i in self._visible)
 
     def observation(self, observation: Any) -> np.ndarray:
         return np.asarray(spaces.flatten(self.env.observation_space, observation))[self._visible]
@@ -61,6 +68,8 @@ class SensorNoise(gym.ObservationWrapper, RecordConstructorArgs):
         gym.ObservationWrapper.__init__(self, env)
         self.sd = float(sd)
         self.observation_space = spaces.Box(-np.inf, np.inf, _flat_space(env).shape, np.float32)
+        if (len(names := _names(env)),) == self.observation_space.shape:
+            self.observation_names = names
 
     def observation(self, observation: Any) -> np.ndarray:
         flat = np.asarray(spaces.flatten(self.env.observation_space, observation))

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack, closing
-from dataclasses import replace
 from math import inf
 from typing import Any
 
@@ -16,7 +15,7 @@ from markov_gym.data.policies import Actor, acting
 from markov_gym.data.progress import progress_bar
 from markov_gym.data.recorder import Recorder
 from markov_gym.data.runners import Runner, running
-from markov_gym.data.trajectories import Trajectories, renamed
+from markov_gym.data.trajectories import Trajectories
 from markov_gym.history.arguments import whole_number
 from markov_gym.history.autoreset import local_envs
 
@@ -76,8 +75,8 @@ def collect(
             env = scope.enter_context(closing(make_env(env)))
         spec = _spec(env)
         runner = scope.enter_context(running(env))
-        recorder = Recorder(runner.observation_space, runner.action_space, encode)
-        names = None if encode else observation_names(runner)
+        names = observation_names(runner)
+        recorder = Recorder(runner.observation_space, runner.action_space, encode, names)
         actor, policy_name = scope.enter_context(acting(policy, runner, policy_seed, deterministic))
         guard = episodes and not max_episode_steps and not (spec and spec.max_episode_steps)
         cut_after = ENDLESS_EPISODE_STEPS if guard else max_episode_steps
@@ -89,11 +88,7 @@ def collect(
             "steps= as the budget, or set max_episode_steps=.",
             stacklevel=2,
         )
-    data = recorder.trajectories(source=spec.id if spec else "", policy=policy_name)
-    if names is None or len(names) != len(data.observation_variables):
-        return data
-    variables = renamed(data.observation_variables, names, "observation_names")
-    return replace(data, observation_variables=variables)
+    return recorder.trajectories(source=spec.id if spec else "", policy=policy_name)
 
 
 def _spec(env: Any) -> EnvSpec | None:

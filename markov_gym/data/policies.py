@@ -32,9 +32,7 @@ def acting(
             yield _one_by_one(lambda *_: space.sample(), space), "a random policy"
         elif hasattr(policy, "predict"):
             scope.enter_context(global_seeds(seed))
-            if isinstance(
-                getattr(policy, "__dict__", {}).get("action_space"), gym.Space
-            ):  # DQN explores with it
+            if hasattr(policy, "exploration_rate"):  # DQN explores by sampling its own space
                 scope.callback(setattr, policy, "action_space", policy.action_space)
                 policy.action_space = _seeded_copy(policy.action_space, seed)
             yield _Predictor(policy, runner, deterministic), f"a {type(policy).__name__} policy"

@@ -1,7 +1,7 @@
 """Turn the steps of running environments into Trajectories."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,7 +10,7 @@ from gymnasium import spaces
 
 from markov_gym.data.episode import Episode
 from markov_gym.data.runners import Step
-from markov_gym.data.trajectories import Trajectories
+from markov_gym.data.trajectories import Trajectories, renamed
 from markov_gym.data.validation import check_width
 from markov_gym.history.codec import SpaceCodec
 
@@ -40,10 +40,11 @@ class Recorder:
         observation_space: spaces.Space,
         action_space: spaces.Space,
         encode: Callable[[Any], Any] | None = None,
+        names: Sequence[str] | None = None,
     ) -> None:
         if encode is not None and not callable(encode):
             raise TypeError(f"encode must be a function of one observation, got {encode!r}.")
-        self._encode = encode
+        self._encode, self._names = encode, None if encode else names
         self._actions = SpaceCodec(action_space, "action")
         # With an encoder, the first observation tells the width.
         self._observations = None if encode else _observation_codec(observation_space)
@@ -80,27 +81,32 @@ class Recorder:
         if (episode := self._open.pop(env)).actions:
             self._finished.append((episode.closed(), False))
 
-    def forget_finished(self) -> None:
+    def restart(self) -> None:
+        """Forget all steps. Open episodes go on from their latest observation."""
         self._finished.clear()
+        self._open = {
+            env: _OpenEpisode(episode.at_reset and not episode.actions, episode.observations[-1:])
+            for env, episode in self._open.items()
+        }
 
     def trajectories(self, **description: Any) -> Trajectories:
         """All that was recorded so far; open episodes appear as truncated."""
-        episodes, overwritten = [], False
-        for episode, in_doubt in self._finished:
-            if in_doubt and not self._saw_sound_final:
-                episode, overwritten = (
-                    replace(episode, observations=episode.observations[:-1]),
-                    True,
-                )
-            episodes.append(episode)
+        overwritten = not self._saw_sound_final and any(doubt for _, doubt in self._finished)
+        episodes = [
+            replace(e, observations=e.observations[:-1]) if overwritten and doubt else e
+            for e, doubt in self._finished
+        ]
         episodes += [episode.closed() for episode in self._open.values() if episode.actions]
         if self._observations is None or not episodes:
             raise ValueError("No steps were recorded. Run the environment for longer.")
         if overwritten:
             warnings.warn(OVERWRITTEN_NOTE, stacklevel=3)
+        variables = self._observations.variables
+        if self._names is not None and len(self._names) == len(variables):
+            variables = renamed(variables, self._names, "observation_names")
         return Trajectories(
             tuple(episodes),
-            self._observations.variables,
+            variables,
             self._actions.variables,
             observation_space=self._observations.space,
             action_space=self._actions.space,

@@ -71,10 +71,8 @@ class DictStack:
 
     def current(self) -> dict[str, np.ndarray]:
         window = self._flat.current()
-        return {key: window[part] for key, part in self._columns.items()} | {
-            key: np.concatenate(image.frames, axis=image.axis)
-            for key, image in self._images.items()
-        }
+        vectors = {key: window[part] for key, part in self._columns.items()}
+        return vectors | {key: image.current() for key, image in self._images.items()}
 
 
 class _ImageStack:
@@ -83,20 +81,23 @@ class _ImageStack:
         self._leaf, self._k, self._zero_padded = leaf, k, padding == "zero"
         self._shape = leaf.shape if len(leaf.shape) == 3 else (1, *leaf.shape)
         # Stable-Baselines3's rule: the channels come first if that axis is the shortest.
-        self.axis = 0 if np.argmin(self._shape) == 0 else 2
+        self._axis = 0 if np.argmin(self._shape) == 0 else 2
         low, high = leaf.space.low.reshape(self._shape), leaf.space.high.reshape(self._shape)
         self.space = spaces.Box(
-            np.concatenate(self._padded(low), axis=self.axis),
-            np.concatenate([high] * k, axis=self.axis),
+            np.concatenate(self._padded(low), axis=self._axis),
+            np.concatenate([high] * k, axis=self._axis),
             dtype=np.uint8,
         )
-        self.frames = self._padded(low)
+        self._frames = self._padded(low)
 
     def reset(self, observation: Any) -> None:
-        self.frames = self._padded(self._frame(observation))
+        self._frames = self._padded(self._frame(observation))
 
     def push(self, observation: Any) -> None:
-        self.frames = [*self.frames[1:], self._frame(observation)]
+        self._frames = [*self._frames[1:], self._frame(observation)]
+
+    def current(self) -> np.ndarray:
+        return np.concatenate(self._frames, axis=self._axis)
 
     def _padded(self, frame: np.ndarray) -> list[np.ndarray]:
         return [np.zeros_like(frame) if self._zero_padded else frame] * (self._k - 1) + [frame]

@@ -13,6 +13,8 @@ from markov_gym.history.codec import Leaf
 from markov_gym.history.variables import rows_to_vectors, vector_bounds, vector_size
 
 _INTEGERS = (int, np.integer)
+# Up to this many numbers, checking the bounds in Python is quicker than clipping with NumPy.
+_SHORT = 24
 
 
 class Writer:
@@ -40,8 +42,18 @@ class _ClippedWriter(_NumberWriter):
     def __init__(self, leaf: Leaf, offset: int) -> None:
         super().__init__(leaf, offset)
         self._low, self._high = vector_bounds(self.variables)
+        self._short_shape = (leaf.size,) if 0 < leaf.size <= _SHORT else None
+        self._safe_low = float(self._low.max(initial=-np.inf))
+        self._safe_high = float(self._high.min(initial=np.inf))
 
     def write(self, vector: np.ndarray, value: Any) -> None:
+        if type(value) is np.ndarray and value.shape == self._short_shape:
+            for number in value.tolist():
+                if not self._safe_low <= number <= self._safe_high:
+                    break
+            else:
+                vector[self.columns] = value
+                return
         super().write(vector, value)
         part = vector[self.columns]
         np.minimum(np.maximum(part, self._low), self._high, out=part)

@@ -1,11 +1,13 @@
 """Turn a wrapper's ``k`` argument, which may be ``"auto"``, into an integer."""
 
+import secrets
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypedDict
 
 import gymnasium as gym
+from gymnasium.vector import VectorEnv
 
 from markov_gym.history.arguments import whole_number
 from markov_gym.history.stack import make_stack
@@ -31,6 +33,9 @@ class AutoOptions(TypedDict, total=False):
     targets: Sequence[str] | None
     context: Sequence[str] | None
     lookback: int | None
+    learner: Any
+    forest_options: Mapping[str, Any] | None
+    n_jobs: int | None
 
 
 _FOR_COLLECTING = {"steps", "episodes", "policy", "encode", "deterministic", "max_episode_steps"}
@@ -53,7 +58,7 @@ def resolve_order(
         1,
         **window,
     )
-    order, selection = collect_and_choose(env, options)
+    order, selection = collect_and_choose(env, options, bool(window["include_rewards"]))
     if order > 1 and not window["include_actions"]:
         warnings.warn(
             f"k={order} was selected for a window that holds the actions. With "
@@ -69,7 +74,9 @@ def check_options(options: AutoOptions, *other_names: str) -> None:
         raise TypeError(f"Unknown option {unknown[0]!r}. The options are {known}.")
 
 
-def collect_and_choose(env: Any, options: AutoOptions) -> "tuple[int, OrderSelection]":
+def collect_and_choose(
+    env: Any, options: AutoOptions, include_rewards: bool = False
+) -> "tuple[int, OrderSelection]":
     # Imported here, so that a worker with an integer k never loads the numerical libraries.
     from markov_gym.data.collector import collect
     from markov_gym.inference.selection import choose_order
@@ -78,7 +85,9 @@ def collect_and_choose(env: Any, options: AutoOptions) -> "tuple[int, OrderSelec
     with _own_randomness_kept(env):
         data = collect(env, **{n: v for n, v in given.items() if n in _FOR_COLLECTING | _FOR_BOTH})
     order, selection = choose_order(
-        data, **{n: v for n, v in given.items() if n not in _FOR_COLLECTING}
+        data,
+        include_rewards=include_rewards,
+        **{n: v for n, v in given.items() if n not in _FOR_COLLECTING},
     )
     return int(order), selection
 
@@ -86,11 +95,12 @@ def collect_and_choose(env: Any, options: AutoOptions) -> "tuple[int, OrderSelec
 @contextmanager
 def _own_randomness_kept(env: Any) -> Iterator[None]:
     """Otherwise every environment built with ``k="auto"`` would go on to play the same episodes."""
-    if not isinstance(env, gym.Env):
+    if isinstance(env, gym.Env):
+        generator = env.np_random
         yield
-        return
-    generator = env.np_random
-    try:
-        yield
-    finally:
         env.np_random = generator
+    elif isinstance(env, VectorEnv):
+        yield
+        env.reset(seed=secrets.randbits(31))
+    else:
+        yield

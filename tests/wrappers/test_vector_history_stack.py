@@ -1,0 +1,92 @@
+"""Wrapping the vector environment must equal wrapping each environment inside it."""
+
+import pickle
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium import spaces
+from gymnasium.utils.env_checker import data_equivalence
+from gymnasium.vector import AsyncVectorEnv, AutoresetMode, SyncVectorEnv
+
+from markov_gym import HistoryStackWrapper, VectorHistoryStackWrapper
+from tests.toy_envs import CountingEnv, SamplingEnv, counting_envs
+
+
+def composite_envs():
+    observed = spaces.Dict(camera=spaces.Box(0, 255, (4, 4, 1), np.uint8), door=spaces.Discrete(3))
+    acted = spaces.Tuple([spaces.Discrete(2), spaces.Box(-1, 1, (2,))])
+    return [lambda: SamplingEnv(observed, acted)] * 3
+
+
+def assert_same_as_wrapping_each(makers, mode, vector_class=SyncVectorEnv, **options):
+    options |= {"k": 3, "include_rewards": True}
+    ours = VectorHistoryStackWrapper(vector_class(makers, autoreset_mode=mode), **options)
+    each = SyncVectorEnv(
+        [lambda make=make: HistoryStackWrapper(make(), **options) for make in makers],
+        autoreset_mode=mode,
+    )
+    assert ours.observation_space == each.observation_space
+    assert ours.single_observation_space == each.single_observation_space
+    assert data_equivalence(ours.reset(seed=0)[0], each.reset(seed=0)[0], exact=True)
+    each.action_space.seed(0)
+    endings = 0
+    for step in range(25):
+        actions = each.action_space.sample()
+        got, expected = ours.step(actions), each.step(actions)
+        assert got[0] in ours.observation_space
+        assert data_equivalence(got[:4], expected[:4], exact=True)
+        ended = got[2] | got[3]
+        endings += ended.sum()
+        if mode == AutoresetMode.SAME_STEP and ended.any():
+            finals = [list(result[4]["final_obs"]) for result in (got, expected)]
+            assert data_equivalence(*finals, exact=True)
+        mask = ended & (mode == AutoresetMode.DISABLED)
+        mask[1] |= step in (9, 10, 11)  # a partial reset, at each point of an episode
+        if mask.any():
+            pair = [envs.reset(options={"reset_mask": mask.copy()})[0] for envs in (ours, each)]
+            assert data_equivalence(*pair, exact=True)
+    assert endings >= 5
+    ours.close()
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+class TestEveryAutoresetMode:
+    @pytest.mark.parametrize("reuse", [False, True])
+    def test_flat(self, mode, reuse):
+        assert_same_as_wrapping_each(counting_envs(reuse), mode)
+
+    @pytest.mark.parametrize("output", ["flat", "dict"])
+    def test_composite_spaces(self, mode, output):
+        assert_same_as_wrapping_each(composite_envs(), mode, output=output, padding="zero")
+
+    def test_worker_processes(self, mode):
+        assert_same_as_wrapping_each(counting_envs(), mode, AsyncVectorEnv)
+
+
+def test_a_native_vector_environment():
+    envs = VectorHistoryStackWrapper(gym.make_vec("CartPole-v1", 2), 2)
+    previous, restarting, restarts = envs.reset(seed=0)[0], np.zeros(2, bool), 0
+    for _ in range(30):
+        windows, _, terminated, truncated, _ = envs.step(np.ones(2, int))
+        for window, before, fresh in zip(windows, previous, restarting, strict=True):
+            expected = [*window[6:], 0, 0] if fresh else [*before[6:], 0, 1]
+            assert window[:6].tolist() == expected
+        restarts += restarting.sum()
+        previous, restarting = windows, terminated | truncated
+    assert restarts >= 4
+
+
+def test_it_pickles():
+    envs = VectorHistoryStackWrapper(SyncVectorEnv([CountingEnv] * 2), 3)
+    envs.reset(seed=0)
+    envs.step([1, 2])
+    twin = pickle.loads(pickle.dumps(envs))
+    np.testing.assert_array_equal(twin.step([0, 1])[0], envs.step([0, 1])[0])
+
+
+def test_mistakes_name_the_remedy():
+    with pytest.raises(TypeError, match="use HistoryStackWrapper"):
+        VectorHistoryStackWrapper(CountingEnv(), 2)
+    with pytest.raises(gym.error.ResetNeeded):
+        VectorHistoryStackWrapper(SyncVectorEnv([CountingEnv]), 2).step([0])

@@ -6,6 +6,8 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
+LENGTHS = [(3, 5, 1), (2,), (7, 1, 1)]
+
 
 class CountingEnv(gym.Env):
     """Observes ``[name, episode, step]`` and pays ``10 * step + action``.
@@ -13,7 +15,7 @@ class CountingEnv(gym.Env):
     Even episodes terminate and odd ones are truncated. ``reuse`` returns one array every time.
     """
 
-    def __init__(self, lengths=(3, 5, 1), name=0, reuse=False):
+    def __init__(self, lengths=LENGTHS[0], name=0, reuse=False):
         self.observation_space = spaces.Box(0, 1e6, (3,), np.float32)
         self.action_space = spaces.Discrete(3)
         self._lengths, self._reuse = lengths, reuse
@@ -56,5 +58,18 @@ def counting_envs(reuse=False):
     """Makers of three environments whose episodes end at different times."""
     return [
         lambda name=name, lengths=lengths: CountingEnv(lengths, name, reuse)
-        for name, lengths in enumerate([(3, 5, 1), (2,), (7, 1, 1)])
+        for name, lengths in enumerate(LENGTHS)
     ]
+
+
+def assert_true_to_the_counting_envs(data, starts_known=True):
+    """Each episode is one unbroken run, with its own actions, rewards and ending."""
+    for episode in data:
+        name, number, first = map(int, episode.observations[0])
+        steps = np.arange(first, first + episode.n_steps + 1)
+        assert episode.observations.tolist() == [[name, number, step] for step in steps]
+        assert episode.rewards.tolist() == (10 * steps[1:] + episode.actions[:, 0]).tolist()
+        finished = steps[-1] == LENGTHS[name][number % len(LENGTHS[name])]
+        assert episode.terminated == (finished and number % 2 == 0)
+        if first or starts_known:
+            assert episode.starts_at_reset == (first == 0)

@@ -12,6 +12,10 @@ def make_env(env: str | EnvSpec, /, **options: Any) -> gym.Env:
         return gym.make(env, **options)
     except gym.error.DependencyNotInstalled as error:
         raise ValueError(f"The environment {env_id!r} needs another package: {error}") from error
+    except TypeError as error:
+        raise ValueError(
+            f"Cannot make the environment {env_id!r}: {error}. Check the arguments that it takes."
+        ) from error
     except (gym.error.Error, ImportError) as error:
         raise ValueError(
             f"Cannot make the environment {env_id!r}: {error} Check the id; if another package "

@@ -7,21 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import markov_gym as mg
-from tests.toy_envs import CountingEnv, SamplingEnv, counting_envs
-
-LENGTHS = [(3, 5, 1), (2,), (7, 1, 1)]
-
-
-def assert_true_to_the_counting_envs(data):
-    """Each episode is one unbroken run, with its own actions, rewards and ending."""
-    for episode in data:
-        name, number, first = map(int, episode.observations[0])
-        steps = np.arange(first, first + episode.n_steps + 1)
-        assert episode.observations.tolist() == [[name, number, step] for step in steps]
-        assert episode.rewards.tolist() == (10 * steps[1:] + episode.actions[:, 0]).tolist()
-        finished = steps[-1] == LENGTHS[name][number % len(LENGTHS[name])]
-        assert episode.terminated == (finished and number % 2 == 0)
-        assert episode.starts_at_reset == (first == 0)
+from tests.toy_envs import CountingEnv, SamplingEnv, assert_true_to_the_counting_envs, counting_envs
 
 
 def flattened(data):

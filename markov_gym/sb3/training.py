@@ -1,0 +1,50 @@
+"""Train a Stable-Baselines3 algorithm, given by name, for a comparison."""
+
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
+from importlib import import_module
+from typing import Any
+
+import gymnasium as gym
+import torch
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.vec_env import DummyVecEnv
+
+from markov_gym.data.global_seeds import global_seeds
+from markov_gym.history.arguments import whole_number
+
+
+def find_algorithm(name: str) -> type[BaseAlgorithm]:
+    algorithms = {}
+    for package in ("stable_baselines3", "sb3_contrib"):
+        with suppress(ImportError):
+            for key, value in vars(import_module(package)).items():
+                if isinstance(value, type) and issubclass(value, BaseAlgorithm):
+                    algorithms[key.lower()] = value
+    if name not in algorithms:
+        raise ValueError(f"Unknown agent {name!r}. Choose fqi, {', '.join(sorted(algorithms))}.")
+    return algorithms[name]
+
+
+@contextmanager
+def trained(
+    name: str, make_env: Callable[[], gym.Env], steps: int, seed: int, options: dict[str, Any]
+) -> Iterator[BaseAlgorithm]:
+    """The trained model. PyTorch stays on one thread meanwhile, so a seed gives one result."""
+    algorithm: Any = find_algorithm(name)
+    options = {"policy": next(iter(algorithm.policy_aliases)), "device": "cpu", **options}
+    n_envs = whole_number(options.pop("n_envs", 1), "n_envs")
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with global_seeds(seed), closing(DummyVecEnv([make_env] * n_envs)) as env:
+            try:
+                model = algorithm(env=env, seed=seed, **options)
+            except (AssertionError, TypeError) as error:
+                raise ValueError(
+                    f"{algorithm.__name__} cannot run here: {error}. "
+                    "Choose another agent, or correct its options."
+                ) from error
+            yield model.learn(steps)
+    finally:
+        torch.set_num_threads(threads)

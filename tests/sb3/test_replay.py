@@ -1,0 +1,101 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium import spaces
+from stable_baselines3 import DQN, PPO, SAC
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+
+import markov_gym as mg
+from markov_gym.sb3 import from_replay_buffer
+from tests.toy_envs import CountingEnv, SamplingEnv, assert_true_to_the_counting_envs, counting_envs
+
+SAVING_MEMORY = {
+    "optimize_memory_usage": True,
+    "replay_buffer_kwargs": {"handle_timeout_termination": False},
+}
+
+
+def filled(env, steps, size=300, algorithm=DQN, policy="MlpPolicy", **options):
+    """A model that has only explored."""
+    if algorithm is DQN:
+        options["train_freq"] = 1
+    model = algorithm(policy, env, buffer_size=size, learning_starts=10**6, seed=0, **options)
+    return model.learn(steps)
+
+
+@pytest.mark.parametrize("options", [{}, {"n_steps": 3}])
+def test_several_environments_are_not_interleaved(options):
+    data = from_replay_buffer(filled(VecNormalize(DummyVecEnv(counting_envs())), 60, **options))
+    assert data.n_steps == 60
+    for episode in data:  # SB3 un-normalises the terminal observation, up to rounding
+        np.testing.assert_allclose(episode.observations, episode.observations.round(), atol=1e-4)
+        episode.observations[:] = episode.observations.round()
+    assert_true_to_the_counting_envs(data)
+
+
+@pytest.mark.parametrize("steps", [33, 42, 75])
+def test_wrap_around_gives_the_newest_steps_in_order(steps):
+    data = from_replay_buffer(filled(DummyVecEnv(counting_envs()), steps, size=30).replay_buffer)
+    assert data.n_steps == 30
+    assert_true_to_the_counting_envs(data, starts_known=False)
+    assert sum(not episode.starts_at_reset for episode in data) == 3
+    numbers = [tuple(episode.observations[0, :2]) for episode in data]
+    assert numbers == sorted(set(numbers))
+
+
+def test_an_unflagged_reset_ends_the_episode():
+    model = filled(CountingEnv((50,)), 6).learn(4)
+    assert not model.replay_buffer.dones.any()
+    data = from_replay_buffer(model)
+    assert [(episode.n_steps, episode.terminated) for episode in data] == [(6, False), (4, False)]
+
+
+def test_box_actions_come_back_in_the_environments_units():
+    received = []
+    env = SamplingEnv(spaces.Box(0, 1), spaces.Box(np.float32([0, -8]), np.float32([10, -4])))
+    env = gym.wrappers.TransformAction(env, lambda a: received.append(a) or a, env.action_space)
+    model = filled(env, 20, algorithm=SAC)
+    actions = np.concatenate([episode.actions for episode in from_replay_buffer(model)])
+    np.testing.assert_allclose(actions, received, atol=1e-5)
+
+    model.replay_buffer.actions[:20, 0] = received
+    with pytest.raises(ValueError, match="rescale_actions=False"):
+        from_replay_buffer(model)
+    unscaled = from_replay_buffer(model, rescale_actions=False)
+    np.testing.assert_array_equal(np.concatenate([e.actions for e in unscaled]), received)
+
+
+def test_the_memory_saving_mode_drops_what_was_overwritten():
+    model = filled(CountingEnv((4, 3)), 16, size=10, **SAVING_MEMORY)
+    data = from_replay_buffer(model, max_episode_steps=4)
+    assert [episode.observations[:, 1:].tolist() for episode in data] == [
+        [[2, 0], [2, 1], [2, 2], [2, 3]],
+        [[3, 0], [3, 1], [3, 2]],
+        [[4, 0], [4, 1], [4, 2]],
+    ]
+    assert [episode.has_final_observation for episode in data] == [False, False, True]
+    assert [episode.terminated for episode in data] == [False, True, False]
+    with pytest.warns(UserWarning, match="does not record time limits"):
+        assert from_replay_buffer(model).notes
+
+
+def test_dict_and_discrete_observations_match_the_collectors():
+    def make():
+        space = spaces.Dict(step=spaces.Discrete(9), all=spaces.Box(0, 1e6, (3,)))
+        return gym.wrappers.TransformObservation(
+            CountingEnv(), lambda o: {"step": int(o[2]), "all": o}, space
+        )
+
+    data, live = (
+        from_replay_buffer(filled(make(), 11, policy="MultiInputPolicy")),
+        mg.collect(make(), 11),
+    )
+    assert data.observation_variables == live.observation_variables
+    assert [e.observations.tolist() for e in data] == [e.observations.tolist() for e in live]
+
+
+def test_mistakes_name_the_remedy():
+    with pytest.raises(TypeError, match="use MarkovCallback"):
+        from_replay_buffer(PPO("MlpPolicy", CountingEnv()))
+    with pytest.raises(ValueError, match="buffer is empty"):
+        from_replay_buffer(DQN("MlpPolicy", CountingEnv(), buffer_size=9))

@@ -8,6 +8,7 @@ from gymnasium import spaces
 
 from markov_gym.history.codec import Leaf
 from markov_gym.history.flat_stack import FlatStack
+from markov_gym.history.image_stack import ImageStack, is_image
 from markov_gym.history.variables import vector_size
 
 ACTIONS_KEY, REWARDS_KEY = "past_actions", "past_rewards"
@@ -24,7 +25,7 @@ class DictStack:
         include_rewards: bool,
         padding: str,
     ) -> None:
-        vectors = [leaf for leaf in observation_leaves if not _is_image(leaf)]
+        vectors = [leaf for leaf in observation_leaves if not is_image(leaf)]
         self._flat = FlatStack(k, vectors, action_leaves, include_rewards, padding)
         layout = self._flat.layout
         # Each entry that is not an image is a choice of the flat window's columns.
@@ -37,9 +38,9 @@ class DictStack:
                 columns.append((key, np.add.outer(starts, np.arange(width)).ravel()))
             offset += width
         images = [
-            (_key(leaf), _ImageStack(leaf, k, padding))
+            (_key(leaf), ImageStack(leaf, k, padding))
             for leaf in observation_leaves
-            if _is_image(leaf)
+            if is_image(leaf)
         ]
         keys = [key for key, _ in columns + images]
         if repeated := [key for key in keys if keys.count(key) > 1]:
@@ -55,66 +56,26 @@ class DictStack:
         )
 
     def reset(self, observation: Any) -> dict[str, np.ndarray]:
-        self._flat.reset(observation)
         for image in self._images.values():
             image.reset(observation)
+        self._flat.reset(observation)
         return self.current()
 
     def record_action(self, action: Any) -> None:
         self._flat.record_action(action)
 
     def push(self, observation: Any, reward: Any) -> dict[str, np.ndarray]:
-        self._flat.push(observation, reward)
-        for image in self._images.values():
-            image.push(observation)
-        return self.current()
+        window, entries = self._flat.push(observation, reward), {}
+        for key, part in self._columns.items():
+            entries[key] = window[part]
+        for key, image in self._images.items():
+            entries[key] = image.push(observation)
+        return entries
 
     def current(self) -> dict[str, np.ndarray]:
         window = self._flat.current()
         vectors = {key: window[part] for key, part in self._columns.items()}
         return vectors | {key: image.current() for key, image in self._images.items()}
-
-
-class _ImageStack:
-    def __init__(self, leaf: Leaf, k: int, padding: str) -> None:
-        assert isinstance(leaf.space, spaces.Box)
-        self._leaf, self._k, self._zero_padded = leaf, k, padding == "zero"
-        self._shape = leaf.shape if len(leaf.shape) == 3 else (1, *leaf.shape)
-        # Stable-Baselines3's rule: the channels come first if that axis is the shortest.
-        self._axis = 0 if np.argmin(self._shape) == 0 else 2
-        low, high = leaf.space.low.reshape(self._shape), leaf.space.high.reshape(self._shape)
-        self.space = spaces.Box(
-            np.concatenate(self._padded(low), axis=self._axis),
-            np.concatenate([high] * k, axis=self._axis),
-            dtype=np.uint8,
-        )
-        self._frames = self._padded(low)
-
-    def reset(self, observation: Any) -> None:
-        self._frames = self._padded(self._frame(observation))
-
-    def push(self, observation: Any) -> None:
-        self._frames = [*self._frames[1:], self._frame(observation)]
-
-    def current(self) -> np.ndarray:
-        return np.concatenate(self._frames, axis=self._axis)
-
-    def _padded(self, frame: np.ndarray) -> list[np.ndarray]:
-        return [np.zeros_like(frame) if self._zero_padded else frame] * (self._k - 1) + [frame]
-
-    def _frame(self, observation: Any) -> np.ndarray:
-        frame = np.array(self._leaf.pick(observation), dtype=np.uint8)
-        if frame.shape != self._leaf.shape:
-            raise ValueError(
-                f"{self._leaf.name} has shape {frame.shape}, not {self._leaf.shape}. "
-                "Make the values match their declared space."
-            )
-        return frame.reshape(self._shape)
-
-
-def _is_image(leaf: Leaf) -> bool:
-    space = leaf.space
-    return isinstance(space, spaces.Box) and space.dtype == np.uint8 and len(leaf.shape) in (2, 3)
 
 
 def _key(leaf: Leaf) -> str:

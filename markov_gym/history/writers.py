@@ -4,6 +4,7 @@ The common cases skip the general conversion through rows, since they run on eve
 """
 
 from collections.abc import Sequence
+from operator import index
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,6 @@ from gymnasium import spaces
 from markov_gym.history.codec import Leaf
 from markov_gym.history.variables import rows_to_vectors, vector_bounds, vector_size
 
-_INTEGERS = (int, np.integer)
 # Up to this many numbers, checking the bounds in Python is quicker than clipping with NumPy.
 _SHORT = 24
 
@@ -59,18 +59,40 @@ class _ClippedWriter(_NumberWriter):
         np.minimum(np.maximum(part, self._low), self._high, out=part)
 
 
-class _CategoryWriter(Writer):
+class _OneHotWriter(Writer):
     def __init__(self, leaf: Leaf, offset: int) -> None:
         super().__init__(leaf, offset)
-        self._first, self._count = int(leaf.starts[0]), self.variables[0].n_categories
-        self._offset, self._zeros = offset, np.zeros(self._count, dtype=np.float32)
+        self._zeros = np.zeros(vector_size(self.variables), dtype=np.float32)
+        # For each variable: its values run from low up to high, and value + shift is the column.
+        self._blocks = []
+        for low, variable in zip(leaf.starts.tolist(), self.variables, strict=True):
+            self._blocks.append((low, low + variable.width, offset - low))
+            offset += variable.width
 
+
+class _DiscreteWriter(_OneHotWriter):
     def write(self, vector: np.ndarray, value: Any) -> None:
-        if isinstance(value, _INTEGERS) and 0 <= (index := int(value) - self._first) < self._count:
-            vector[self.columns] = self._zeros
-            vector[self._offset + index] = 1.0
-        else:
-            super().write(vector, value)
+        low, high, shift = self._blocks[0]
+        try:
+            number = index(value)
+        except TypeError:
+            return super().write(vector, value)
+        if not low <= number < high:
+            return super().write(vector, value)
+        vector[self.columns] = self._zeros
+        vector[number + shift] = 1.0
+
+
+class _MultiDiscreteWriter(_OneHotWriter):
+    def write(self, vector: np.ndarray, value: Any) -> None:
+        if type(value) is not np.ndarray or value.shape != self.leaf.shape:
+            return super().write(vector, value)
+        vector[self.columns] = self._zeros
+        numbers = (value if value.ndim == 1 else value.ravel()).tolist()
+        for position, (low, high, shift) in enumerate(self._blocks):
+            if type(number := numbers[position]) is not int or not low <= number < high:
+                return super().write(vector, value)
+            vector[number + shift] = 1.0
 
 
 class PartsWriter:
@@ -88,9 +110,9 @@ def make_writer(leaves: Sequence[Leaf], offset: int, *, clip: bool = False) -> W
     parts: list[Writer] = []
     for leaf in leaves:
         if isinstance(leaf.space, spaces.Discrete):
-            parts.append(_CategoryWriter(leaf, offset))
+            parts.append(_DiscreteWriter(leaf, offset))
         elif isinstance(leaf.space, spaces.MultiDiscrete):
-            parts.append(Writer(leaf, offset))
+            parts.append(_MultiDiscreteWriter(leaf, offset))
         else:
             parts.append((_ClippedWriter if clip else _NumberWriter)(leaf, offset))
         offset = parts[-1].columns.stop

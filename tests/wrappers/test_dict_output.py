@@ -29,18 +29,23 @@ def test_actions_and_rewards_have_entries_of_their_own():
     }
 
 
+@pytest.mark.parametrize("k", [1, 3])
 @pytest.mark.parametrize(
-    ("shape", "axis", "stacked"),
-    [((8, 6, 3), 2, (8, 6, 9)), ((3, 8, 6), 0, (9, 8, 6)), ((8, 6), 0, (3, 8, 6))],
+    ("shape", "axis"), [((4, 5, 3), 2), ((4, 5, 1), 2), ((3, 5, 4), 0), ((5, 4), 0)]
 )
-def test_images_stay_uint8_and_stack_along_their_channels(shape, axis, stacked):
-    env, plain = as_dict(image(*shape), 3), SamplingEnv(image(*shape), spaces.Discrete(2))
-    env.reset(seed=1)
-    first, second = plain.reset(seed=1)[0], plain.step(0)[0]
-    window = env.step(0)[0]["obs"]
-    assert env.observation_space["obs"] == image(*stacked)
-    expected = np.concatenate([first, first, second], axis).reshape(stacked)
-    np.testing.assert_array_equal(window, expected, strict=True)
+def test_images_stay_uint8_and_stack_along_their_channels(shape, axis, k):
+    env, plain = as_dict(image(*shape), k), SamplingEnv(image(*shape), spaces.Discrete(2))
+    for seed in range(2):
+        frames, windows = [plain.reset(seed=seed)[0]] * k, [env.reset(seed=seed)[0]]
+        for _ in range(130):
+            frames.append(plain.step(0)[0])
+            windows.append(env.step(0)[0])
+        for step, window in enumerate(windows):
+            recent = frames[step : step + k]
+            expected = np.concatenate(recent, axis) if len(shape) == 3 else np.stack(recent)
+            assert window["obs"].dtype == np.uint8
+            assert np.array_equal(window["obs"], expected)
+    assert env.observation_space["obs"] == image(*expected.shape)
 
 
 def test_zero_padding_widens_an_images_bounds():

@@ -105,6 +105,29 @@ def test_actions_are_recorded_within_their_bounds():
 
 
 @pytest.mark.parametrize(
+    ("space", "valid", "invalid"),
+    [
+        (
+            spaces.Discrete(2, start=1),
+            [2, np.int8(2), np.array(2), np.array([2]), 2.0],
+            [0, 3, 1.5],
+        ),
+        (
+            spaces.MultiDiscrete([2], start=[1]),
+            [[2], np.array([2]), np.array([2.0])],
+            [np.array([3])],
+        ),
+    ],
+)
+def test_a_category_may_come_in_any_form_but_must_exist(space, valid, invalid):
+    env = HistoryStackWrapper(SamplingEnv(spaces.Box(0, 1), space), 2)
+    assert [window[1:3].tolist() for window in play(env, valid)[1:]] == [[0, 1]] * len(valid)
+    for action in invalid:
+        with pytest.raises(ValueError, match="which is outside"):
+            env.step(action)
+
+
+@pytest.mark.parametrize(
     ("arguments", "error", "message"),
     [
         ({"k": 0}, ValueError, "k must be at least 1, got 0"),

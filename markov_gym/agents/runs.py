@@ -52,6 +52,8 @@ def run_jobs(
     unique = {to_json(job): job for job in jobs}
     pending = {key: job for key, job in unique.items() if key not in log.results}
     if pending:
+        if resumed := len(unique) - len(pending):
+            description += f" ({resumed} saved earlier)"
         with _backend(scheduler), progress_bar(description, len(pending), "run", progress) as bar:
             parallel = joblib.Parallel(
                 -1 if scheduler else n_jobs, return_as="generator_unordered", batch_size=1

@@ -87,8 +87,8 @@ class DelayActions(gym.Wrapper, RecordConstructorArgs):
             raise ValueError(f"delay must be a whole number of at least 0, got {delay!r}.")
         RecordConstructorArgs.__init__(self, delay=int(delay))
         gym.Wrapper.__init__(self, env)
-        self.delay = int(delay)
-        self._idle = _idle_action(env.action_space)
+        self.delay: int = int(delay)
+        self._idle: Any = _idle_action(env.action_space)
         self._pending: deque[Any] = deque()
 
     def reset(

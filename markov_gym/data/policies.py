@@ -55,14 +55,19 @@ def _seeded_copy(space: gym.Space, seed: int) -> gym.Space:
 
 def _one_by_one(act: Callable[[int, Any], Any], space: gym.Space) -> Actor:
     ignored = deepcopy(space).sample()
-    # Copied at once, since a policy may hand back one array again and again.
     return lambda observations, _: [
-        ignored if seen is None else _copied(act(i, seen)) for i, seen in enumerate(observations)
+        ignored if seen is None else _as_action(act(i, seen), space)
+        for i, seen in enumerate(observations)
     ]
 
 
-def _copied(action: Any) -> Any:
-    return action if np.isscalar(action) else deepcopy(action)
+def _as_action(choice: Any, space: gym.Space) -> Any:
+    """A copy, since a policy may reuse one array, in the form that environments expect."""
+    if isinstance(space, gym.spaces.Discrete) and isinstance(choice, bool | np.bool_):
+        return int(choice)
+    if isinstance(space, gym.spaces.Box) and np.size(choice) == space.low.size:
+        return np.array(choice).reshape(space.shape)
+    return choice if np.isscalar(choice) else deepcopy(choice)
 
 
 class _Predictor:

@@ -116,7 +116,9 @@ class Recorder:
 
     def _observation_row(self, observation: Any) -> np.ndarray:
         if self._encode is not None:
-            observation = np.ravel(self._encode(observation))
+            observation = np.ravel(encoded := self._encode(observation))
+            if observation.dtype.kind not in "biuf":
+                raise TypeError(f"encode returned {encoded!r}. Make it return a vector of numbers.")
             if self._observations is not None and observation.size != self._observations.size:
                 raise ValueError(
                     f"encode returned {observation.size} numbers after {self._observations.size} "

@@ -26,11 +26,10 @@ class Step(NamedTuple):
 
 def equals_reset(space: gym.Space, final: Any, first: Any) -> bool:
     """Whether a final observation could be an array that the next reset has overwritten."""
-    return (
-        isinstance(final, np.ndarray | dict | tuple)
-        and space.is_np_flattenable
-        and np.array_equal(*(np.asarray(gym.spaces.flatten(space, x)) for x in (final, first)))
-    )
+    if not (isinstance(final, np.ndarray | dict | tuple) and space.is_np_flattenable):
+        return False
+    before, after = (np.asarray(gym.spaces.flatten(space, x)) for x in (final, first))
+    return np.array_equal(before, after)
 
 
 class Runner(ABC):
@@ -115,7 +114,7 @@ class VectorRunner(Runner):
         for i, observation in enumerate(self._current):
             step = Step(observation, rewards[i], bool(terminated[i]), bool(self._ended[i]))
             if step.ended and self._mode == AutoresetMode.SAME_STEP:
-                final = info["final_obs"][i] if "final_obs" in info else None
+                final = _final_observation(info, i)
                 doubt = not self.local and equals_reset(self.observation_space, final, observation)
                 step = step._replace(observation=final, maybe_overwritten=doubt)
             steps.append(None if only_reset[i] else step)
@@ -129,6 +128,12 @@ class VectorRunner(Runner):
 
     def _split(self, batch: Any) -> list[Any]:
         return list(iterate(self.env.observation_space, batch))
+
+
+def _final_observation(info: Any, env: int) -> Any:
+    if isinstance(info, list):  # under DictInfoToList
+        return info[env].get("final_obs")
+    return info["final_obs"][env] if "final_obs" in info else None
 
 
 class VecEnvRunner(Runner):

@@ -9,4 +9,5 @@ from gymnasium.vector.utils import concatenate, create_empty_array
 
 def to_batch(space: spaces.Space, values: Sequence[Any]) -> Any:
     """A new batch that holds ``values``, each of which lies in ``space``."""
-    return concatenate(space, values, create_empty_array(space, len(values)))
+    batch: Any = create_empty_array(space, len(values))
+    return concatenate(space, values, batch)

@@ -55,6 +55,7 @@ class HistoryStackWrapper(gym.Wrapper, RecordConstructorArgs):
                 "gymnasium.make first; for a VectorEnv, use VectorHistoryStackWrapper; for a "
                 "Stable-Baselines3 VecEnv, use markov_gym.sb3.VecHistoryStack."
             )
+        _refuse_hidden_resets(env)
         window: dict[str, Any] = {
             "include_actions": include_actions,
             "include_rewards": include_rewards,
@@ -83,3 +84,13 @@ class HistoryStackWrapper(gym.Wrapper, RecordConstructorArgs):
         self._stack.record_action(action)
         observation, reward, terminated, truncated, info = self.env.step(action)
         return self._stack.push(observation, reward), reward, terminated, truncated, dict(info)
+
+
+def _refuse_hidden_resets(layer: gym.Env) -> None:
+    while isinstance(layer, gym.Wrapper):
+        if isinstance(layer, gym.wrappers.Autoreset):
+            raise ValueError(
+                "env resets itself through Autoreset, so a window would span two episodes. "
+                "Put Autoreset outside HistoryStackWrapper."
+            )
+        layer = layer.env

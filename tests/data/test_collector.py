@@ -54,6 +54,11 @@ def test_final_observations_that_a_worker_overwrote_are_recorded_as_missing():
     assert [episode.has_final_observation for episode in data] == [False] * 4
 
 
+def test_final_observations_are_found_in_a_list_of_infos():
+    envs = SyncVectorEnv(counting_envs(), autoreset_mode=AutoresetMode.SAME_STEP)
+    assert_true_to_the_counting_envs(mg.collect(gym.wrappers.vector.DictInfoToList(envs), 20))
+
+
 def test_a_native_vector_environment():
     data = mg.collect(gym.make_vec("CartPole-v1", 4), episodes=8)
     assert len(data) == 8
@@ -85,6 +90,13 @@ def test_a_function_as_the_policy():
     assert data.policy == "the policy follow_the_step"
     for episode in data:
         assert episode.actions[:, 0].tolist() == (episode.observations[:-1, 2] % 3).tolist()
+
+
+def test_a_policy_may_return_a_truth_value_or_a_bare_number():
+    (episode,) = mg.collect("CartPole-v1", episodes=1, policy=lambda seen: seen[2] > 0)
+    assert episode.actions[:, 0].tolist() == (episode.observations[:-1, 2] > 0).tolist()
+    (episode,) = mg.collect("Pendulum-v1", 2, policy=lambda _: 0.5)
+    assert episode.actions.tolist() == [[0.5], [0.5]]
 
 
 class CountingPolicy:
@@ -179,6 +191,7 @@ def test_a_nan_is_located():
         ("CartPole-v1", {"seed": -1}, ValueError, "seed must be at least 0"),
         ("CartPole-v1", {"policy": "greedy"}, TypeError, "policy must be None, 'random'"),
         ("CartPole-v1", {"policy": lambda _: 2}, ValueError, "action is 2, which is outside"),
+        ("CartPole-v1", {"encode": lambda _: None}, TypeError, "encode returned None"),
         ("CartPole-v1", {"encode": 3}, TypeError, "encode must be a function"),
     ],
 )

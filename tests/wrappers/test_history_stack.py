@@ -150,6 +150,8 @@ def test_other_mistakes_name_the_remedy():
         HistoryStackWrapper("CartPole-v1", 2)
     with pytest.raises(ValueError, match=r"Text.*not supported.*TransformObservation"):
         HistoryStackWrapper(SamplingEnv(spaces.Text(3), spaces.Discrete(2)), 2)
+    with pytest.raises(ValueError, match="Put Autoreset outside"):
+        HistoryStackWrapper(gym.wrappers.Autoreset(CountingEnv()), 2)
     with pytest.raises(gym.error.ResetNeeded):
         HistoryStackWrapper(CountingEnv(), 2).step(0)
 

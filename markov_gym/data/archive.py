@@ -44,7 +44,10 @@ def read_archive(
 ) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """The header and arrays of a file that holds ``kind``. Nothing is unpickled."""
     try:
-        with np.lib.npyio.NpzFile(Path(path).expanduser(), allow_pickle=False) as archive:
+        with (
+            Path(path).expanduser().open("rb") as file,
+            np.lib.npyio.NpzFile(file, allow_pickle=False) as archive,
+        ):
             header = json.loads(archive[HEADER_ENTRY].tobytes())
             found_kind, version = header["kind"], int(header["format_version"])
             arrays = {name: archive[name] for name in archive.files if name != HEADER_ENTRY}

@@ -81,9 +81,14 @@ def load(
     if encode is not None and not callable(encode):
         raise TypeError(f"encode is {encode!r}. Pass a function of one observation.")
     options = Options(
-        *map(
-            _names, (episode, time, observations, actions, reward, terminated, truncated, context)
-        ),
+        episode=_names(episode),
+        time=_names(time),
+        observations=_names(observations),
+        actions=_names(actions),
+        reward=_names(reward),
+        terminated=_names(terminated),
+        truncated=_names(truncated),
+        context=_names(context),
         encode=encode,
         max_gap=max_gap if max_gap is None else str(max_gap),
         missing=_names(missing.split(",") if isinstance(missing, str) and missing else missing),

@@ -157,7 +157,7 @@ class Trajectories:
 
     def __repr__(self) -> str:
         return (
-            f"Trajectories({len(self):,} episodes, {self.n_steps:,} steps, "
+            f"Trajectories({len(self):,} episode(s), {self.n_steps:,} step(s), "
             f"{len(self.observation_variables)} observation and "
             f"{len(self.action_variables)} action variables)"
         )

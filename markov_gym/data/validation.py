@@ -11,12 +11,12 @@ from markov_gym.history.variables import Variable
 MAX_OBSERVATION_VARIABLES = 512
 
 
-def check_width(n_variables: int) -> None:
+def check_width(n_variables: int, other_remedy: str = "") -> None:
     if n_variables > MAX_OBSERVATION_VARIABLES:
         raise ValueError(
             f"Each observation has {n_variables:,} variables, too many to test (the limit is "
             f"{MAX_OBSERVATION_VARIABLES}). Pass encode=, a function that maps one observation to "
-            "a short vector, such as object positions or a learned embedding."
+            f"a short vector, such as object positions or a learned embedding.{other_remedy}"
         )
 
 

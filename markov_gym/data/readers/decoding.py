@@ -6,7 +6,7 @@ import re
 
 from charset_normalizer import from_bytes
 
-from markov_gym.data.tables.options import option
+from markov_gym.data.tables.options import counted, option
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -35,6 +35,10 @@ def as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
             f"It cannot be decoded as {encoding} ({error}). Pass {option('encoding')}."
         ) from error
     content = content.rstrip(b"\0\x1a")
+    if b"\0" in content and not notes and not re.search(rb"[\1-\6\x0e-\x19]", content[:100_000]):
+        # Fixed-width exports pad with them, and a logger that loses power leaves a run.
+        notes.append(f"Ignored {counted(content.count(0), 'NUL character')}.")
+        content = content.replace(b"\0", b"")
     if b"\0" in content[:100_000]:
         raise ValueError(
             "It is neither text nor a format that markov_gym reads (Parquet, Arrow, Excel, NPZ, "

@@ -27,7 +27,7 @@ def read_delimited(content: bytes, options: Options) -> Table:
         separator = separators.find_separator(sample)
     rejoin = separators.has_unquoted_arrays(sample, separator)
     rows = separators.split(lines_of(content), separator, rejoin=rejoin)
-    table = grid_table(rows, options.header, "line", positional=separators.SPACES not in separator)
+    table = grid_table(rows, options, "spaced" if separator[0] == " " else "separated")
     _check_quotes(table, content)
     return table
 

@@ -1,5 +1,6 @@
 """Excel and OpenDocument workbooks."""
 
+from collections.abc import Iterator, Sequence
 from typing import Any, BinaryIO
 
 import pandas as pd
@@ -57,13 +58,23 @@ def read_workbook(file: BinaryIO, options: Options) -> Table:
 
 
 def _read_sheet(book: pd.ExcelFile, name: str, options: Options) -> Table:
-    frame = pd.read_excel(book, name, header=None, dtype=object, na_filter=False)
-    frame = frame.loc[:, (frame != "").any()]
-    rows = enumerate(frame.itertuples(index=False, name=None), 1)
-    return grid_table(((n, list(map(_text, row))) for n, row in rows), options.header, "row")
+    rows = enumerate(_rows(book, name), 1)
+    return grid_table(((n, list(map(_text, row))) for n, row in rows), options, "sheet")
+
+
+def _rows(book: pd.ExcelFile, name: str) -> Iterator[Sequence[Any]]:
+    if not hasattr(book.book, "worksheets"):
+        frame = pd.read_excel(book, name, header=None, dtype=object, na_filter=False)
+        return frame.itertuples(index=False, name=None)
+    # Row by row, since one stray cell in a far corner makes the whole rectangle vast.
+    sheet = book.book[name]
+    sheet.reset_dimensions()
+    return sheet.iter_rows(values_only=True)
 
 
 def _text(cell: Any) -> str:
+    if cell is None:
+        return ""
     if isinstance(cell, float):
         # With an exponent, no rule for thousands can mistake the point in 1.234.
         return f"{cell!r}e0" if repr(cell)[-4:-3] == "." and "e" not in repr(cell) else repr(cell)

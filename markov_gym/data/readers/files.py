@@ -13,7 +13,7 @@ from xml.etree.ElementTree import ParseError
 
 import pyarrow as pa
 
-from markov_gym.data.readers import delimited, excel, hdf5, json_text, npz, parquet
+from markov_gym.data.readers import delimited, excel, hdf5, json_text, npz, pairs, parquet
 from markov_gym.data.readers.decoding import as_utf8
 from markov_gym.data.readers.suffixes import DATA_SUFFIXES
 from markov_gym.data.tables import limits
@@ -83,8 +83,13 @@ def _read(file: BinaryIO, options: Options, depth: int) -> Table:
         raise ValueError("It is XML or a web page, not a table. Export the data as CSV.")
     if content.startswith(b"version https://git-lfs"):
         raise ValueError("It is only a Git LFS pointer. Fetch the data with: git lfs pull")
-    is_json = options.separator is None and json_text.looks_like_json(content)
-    table = (json_text.read_json if is_json else delimited.read_delimited)(content, options)
+    is_open = options.separator is None and options.header is None
+    if is_open and json_text.looks_like_json(content):
+        table = json_text.read_json(content, options)
+    elif is_open and pairs.looks_like_pairs(content):
+        table = pairs.read_pairs(content)
+    else:
+        table = delimited.read_delimited(content, options)
     table.notes[:0] = notes
     return table
 

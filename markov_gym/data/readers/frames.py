@@ -12,9 +12,9 @@ from markov_gym.data.tables.options import Options
 from markov_gym.data.tables.table import Table, distinct_names
 
 
-def read_frame(data: pd.DataFrame | pd.Series, options: Options) -> Table:
-    frame = data.to_frame("value" if data.name is None else data.name) if data.ndim == 1 else data
-    assert isinstance(frame, pd.DataFrame)
+def read_frame(frame: pd.DataFrame | pd.Series, options: Options) -> Table:
+    if isinstance(frame, pd.Series):
+        frame = frame.to_frame("value" if frame.name is None else frame.name)
     check_size(*frame.shape)
     labelled = [*_index_columns(frame), *frame.items()]
     names = distinct_names(
@@ -35,7 +35,7 @@ def read_frame(data: pd.DataFrame | pd.Series, options: Options) -> Table:
 
 
 def _index_columns(frame: pd.DataFrame) -> Iterator[tuple[Any, pd.Series]]:
-    """The index, unless it only holds row numbers, which sorting and filtering leave in disarray."""
+    """The index, unless it holds row numbers that are plain, or that sorting has mixed up."""
     index = frame.index
     for level, name in enumerate(index.names):
         values = index.get_level_values(level)

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import chain, islice
+from typing import Literal
 
 import numpy as np
 import pyarrow as pa
@@ -11,9 +12,9 @@ import pyarrow.compute as pc
 
 from markov_gym.data.readers.header import Header, find_header, is_value, is_word
 from markov_gym.data.readers.separators import Row
-from markov_gym.data.tables.limits import check_size
+from markov_gym.data.tables.limits import check_header, check_size
 from markov_gym.data.tables.numbers import matches
-from markov_gym.data.tables.options import counted, listed, option
+from markov_gym.data.tables.options import Options, counted, listed, option
 from markov_gym.data.tables.table import Table, distinct_names
 
 SAMPLE_ROWS = 400
@@ -23,10 +24,13 @@ _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|mean|average|avg|gesamt)\b.{0,
 _MOST_OVERLONG = 0.02
 
 
-def grid_table(
-    rows: Iterator[Row], header_line: int | None, row_word: str, *, positional: bool = True
-) -> Table:
-    """Without ``positional``, an empty cell leaves no trace, so short rows cannot be placed."""
+# In a sheet, a cell cannot slip into another column. Between spaces, an empty one leaves no trace.
+Layout = Literal["sheet", "separated", "spaced"]
+
+
+def grid_table(rows: Iterator[Row], options: Options, layout: Layout) -> Table:
+    header_line = options.header
+    row_word = "row" if layout == "sheet" else "line"
     head = list(islice(rows, SAMPLE_ROWS + (header_line or 0)))
     sample = [(number, cells) for number, row in head if (cells := _trimmed(row))]
     if not sample:
@@ -36,9 +40,10 @@ def grid_table(
     data = [cells for _, cells in sample[header.start :]]
     if not data:
         raise ValueError("It has column names but no rows of data. Check that the export finished.")
-    if not positional and header_line is None:
+    if layout == "spaced" and header_line is None:
         header = _fitted(header, data)
     names = _names(header, data)
+    check_header(names, options)
     first_line = sample[header.start][0]
     body = chain((row for row in head if row[0] >= first_line), rows)
     columns, numbers, widths, overflows = _columns(body, len(names))
@@ -53,8 +58,14 @@ def grid_table(
     if skipped := [cells for number, cells in sample[: header.start] if number != header.line]:
         examples = listed((" ".join(filter(None, cells)) for cells in skipped), 2)
         table.notes.append(f"Skipped {counted(len(skipped), row_word)} above the data: {examples}.")
+    if layout == "sheet":
+        widths[:] = len(names)
     keep = _data_rows(table, widths, header)
-    _blank_ragged_rows(table, widths, overflows & keep, keep, positional)
+    if layout != "sheet":
+        _blank_ragged_rows(table, widths, overflows & keep, keep, layout)
+    elif overflows.any():
+        first = table.place(overflows.argmax())
+        table.notes.append(f"Ignored cells to the right of the table (the first is in {first}).")
     if not keep.all():
         table.columns = {name: cells.filter(keep) for name, cells in table.columns.items()}
         table.row_numbers = numbers[keep]
@@ -170,7 +181,11 @@ def _data_rows(table: Table, widths: np.ndarray, header: Header) -> np.ndarray:
         first = candidates[-n_footer]
         text = listed([" ".join(filter(None, (cells[first].as_py() for cells in columns)))])
         table.notes.append(f"Skipped {counted(n_footer, table.row_word)} below the data: {text}.")
-    keep[candidates[-n_footer - 1] + 1 if len(candidates) else 0 :] = False
+    end = candidates[-n_footer - 1] + 1 if len(candidates) else 0
+    keep[end:] = False
+    if n_empty := np.sum((~keep & (widths == 0))[:end]):
+        empty = counted(n_empty, f"empty {table.row_word}")
+        table.notes.append(f"Skipped {empty} among the data; an empty one ends no episode.")
     return keep
 
 
@@ -190,7 +205,7 @@ def _footer_length(rows: list[list[str]]) -> int:
 
 
 def _blank_ragged_rows(
-    table: Table, widths: np.ndarray, overflows: np.ndarray, keep: np.ndarray, positional: bool
+    table: Table, widths: np.ndarray, overflows: np.ndarray, keep: np.ndarray, layout: Layout
 ) -> None:
     width = len(table.columns)
     if overflows.sum() > max(1, _MOST_OVERLONG * len(table)):
@@ -202,7 +217,7 @@ def _blank_ragged_rows(
         )
     short = keep & (widths > 0) & (widths < width)
     # Many short rows are a writer that omits empty cells at the end; a rare one is damaged.
-    if positional and short.sum() > max(1, _MOST_OVERLONG * len(table)):
+    if layout == "separated" and short.sum() > max(1, _MOST_OVERLONG * len(table)):
         table.notes.append(f"{short.sum():,} rows end early; their last cells count as missing.")
         short[:] = False
     ragged = overflows | short

@@ -23,6 +23,7 @@ _UNIT = re.compile(
     re.IGNORECASE,
 )
 _LONGEST_PREAMBLE_TABLE = 40
+_MOST_TESTED_COLUMNS = 60
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,9 @@ def find_header(rows: list[Row], line: int | None) -> Header:
     if not numeric:
         return _above_text(rows, usual)
 
-    with_units = {i for row in body[-30:] for i, cell in enumerate(row) if _MEASURE.fullmatch(cell)}
+    with_units = {
+        i for row in body[-30:] for i in numeric if i < len(row) and _MEASURE.fullmatch(row[i])
+    }
 
     def tested_cells(cells: list[str]) -> list[str]:
         """The cells above numbers. "3 Mo" is a name, unless the numbers below have units too."""
@@ -82,10 +85,10 @@ def find_header(rows: list[Row], line: int | None) -> Header:
     for i in range(start + 1, min(start + _LONGEST_PREAMBLE_TABLE, len(rows) // 2)):
         number, cells = rows[i]
         is_new = cells not in [earlier for _, earlier in rows[:i]]
-        if number > rows[i - 1][0] + 1 and len(cells) >= max(usual, 2) and is_new:
-            if all(map(is_word, cells)):
-                start = i + 1
-                break
+        is_apart = number > rows[i - 1][0] + 1
+        if is_apart and is_new and len(cells) >= max(usual, 2) and all(map(is_word, cells)):
+            start = i + 1
+            break
     candidates = [i for i in range(start) if is_names(rows[i][1])]
     if not candidates:
         while start and data[start - 1] and len(rows[start - 1][1]) >= usual:
@@ -115,13 +118,14 @@ def _filled(cells: list[str]) -> int:
 def _numeric_columns(body: list[list[str]]) -> list[int]:
     votes: Counter[int] = Counter()
     for cells in body[-30:]:
-        for i, cell in enumerate(cells):
+        for i, cell in enumerate(cells[:_MOST_TESTED_COLUMNS]):
             votes[i] += is_value(cell) - is_word(cell)
     return [i for i, vote in votes.items() if vote > 0]
 
 
 def _numbers_columns(cells: list[str], body: list[list[str]]) -> bool:
     """Whether a row is a header such as pandas' ``,0,1,2``, or ``id,1990,1991,1992``."""
+    cells = cells[:_MOST_TESTED_COLUMNS]
     numbered = {i: int(cell) for i, cell in enumerate(cells) if re.fullmatch("[0-9]{1,4}", cell)}
     numbers = list(numbered.values())
     if not numbers or numbers != list(range(numbers[0], numbers[0] + len(numbers))):

@@ -29,9 +29,9 @@ def flattened(node: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
 
 def shape_of(value: Any) -> tuple[int, ...]:
     """The shape, without reading a stored array; nested lists are judged by their first item."""
-    if isinstance(value, list | tuple) or getattr(value, "dtype", None) == np.dtype(object):
-        if getattr(value, "shape", True):
-            return (len(value), *(shape_of(value[0]) if len(value) else ()))
+    holds_objects = getattr(value, "dtype", None) == np.dtype(object) and value.shape
+    if isinstance(value, list | tuple) or holds_objects:
+        return (len(value), *(shape_of(value[0]) if len(value) else ()))
     return tuple(getattr(value, "shape", None) or ())
 
 
@@ -71,9 +71,30 @@ def arrays_table(node: Mapping[Any, Any], options: Options) -> Table:
     for name, value in entries.items():
         if name not in shapes and names.plain(name, names.FLAG_QUALIFIERS) in _FLAGS:
             columns[name] = (np.arange(n_rows) == n_steps - 1) & bool(np.asarray(value))
-    if others := [n for n in entries if n not in columns and n not in wide]:
+    table = Table(columns, notes)
+    others = [name for name in entries if name not in columns and name not in wide]
+    for name in others:
+        if (parts := _stored_parts(name, entries[name], n_rows)) is not None:
+            table.parts, table.parts_are = parts, f"the array {name!r}"
+            others.remove(name)
+            break
+    if others:
         notes.append(f"Not used (not one value for each step): {listed(others)}.")
-    return Table(columns, notes)
+    return table
+
+
+def _stored_parts(name: str, value: Any, n_rows: int) -> np.ndarray | None:
+    """Each row's episode, if the array lists the episodes' lengths, starts or ends."""
+    spelling = names.plain(name.rpartition(".")[2])
+    if spelling not in names.EPISODE_LENGTHS | names.EPISODE_BOUNDS or not shape_of(value):
+        return None
+    lengths = np.asarray(value, np.int64).ravel()
+    if spelling in names.EPISODE_BOUNDS:
+        is_last_row = lengths.max(initial=0) == n_rows - 1 and spelling.endswith("ends")
+        lengths = np.diff(np.r_[0, lengths + is_last_row, n_rows])
+    if lengths.sum() != n_rows or np.any(lengths < 0):
+        raise ValueError(f"{name!r} does not divide the {n_rows:,} rows into episodes. Correct it.")
+    return np.repeat(np.arange(len(lengths)), lengths) - (lengths[0] == 0)
 
 
 def _array(value: Any) -> np.ndarray:

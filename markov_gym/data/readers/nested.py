@@ -25,9 +25,8 @@ def nested_table(node: Any, options: Options) -> Table:
         return stacked(episodes, _EPISODES)
     if isinstance(first, Mapping):
         return Table(record_columns(node), row_word="record", row_numbers=np.arange(len(node)) + 1)
-    if isinstance(first, list) and first and all(isinstance(cell, str) for cell in first):
-        if len(node) > 1 and not all(isinstance(cell, str) for cell in node[1]):
-            return _rows_table(first, node[1:])
+    if len(node) > 1 and _are_texts(first) and not _are_texts(node[1]):
+        return _rows_table(first, node[1:])
     if isinstance(first, list) and len(shape_of(first)) > 1:
         return stacked([nested_table(episode, options) for episode in node], _EPISODES)
     if isinstance(first, list):
@@ -40,9 +39,11 @@ def nested_table(node: Any, options: Options) -> Table:
 def is_episode(record: Mapping[Any, Any]) -> bool:
     """Whether a record holds many steps. A step's own arrays have unrelated lengths."""
     entries = flattened(record)
-    if any(_are_records(v) and not _is_family(k) for k, v in entries.items()):
-        return not any(names.plain(key) in names.REWARD | names.ACTION for key in entries)
     shapes = {names.plain(key): shape_of(value) for key, value in entries.items()}
+    if not shapes.keys() & (names.REWARD | names.ACTION) and any(
+        _are_records(value) and not _is_family(key) for key, value in entries.items()
+    ):
+        return True
     observed = [s for k, v in entries.items() if _is_family(k) and (s := shape_of(v))]
     rewards = [shape for name, shape in shapes.items() if name in names.REWARD]
     actions = [shape for name, shape in shapes.items() if name in names.ACTION]
@@ -64,6 +65,10 @@ def is_episode(record: Mapping[Any, Any]) -> bool:
 
 def _is_family(name: str) -> bool:
     return names.in_family(name, names.OBSERVATION)
+
+
+def _are_texts(value: Any) -> bool:
+    return isinstance(value, list) and {*map(type, value)} == {str}
 
 
 def _are_records(value: Any) -> bool:
@@ -109,11 +114,8 @@ def _mapping_table(node: Mapping[Any, Any], options: Options) -> Table:
             index = {key: None for child in children for key in child}
             rows = [{"index": i} | {name: node[name].get(i) for name in node} for i in index]
             return Table(record_columns(rows))
-        if len(children) > 1 and not any(is_episode(child) for child in children[:1]):
-            if all(child.keys() == children[0].keys() for child in children) and not any(
-                (shape_of(value) or (0,))[0] > 10 for value in flattened(children[0]).values()
-            ):  # orient="index"
-                return Table(record_columns([{"index": key, **node[key]} for key in node]))
+        if _are_like_steps(children):  # orient="index"
+            return Table(record_columns([{"index": key, **node[key]} for key in node]))
     episodes = {k: v for k, v in node.items() if _are_records(v) or _holds_episodes(v)}
     if not episodes or any(_is_family(str(key)) for key in node):
         return arrays_table(node, options)
@@ -125,6 +127,13 @@ def _mapping_table(node: Mapping[Any, Any], options: Options) -> Table:
             )
     order = sorted(episodes, key=lambda key: names.natural_key(str(key)))
     return stacked([nested_table(episodes[key], options) for key in order], _EPISODES)
+
+
+def _are_like_steps(records: Sequence[Mapping[Any, Any]]) -> bool:
+    first = records[0]
+    is_short = all((shape_of(value) or (0,))[0] <= 10 for value in flattened(first).values())
+    alike = len(records) > 1 and all(record.keys() == first.keys() for record in records)
+    return alike and is_short and not is_episode(first)
 
 
 def _holds_episodes(value: Any) -> bool:

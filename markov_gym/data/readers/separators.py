@@ -46,7 +46,8 @@ def _opens(field: str) -> int:
 
 
 def has_unquoted_arrays(lines: list[str], separator: str) -> bool:
-    rows = [row for _, row in split(lines, separator)]
+    bracketed = [line for line in lines if any(mark in line for mark in "[({")]
+    rows = [row for _, row in split(lines, separator)] if len(bracketed) > 1 else []
     return sum(any(_opens(field) > 0 for field in row) for row in rows) > max(1, len(rows) / 20)
 
 

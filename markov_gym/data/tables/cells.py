@@ -25,10 +25,8 @@ _MOST_SORTED_LABELS = 20_000
 
 
 def read_columns(table: Table, options: Options) -> dict[str, Column]:
-    marks: set[str] = set()
-    for cells in table.columns.values():
-        if isinstance(cells, pa.Array):
-            marks |= numbers.decimal_marks(sample_of(cells))
+    samples = [sample_of(cells) for cells in table.columns.values() if isinstance(cells, pa.Array)]
+    marks = numbers.decimal_marks(pa.concat_arrays(samples)) if samples else set()
     reader = _Reader(table, options, marks.pop() if len(marks) == 1 else None)
     return {name: reader.read(name, cells) for name, cells in table.columns.items()}
 
@@ -73,8 +71,8 @@ class _Reader:
             values = values.reshape(-1).astype(np.float64, copy=False)
         if not values.size:
             raise ValueError("its cells hold no numbers. Leave it out")
-        codes = pd.to_numeric(pd.Series(self.options.missing or (), dtype=object), errors="coerce")
-        if codes.notna().any():
+        if self.options.missing:
+            codes = pd.to_numeric(pd.Series(self.options.missing, dtype=object), errors="coerce")
             values = np.where(np.isin(values, codes), np.nan, values)
         column = Column(name, "number", values)
         if values.ndim == 1 and np.any(np.abs(values[column.known]) > 2**53):
@@ -85,6 +83,10 @@ class _Reader:
         return column
 
     def _text(self, name: str, cells: pa.Array) -> Column:
+        if "," not in (self.options.decimal, self.usual_mark):
+            plain = numbers.read_plain(cells)
+            if plain is not None:
+                return self._numbers(name, plain, cells)
         cells = _without(pc.utf8_trim_whitespace(cells), numbers.BLANKS, self.options.missing)
         filled = _without(cells, numbers.MISSING_NUMBERS)
         sample = sample_of(filled)
@@ -159,21 +161,26 @@ def _dated(name: str, read: dates.Dates) -> Column:
     return Column(name, kind, read.seconds, remark=read.remark, utc_offset=read.utc_offset)
 
 
-def _label_key(label: str) -> str:
-    """Rain is rain, but one or two letters may be a code in which case matters."""
-    key = " ".join(unicodedata.normalize("NFKC", label).split())
-    return key.casefold().removesuffix(".") if len(key) > 2 else key
+def _label_keys(labels: list[str]) -> list[str]:
+    """Rain is rain, but labels of one or two letters may be a code, such as AA, Aa and aa."""
+    keys = [" ".join(unicodedata.normalize("NFKC", label).split()) for label in labels]
+    is_code = all(len(key) <= 2 for key in keys)
+    return keys if is_code else [key.casefold().removesuffix(".") for key in keys]
 
 
 def _labelled(name: str, cells: pa.Array) -> Column:
     encoded = cells.dictionary_encode()
     labels = encoded.dictionary.to_pylist()
     ranks = np.arange(len(labels), dtype=np.float64)
+    remark = ""
     if len(labels) <= _MOST_SORTED_LABELS:
-        keys = list(map(_label_key, labels))
+        keys = _label_keys(labels)
         spelling = dict(zip(reversed(keys), reversed(labels), strict=True))
+        for key, label in zip(keys, labels, strict=True):
+            if label != spelling[key]:
+                remark = f"spellings such as {listed([label, spelling[key]])} count as one"
         order = sorted(spelling, key=lambda key: (natural_key(key), key))
         ranks = pd.Index(order).get_indexer(pd.Index(keys)).astype(np.float64)
         labels = [spelling[key] for key in order]
     values = np.append(ranks, np.nan)[encoded.indices.fill_null(-1).to_numpy()]
-    return Column(name, "text", values, tuple(labels))
+    return Column(name, "text", values, tuple(labels), remark)

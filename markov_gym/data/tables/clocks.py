@@ -106,9 +106,19 @@ def _rank(column: Column, groups: np.ndarray) -> int | None:
         if is_label and (_counts(values, groups) or _is_shuffled_grid(values, groups * 0)):
             return 4
     if rises and len(steps) > 3:
-        even = np.mean(np.abs(steps / usual_step(steps) - 1) < 0.07) >= 0.9
-        return 4 if even or calendar.unpacked(column).kind == "date" else None
+        return 4 if _is_even(steps) or calendar.unpacked(column).kind == "date" else None
     return None
+
+
+def _is_even(steps: np.ndarray) -> bool:
+    """Rounding and jitter cancel in the next step, whereas a growing measurement drifts."""
+    errors = steps / usual_step(steps) - 1
+    close = np.abs(errors) < 0.07
+    if close.mean() < 0.9:
+        return False
+    errors = errors[close] - errors[close].mean()
+    cancel = np.dot(errors[1:], errors[:-1]) < -0.25 * np.dot(errors, errors)
+    return bool(cancel or np.median(np.abs(errors - np.median(errors))) < 1e-6)
 
 
 def _advances(values: np.ndarray, groups: np.ndarray) -> bool:

@@ -53,7 +53,7 @@ class Column:
 
     @property
     def can_identify(self) -> bool:
-        return self.known.any() and (
+        return bool(self.known.any()) and (
             self.kind == "text" or (self.values.ndim == 1 and self.is_whole)
         )
 

@@ -66,7 +66,7 @@ def describe_rows(table: Table, roles: Roles, sequence: Sequence) -> list[str]:
         *sequence.notes,
         f"Episodes come from {origins}."
         if origins
-        else f"All rows form one episode. If a column tells several apart, pass {option('episode')}.",
+        else f"All rows form one episode. If a column holds an id, pass {option('episode')}.",
     ]
     reasons = [f"{count:,} {reason}" for reason, count in sequence.set_aside.items() if count]
     total = f"Set aside {sum(sequence.set_aside.values()):,} of {counted(len(table), 'row')}"
@@ -82,5 +82,8 @@ def describe_rows(table: Table, roles: Roles, sequence: Sequence) -> list[str]:
         if len(rows := among[~column.known[among]])
     ]
     if holes and reasons:
-        notes.append(f"Values are missing in {', '.join(holes[:_MOST_SHOWN])}.")
+        notes.append(
+            f"Values are missing in {', '.join(holes[:_MOST_SHOWN])}. An empty cell is never read "
+            "as 0: fill in any that mean it."
+        )
     return notes

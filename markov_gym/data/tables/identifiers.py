@@ -9,6 +9,7 @@ import pandas as pd
 
 from markov_gym.data.tables import names
 from markov_gym.data.tables.column import Column
+from markov_gym.data.tables.options import listed, option
 from markov_gym.data.tables.spacing import steps_within
 
 _MOST_CANDIDATES = 6
@@ -80,8 +81,23 @@ def panel_identifiers(columns: Sequence[Column], groups: np.ndarray, time: Colum
         if refined(moments, *chosen).max() + 1 >= 0.99 * n_rows and (
             _is_unbroken(series, groups) or (few and not _subdivides_time(columns, groups, series))
         ):
+            _check_not_variables(chosen)
             return list(chosen)
     return []
+
+
+def _check_not_variables(columns: Sequence[Column]) -> None:
+    for column in columns:
+        if (
+            column.kind == "text"
+            and names.plain(column.name, names.ID_QUALIFIERS) in names.VARIABLE
+        ):
+            raise ValueError(
+                f"Each row seems to hold one variable, named in {column.name!r} "
+                f"({listed(column.labels, 3)}). Reshape the table to one row for each time, for "
+                "example with pandas.pivot. If they are series of one variable, pass "
+                f"{option('episode', column.name)}."
+            )
 
 
 def _subdivides_time(columns: Sequence[Column], groups: np.ndarray, series: np.ndarray) -> bool:
@@ -96,9 +112,9 @@ def _subdivides_time(columns: Sequence[Column], groups: np.ndarray, series: np.n
 
 
 def block_identifiers(columns: Sequence[Column], has_header: bool) -> list[Column]:
-    """With no time and no usual name: a label, or a number, that marks blocks of rows."""
+    """With no usual name: a label, or a number, that marks blocks of rows."""
     for position, column in enumerate(columns):
-        if len(columns) < 2 or not column.can_identify or not column.known.all():
+        if not column.can_identify or not column.known.all():
             continue
         changes = np.diff(column.codes) != 0
         if not 1 < column.n_distinct == changes.sum() + 1 <= len(changes) / 3:

@@ -8,19 +8,24 @@ from markov_gym.data.tables import values
 from markov_gym.data.tables.cells import read_columns
 from markov_gym.data.tables.column import Column
 from markov_gym.data.tables.description import describe_columns, describe_rows
-from markov_gym.data.tables.limits import check_size
+from markov_gym.data.tables.limits import check_observed_columns, check_size
 from markov_gym.data.tables.options import Options, option
 from markov_gym.data.tables.roles import Roles, assign_roles
 from markov_gym.data.tables.sequence import order_rows
 from markov_gym.data.tables.steps import Steps, cut_episodes
 from markov_gym.data.tables.table import Table
 from markov_gym.data.trajectories import Trajectories
-from markov_gym.data.validation import check_width
+
+_WIDEST_LONE_STEP = 20
 
 
 def interpret(table: Table, options: Options, source: str) -> Trajectories:
     if not len(table):
         raise ValueError("It has no rows of data. Check that the export finished.")
+    if len(table) == 1 and len(table.columns) > _WIDEST_LONE_STEP:
+        raise ValueError(
+            f"It has a single row, of {len(table.columns):,} values. Save one row for each step."
+        )
     check_size(len(table), len(table.columns))
     columns = read_columns(table, options)
     roles = assign_roles(table, columns, options)
@@ -78,5 +83,5 @@ def _state(roles: Roles, options: Options) -> tuple[list[Column], list[Column]]:
         paired = all(column.name in roles.successors for column in roles.observations)
         unknown = replace(observed[0], values=np.broadcast_to(np.nan, observed[0].values.shape))
         later = [values.encoded(later, options.encode) if paired else unknown]
-    check_width(sum(column.width for column in observed + roles.context))
+    check_observed_columns(sum(column.width for column in observed + roles.context))
     return observed + roles.context, later + [successor(column) for column in roles.context]

@@ -19,8 +19,12 @@ TRUNCATED = _set(
     "truncated truncateds truncation truncations trunc timeout timeouts timelimittruncated "
     "infotimelimittruncated"
 )
-FIRST = _set("first start starts")
-FLAG_QUALIFIERS = _set("is episode ep next flag")
+CONTINUES = _set("notdone notdones nonterminal nonterminals notterminal")
+FIRST = _set("first start starts new reset")
+FLAG_QUALIFIERS = _set("is episode ep next flag float")
+# Arrays with an entry for each episode, beside those with one for each step.
+EPISODE_LENGTHS = _set("episodelengths episodelens eplengths eplens trajlengths trajlens lengths")
+EPISODE_BOUNDS = _set("episodeends episodestarts")
 
 # An episode's rows may be interleaved with others under these names, but not under the loose ones.
 EPISODE = _set("episode episodes ep eps trajectory traj rollout")
@@ -28,7 +32,12 @@ OWNER = _set(
     "id env environment worker agent patient subject subj participant user person individual "
     "pid uid icustay stay"
 )
-LOOSE_EPISODE = _set("run trial session sequence seq series game match seed unit case block")
+LOOSE_EPISODE = _set(
+    "run trial session sequence seq series game match seed unit case block machine device engine "
+    "vehicle trip customer player student animal mouse rat chain replicate"
+)
+# Such a column says which variable a row's one value belongs to.
+VARIABLE = _set("variable var metric tag key parameter measure measurement signal field")
 ID_QUALIFIERS = _set("id ids idx index no nr num number n name uuid")
 
 STEP = _set("step timestep stepcount frame tick iteration iter")
@@ -57,7 +66,8 @@ CYCLES = _set("hour hr hourofday timeofday weekday dayofweek dow month quarter")
 # What a training loop logs beside the state.
 BOOKKEEPING = _set(
     "reward rewards return returns logp logprob logprobs prob probs logits propensity advantage "
-    "advantages epsilon loss seed discount info infos metadata qvalue qvalues mask action actions"
+    "advantages epsilon loss seed discount info infos metadata qvalue qvalues mask action actions "
+    "episodelength eplen"
 )
 FREE_TEXT = _set("note notes comment comments remark remarks description message name url file")
 _NOT_MEMBERS = _set("prob probs probability logp logprob log logits mask dist space dim next prev")
@@ -87,6 +97,12 @@ def in_family(name: str, family: frozenset[str]) -> bool:
     return first in family and not (_NOT_MEMBERS | _NEXT).intersection(rest)
 
 
+def is_previous(name: str, family: frozenset[str]) -> bool:
+    """True for ``prev_action``, ``last_action_0`` and the like."""
+    first, second, *_ = (*words(name), "", "")
+    return first in ("prev", "previous", "last") and second in family
+
+
 def is_identifier(name: str) -> bool:
     return words(name)[-1:] in (("id",), ("uuid",), ("ids",))
 
@@ -106,6 +122,11 @@ def successor_key(name: str) -> tuple[int, tuple[str, ...]]:
     earlier = {"prev", "previous", "old", "last"} if "obs" in parts else set()
     step = 1 if later.intersection(parts) else -1 if earlier.intersection(parts) else 0
     return step, tuple(p for p in parts if p not in later | earlier | {"current", "before"})
+
+
+def is_next_observation(name: str) -> bool:
+    step, shared = successor_key(name)
+    return step == 1 and "obs" in shared
 
 
 def natural_key(text: str) -> list[tuple[float, str]]:

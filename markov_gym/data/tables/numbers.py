@@ -58,13 +58,19 @@ def decimal_marks(cells: pa.Array) -> set[str]:
     return found
 
 
+def read_plain(cells: pa.Array) -> np.ndarray | None:
+    """The quick way, for a column in which every cell is a number as programs write them."""
+    try:
+        cells[:10].cast(pa.float64())  # a cast goes on past its first failure, slowly
+        return cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    except pa.ArrowInvalid:
+        return None
+
+
 def read_numbers(cells: pa.Array, decimal: str | None, usual_mark: str | None) -> np.ndarray:
     """The value of each cell, or NaN. ``usual_mark`` is the rest of the file's decimal mark."""
-    if "," not in (decimal, usual_mark):
-        try:
-            return cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
-        except pa.ArrowInvalid:
-            pass
+    if "," not in (decimal, usual_mark) and (plain := read_plain(cells)) is not None:
+        return plain
     cells = _tidied(cells)
     mark = decimal or _decimal_mark(cells, usual_mark)
     thousands = "," if mark == "." else "."

@@ -57,7 +57,8 @@ class _Assignment:
         self._assign_observations()
 
     def _named_columns(self) -> dict[str, list[Column]]:
-        named, roles = {}, {}
+        named: dict[str, list[Column]] = {}
+        roles: dict[str, str] = {}
         for role in _EXCLUSIVE:
             if (wanted := getattr(self.options, role)) is not None:
                 named[role] = [self.columns[n] for n in look_up(wanted, self.columns, role)]
@@ -106,7 +107,17 @@ class _Assignment:
         roles.truncated = self._role("truncated", flag(names.TRUNCATED))
         if roles.terminated:  # beside "terminated", "done" adds the ends of other kinds
             roles.truncated = roles.truncated + self._role("truncated", flag(names.DONE))
-        roles.first = self._take(lambda c: len(names.words(c.name)) > 1 and flag(names.FIRST)(c))
+        elif continues := self._role("terminated", flag(names.CONTINUES)):
+            roles.terminated = [
+                replace(c, kind="number", values=1.0 - np.asarray(c.flags)) for c in continues
+            ]
+        # A flag such as "start" or "reset" may be an action, unless the first row has it too.
+        roles.first = self._take(
+            lambda c: (
+                flag(names.FIRST)(c)
+                and (len(names.words(c.name)) > 1 or _marks_starts(np.asarray(c.flags)))
+            )
+        )
         roles.last = self._take(lambda c: names.plain(c.name) == "islast" and c.flags is not None)
         for column in roles.terminated + roles.truncated:
             if column.flags is None:
@@ -120,6 +131,7 @@ class _Assignment:
             lambda c: names.in_family(c.name, names.ACTION) and c.kind != "date",
             lambda c: names.words(c.name)[-1:] == ("action",) and _is_current(c.name),
             letter("a"),
+            lambda c: names.is_previous(c.name, names.ACTION),
         )
         self._leave_out(
             lambda c: names.plain(c.name) in names.REWARD and _is_sparse(c), "mostly empty"
@@ -129,6 +141,7 @@ class _Assignment:
             lambda c: names.plain(c.name) in names.REWARD - {"nextreward"},
             lambda c: names.plain(c.name, frozenset("t")) in names.REWARD,
             lambda c: letter("r")(c) and names.plain(c.name) in ("r", "rt"),
+            lambda c: names.is_previous(c.name, names.REWARD) and c.is_scalar_number,
         )
         for column in roles.actions + roles.reward:
             _check_readable(column)
@@ -143,12 +156,13 @@ class _Assignment:
         by_key = {key: self.columns[name] for name, key in keys.items()}
         for column in [*self.free, *self.named.get("observations", ())]:
             step, shared = keys[column.name]
-            later = by_key.get((step + 1, shared))
+            later = by_key.get((step + 1, shared)) or _numbered_successor(column, self.free)
             if step == -1 and (1, shared) in by_key:
                 continue
-            if later in self.free and later is not None and column.width == later.width:
-                self.roles.successors[column.name] = later
-            elif later is not None and "unreadable" in (later.kind, column.kind):
+            if later is not None and (
+                (later in self.free and column.width == later.width)
+                or "unreadable" in (later.kind, column.kind)
+            ):
                 self.roles.successors[column.name] = later
         self._take(lambda column: column in self.roles.successors.values())
         current = {shared for step, shared in keys.values() if step == 0}
@@ -188,11 +202,12 @@ class _Assignment:
         if search:
             timed = {name for clock in clocks for name in clock.sources}
             others = [column for column in pool if column.name not in timed]
+            found = []
             if roles.clock is not None and not roles.clock.is_index:
                 found = identifiers.panel_identifiers(others, roles.groups, roles.clock.time)
-            elif roles.groups.any() or roles.terminated or roles.truncated or roles.successors:
-                found = []
-            else:
+            marked = roles.terminated or roles.truncated or roles.first or roles.successors
+            is_alone = sum(column.name not in timed for column in self.free) < 2
+            if not (found or marked or is_alone or roles.groups.any()):
                 found = identifiers.block_identifiers(others, self.table.has_header)
             if found:
                 identify(found)
@@ -274,8 +289,26 @@ def _check_readable(column: Column) -> None:
         raise ValueError(f"Cannot read the column {column.name!r}: {column.remark}.")
 
 
+def _numbered_successor(column: Column, others: list[Column]) -> Column | None:
+    """``obs2`` beside ``obs`` or ``obs1`` may be a second variable, so the values must agree."""
+    stem = names.plain(column.name)
+    stem = stem.removesuffix("1") if column.width > 1 else stem
+    if stem not in {"s", "o", *names.OBSERVATION}:
+        return None
+    for other in others:
+        if names.plain(other.name) == f"{stem}2" and other.values.shape == column.values.shape:
+            agrees = np.isclose(other.values[:-1], column.values[1:])
+            if agrees.sum() > max(0.7 * agrees.size, np.isclose(other.values, column.values).sum()):
+                return other
+    return None
+
+
 def _is_current(name: str) -> bool:
     return not {"next", "prev", "previous", "last", "best", "optimal"} & set(names.words(name))
+
+
+def _marks_starts(flags: np.ndarray) -> bool:
+    return bool(flags[0] and not np.any(flags[1:] & flags[:-1]))
 
 
 def _is_sparse(column: Column) -> bool:

@@ -177,6 +177,8 @@ def _cut_at_gaps(sequence: Sequence, time: Column, max_gap: float | str | None) 
     if np.isnan(step):
         return
     spacing = f"Rows are {_duration(step, time)} apart"
+    if time.kind == "number":
+        spacing = f"{time.name!r} advances by {_duration(step, time)} from row to row"
     if time.kind == "date" and abs(step / DAY - 1) < 0.05 and max_gap is None:
         days = ((time.values + time.utc_offset)[sequence.rows] // DAY).astype(np.int64)
         dates = days.astype("datetime64[D]")

@@ -30,7 +30,7 @@ class Steps:
 def cut_episodes(steps: Steps, sequence: Sequence, roles: Roles) -> list[Episode]:
     """The episodes. What was found on the way is added to ``sequence``."""
     terminated, truncated = _mark_ends(steps, sequence, roles)
-    _move_up_late_signals(steps, sequence)
+    _move_up_late_signals(steps, sequence, roles)
     if steps.successors is not None:
         _mark_breaks(steps.observations, steps.successors, sequence, roles, terminated, truncated)
     terminated &= ~_time_limits(sequence, roles, terminated, truncated)
@@ -73,18 +73,30 @@ def _mark_ends(steps: Steps, sequence: Sequence, roles: Roles) -> tuple[np.ndarr
     return terminated, truncated
 
 
-def _move_up_late_signals(steps: Steps, sequence: Sequence) -> None:
-    """If no episode's first row has an action, each row's action is the one that led to it."""
+def _move_up_late_signals(steps: Steps, sequence: Sequence, roles: Roles) -> None:
+    """Some logs give each row the action and reward that led to it, not those that follow it."""
     ends = _following(sequence.starts, last=True)
-    for what, values in (("action", steps.actions), ("reward", steps.rewards)):
+    only_outcomes = all(names.is_next_observation(column.name) for column in roles.observations)
+    for what, columns, values, family in (
+        ("action", roles.actions, steps.actions, names.ACTION),
+        ("reward", roles.reward, steps.rewards, names.REWARD),
+    ):
         blank = ~_known(values)
-        if blank[sequence.starts].all() and not blank[ends].all() and steps.successors is None:
-            values[:-1] = values[1:]
-            values[ends | _following(sequence.cuts)] = np.nan
-            sequence.notes.append(
-                f"No episode's first row has a value for the {what}, so each row's {what} was "
-                "read as belonging to the step that led to that row."
-            )
+        if not columns:
+            continue
+        if all(names.is_previous(column.name, family) for column in columns):
+            cause = f"The {what} is called {columns[0].name!r}"
+        elif only_outcomes:
+            cause = "Only the next observation was logged"
+        elif blank[sequence.starts].all() and not blank[ends].all() and steps.successors is None:
+            cause = f"No episode's first row has a value for the {what}"
+        else:
+            continue
+        values[:-1] = values[1:]
+        values[ends | _following(sequence.cuts)] = np.nan
+        sequence.notes.append(
+            f"{cause}, so each row's {what} was read as belonging to the step that led to that row."
+        )
 
 
 def _mark_breaks(
@@ -96,11 +108,10 @@ def _mark_breaks(
 ) -> None:
     promised, found = successors[:-1], observations[1:]
     differs = np.zeros(len(found), bool)
-    for promise, value in zip(promised.T, found.T, strict=True):
-        # Allow for one of the two having passed through float32.
-        scale = np.abs(value) + np.std(value[np.isfinite(value)]) if _any_known(value) else 0
-        with np.errstate(invalid="ignore"):
-            differs |= np.abs(promise - value) > 1e-6 * scale
+    for before, promise, value in zip(observations[:-1].T, promised.T, found.T, strict=True):
+        known = np.isfinite(before) & np.isfinite(promise) & np.isfinite(value)
+        if known.any():
+            differs[known] |= _differ(before[known], promise[known], value[known])
     for ends in flags:
         inner = np.flatnonzero(ends[:-1] & _known(promised))
         if len(inner) and not differs[inner].any():
@@ -127,8 +138,13 @@ def _mark_breaks(
         sequence.starts |= breaks
 
 
-def _any_known(values: np.ndarray) -> bool:
-    return bool(np.isfinite(values).any())
+def _differ(before: np.ndarray, promise: np.ndarray, value: np.ndarray) -> np.ndarray:
+    """Allow for one of the two having passed through float32, or been printed with fewer digits."""
+    errors = np.abs(promise - value)
+    rounding = np.median(errors)
+    if rounding > 0.02 * np.median(np.abs(promise - before)):
+        rounding = 0
+    return errors > np.maximum(1e-6 * (np.abs(value) + np.std(value)), 20 * rounding)
 
 
 def _time_limits(

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,7 +7,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import markov_gym as mg
-from tests.data.loading.logs import assert_is_the_log, episodes, names, notes, series, steps
+from tests.data.loading.logs import (
+    LENGTHS,
+    assert_is_the_log,
+    episodes,
+    names,
+    notes,
+    series,
+    steps,
+)
 
 CORE = ["obs_0", "obs_1", "action", "reward"]
 NEXT = ["next_obs_0", "next_obs_1"]
@@ -16,6 +26,56 @@ FLAGS = ["terminated", "truncated"]
 def test_any_one_kind_of_evidence_tells_the_episodes(evidence):
     data = mg.load(steps()[CORE + evidence])
     assert_is_the_log(data, final=evidence == NEXT, flags="terminated" in evidence)
+
+
+ENDS = (steps().terminated | steps().truncated).to_numpy()
+BOUNDS = np.cumsum(LENGTHS)
+
+
+@pytest.mark.parametrize(
+    "evidence",
+    [
+        {"not_done": 1 - ENDS},
+        {"dones_float": 1.0 * ENDS},
+        {"reset": np.roll(ENDS, 1)},
+        {"new_episode": np.roll(ENDS, 1)},
+        {"episode_ends": BOUNDS},
+        {"episode_ends": BOUNDS - 1},
+        {"episode_starts": BOUNDS - LENGTHS},
+        {"traj_lengths": LENGTHS},
+        {"obs2": steps()[NEXT].to_numpy()},
+        {"next_obs": steps()[NEXT].to_numpy().round(3)},
+        {"rig": np.repeat(list("PQRS"), LENGTHS), "time": np.arange(19)},
+    ],
+    ids=lambda evidence: next(iter(evidence)),
+)
+def test_other_ways_of_marking_episodes(evidence):
+    data = mg.load({"obs": steps()[CORE[:2]].to_numpy(), "action": steps().action, **evidence})
+    assert tuple(episode.n_steps for episode in data) == LENGTHS
+    assert names(data) == ["obs[0]", "obs[1]"]
+
+
+def test_episode_lengths_that_do_not_fit_are_refused():
+    with pytest.raises(ValueError, match="'episode_lengths' does not divide the 19 rows"):
+        mg.load({"obs": steps().obs_0, "episode_lengths": [5, 3, 7]})
+
+
+@pytest.mark.parametrize(
+    "header",
+    [("x", "prev_action", "prev_reward"), ("next_state", "action", "reward")],
+)
+def test_names_can_say_that_a_rows_action_led_to_it(header):
+    log = dict(zip(header, ([3, 1, 4, 1], [0, 1, 0, 1], [9, 8, 7, 6]), strict=True))
+    (episode,) = mg.load(log)
+    assert episode.observations[:, 0].tolist() == [3, 1, 4, 1]
+    assert (episode.actions[:, 0].tolist(), episode.rewards.tolist()) == ([1, 0, 1], [8, 7, 6])
+
+
+def test_rows_that_each_hold_one_variable_are_not_taken_for_series():
+    frame = steps().melt(value_vars=CORE[:2], ignore_index=False).reset_index(names="time")
+    with pytest.raises(ValueError, match=r"one variable, named in 'variable'.*pivot"):
+        mg.load(frame)
+    assert len(mg.load(frame, episode="variable")) == 2
 
 
 def test_an_index_left_by_concat_tells_the_episodes():
@@ -125,6 +185,6 @@ def test_steps_are_exactly_the_pairs_of_adjacent_complete_rows(fates, random):
     ]
     random.shuffle(rows)
     data = mg.load(pd.DataFrame(rows, columns=["time", "x"]))
-    found = [pair for values in series(data) for pair in zip(values, values[1:], strict=False)]
+    found = [pair for values in series(data) for pair in pairwise(values)]
     adjacent = [t for t in range(len(fates) - 1) if fates[t] == fates[t + 1] == "kept"]
     assert found == [(t * t, (t + 1) ** 2) for t in adjacent]

@@ -3,6 +3,7 @@ import zipfile
 
 import h5py
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -67,6 +68,7 @@ JSON_FORMS = {
     "array": as_json(records(), indent=2),
     "wrapped": as_json({"version": 2, "data": records()}),
     "an episode a line": "\n".join(map(as_json, episodes())),
+    "with infos": "\n".join(as_json(e | {"infos": [{}] * len(e["actions"])}) for e in episodes()),
     "lists of steps": as_json(BY_EPISODE),
     "steps within episodes": as_json([{"seed": 1, "steps": part} for part in BY_EPISODE]),
     "keyed episodes": as_json({f"episode_{i}": e for i, e in enumerate(episodes())}),
@@ -109,6 +111,15 @@ def test_a_workbook_with_margins_and_a_sheet_of_notes(tmp_path):
     data = mg.load(write_workbook(tmp_path / "log.xlsx", sheets, startrow=2, startcol=1))
     assert_is_the_log(data)
     assert "'About'" in notes(data)
+
+
+def test_remarks_beside_a_sheets_table_cost_no_row(tmp_path):
+    book = openpyxl.load_workbook(write_workbook(tmp_path / "log.xlsx", {"Log": steps()}))
+    book["Log"]["M3"], book["Log"]["M4"], book["Log"]["XFD5000"] = "odd", "check this", " "
+    book.save(tmp_path / "log.xlsx")
+    data = mg.load(tmp_path / "log.xlsx")
+    assert_is_the_log(data)
+    assert "right of the table (the first is in row 3)" in notes(data)
 
 
 def test_like_sheets_are_episodes_and_unlike_ones_need_a_choice(tmp_path):

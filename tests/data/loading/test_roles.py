@@ -77,8 +77,13 @@ def test_a_counter_that_resets_by_itself_is_state():
     assert series(data) == [[0, 1, 2, 0, 1, 2, 3, 0]]
 
 
+def test_a_growing_measurement_is_state_but_a_rounded_clock_is_not():
+    population, clock = np.cumsum(100 + NOISE[:, 0]), (1990 + np.arange(48) / 12).round(3)
+    assert names(mg.load({"population": population, "when": clock})) == ["population"]
+
+
 def test_a_numbered_family_is_put_in_its_own_order():
-    frame = pd.DataFrame({name: NOISE[:, 0] for name in sorted(f"obs_{i}" for i in range(12))})
+    frame = pd.DataFrame(dict.fromkeys(sorted(f"obs_{i}" for i in range(12)), NOISE[:, 0]))
     assert names(mg.load(frame)) == [f"obs_{i}" for i in range(12)]
 
 

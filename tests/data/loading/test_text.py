@@ -16,6 +16,7 @@ from tests.data.loading.logs import assert_is_the_log, names, notes, series, ste
 CLEAN = steps().to_csv(index=False)
 HEAD, BODY = CLEAN.split("\n", 1)
 LINES = CLEAN.splitlines(keepends=True)
+RECORDS = steps().to_dict("records")
 
 SAVED_AS = {
     "clean": CLEAN,
@@ -47,6 +48,14 @@ SAVED_AS = {
     "totals": CLEAN + "Total,40,1,2,3,4,5,6,3,1\nSource: our lab\n",
     "code fence": f"```csv\n{CLEAN}```\n",
     "appended with its header": "".join([*LINES[:6], LINES[0], *LINES[6:]]),
+    "padded with NULs": CLEAN.replace("False\n", "False\0\0\n"),
+    "python dicts": "".join(f"{record}\n" for record in RECORDS),
+    "name=value": "".join(
+        f"2024-03-01 10:00:00,123 INFO {' '.join(f'{k}={v}' for k, v in record.items())}\n"
+        for record in RECORDS
+    ),
+    "name: value": "Starting\n"
+    + "".join(", ".join(f"{k}: {v}" for k, v in record.items()) + "\n" for record in RECORDS),
     "gzip": gzip.compress(CLEAN.encode()),
     "bzip2": bz2.compress(CLEAN.encode(), 1),
     "xz": lzma.compress(CLEAN.encode()),
@@ -90,6 +99,17 @@ def test_episode_and_step_are_found_without_a_header(load_text):
     data = load_text(steps().iloc[:, :4].to_csv(index=False, header=False))
     assert [len(episode.observations) for episode in data] == [5, 3, 7, 4]
     assert names(data) == ["column_3", "column_4"]
+
+
+def test_a_printed_log_is_cut_at_its_other_lines(load_text):
+    lines = [f"obs: [{x} 0.5] | action: {x % 2}\n" for x in (3, 1, 4, 1, 5, 9, 2)]
+    data = load_text("".join([*lines[:4], "Game over\n", *lines[4:]]))
+    assert series(data) == [[3, 1, 4, 1], [5, 9, 2]]
+
+
+def test_letter_case_matters_only_in_short_codes(load_text):
+    assert series(load_text("mood\nok\nlow\nOK\nlow\nok\n")) == [[1, 0, 1, 0, 1]]
+    assert series(load_text("gene\n" + "AA\nAa\naa\n" * 2)) == [[0, 1, 2, 0, 1, 2]]
 
 
 def test_a_column_of_words_is_a_chain_of_categories(load_text):
@@ -190,6 +210,7 @@ def test_arrays_printed_without_quotes(load_text, show):
         ("id,1990,1991,1992,1993\na,1.5,2.5,1.5,0.5\nb,0.5,1.5,2.5,3.5\n", "along the columns"),
         (",".join(map(str, range(5_001))), "limit is 5,000"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "neither text nor"),
+        ((",".join(["0.5"] * 784) + "\n") * 2 + '"not reached', "784 variables.*--observations"),
         (b"\x80\x04\x95 not to be run", "pickle"),
         (gzip.compress(CLEAN.encode())[:-30], "damaged or incomplete"),
         (b"PK\x03\x04 and no more", "damaged or incomplete"),

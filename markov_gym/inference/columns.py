@@ -1,5 +1,6 @@
 """Variables as centred float32 columns that a regression can use."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,6 +49,13 @@ def levels(series: Series, signals: list[Signal], limit: int, rng: np.random.Gen
         for s in signals
     ]
     return Columns.join(len(series.age), parts)
+
+
+def with_ranks(columns: Columns) -> Columns:
+    """Add each category's number as a column: categories such as doses are often ordered."""
+    ordered = [s for s, n in Counter(columns.signals).items() if n > 2]
+    ranks = [standardized(signal.values[:, None]) for signal in ordered]
+    return Columns(np.hstack([columns.values, *ranks]), [*columns.signals, *ordered])
 
 
 def bounded_size(values: np.ndarray) -> np.ndarray:

@@ -8,13 +8,14 @@ from scipy.special import ndtri
 
 from markov_gym.inference import findings
 from markov_gym.inference.chunks import Threads
-from markov_gym.inference.confirmation import EXACT, Confirmation, confirm
+from markov_gym.inference.confirmation import Confirmation, confirm
 from markov_gym.inference.prepared import Prepared
 from markov_gym.inference.results import MarkovTestResult
 from markov_gym.inference.screen import Problem, Screen
+from markov_gym.inference.trial import EXACT
 
 SUSPECT = np.log(0.1)
-DECISIVE = np.log(1e-6)
+DECISIVE = np.log(1e-4)
 # Dynamics on which nonlinear features gain less than this leave a stronger learner little to do.
 NONLINEAR_GAIN = 0.05
 # A pass is "cannot tell" if memory explaining this share of the error could have gone unseen.
@@ -58,7 +59,7 @@ def default_test(
     return replace(
         result,
         pvalue=max(pvalue, float(np.finfo(float).tiny)),
-        statistic=float(np.abs(screen.moments.z).max()),
+        statistic=float(screen.moments.z.max()),
         hidden_share=hidden,
         enough_data=bool(enough_data),
         learner_limited=bool(overruled),

@@ -8,7 +8,7 @@ from markov_gym.inference.window import SAMPLE_ROWS, Whitener, Window, spread_sa
 
 N_RANDOM_FEATURES = 192
 MAX_SIZE_FEATURES = 48
-MAX_FORECASTS = 8
+MAX_STEPPED_FORECASTS = 12
 KNOT_QUANTILES = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98)
 
 
@@ -17,6 +17,8 @@ class Design:
 
     Attributes:
         n_linear: The number of leading columns, which the ridge leaves almost unpenalised.
+        coefficients: Map the linear columns to a forecast of the targets.
+        forecasts: Map them to a forecast of each numeric observation's next level.
     """
 
     def __init__(
@@ -43,12 +45,9 @@ class Design:
         self.n_linear = 1 + self._whiten.size
         linear = self.linear(raw)
         self.coefficients = _linear_fit(linear, targets.values[sample], targets.known[sample])
-        self._projection = np.hstack(
-            [
-                self._random_projection(rng),
-                self._forecast_projection(prepared, rows[sample], linear, targets),
-            ]
-        ).astype(np.float32)
+        self.forecasts = _forecasts(prepared, rows[sample], linear, targets)
+        projections = self._random_projection(rng), self._forecast_projection(linear)
+        self._projection = np.hstack(projections).astype(np.float32)
 
     def linear(self, raw: np.ndarray) -> np.ndarray:
         return np.hstack([np.ones((len(raw), 1), np.float32), self._whiten(raw)])
@@ -79,17 +78,10 @@ class Design:
         projection[0] = rng.normal(0, 0.8, N_RANDOM_FEATURES)
         return projection
 
-    def _forecast_projection(
-        self, prepared: Prepared, rows: np.ndarray, linear: np.ndarray, targets: Targets
-    ) -> np.ndarray:
+    def _forecast_projection(self, linear: np.ndarray) -> np.ndarray:
         """Soft steps along each linear forecast: rewards and ends often follow the next state."""
         steps = []
-        recorded = prepared.series.has_next[rows]
-        observed = [s for s in targets.signals if s.role == "observation"]
-        following = [i for i, s in enumerate(prepared.history.signals) if s in observed]
-        upcoming = prepared.history.values[(rows + recorded)[:, None], following[:MAX_FORECASTS]]
-        known = np.broadcast_to(recorded[:, None], upcoming.shape)
-        for direction in _linear_fit(linear, upcoming, known).T:
+        for direction in self.forecasts.T[:MAX_STEPPED_FORECASTS]:
             forecast = linear @ direction
             if forecast.std() < 0.1:
                 continue
@@ -99,6 +91,16 @@ class Design:
                 step[0] -= knot
                 steps.append(step * 2 / forecast.std())
         return np.reshape(steps, (len(steps), self.n_linear + self.window.size)).T
+
+
+def _forecasts(
+    prepared: Prepared, rows: np.ndarray, linear: np.ndarray, targets: Targets
+) -> np.ndarray:
+    recorded = prepared.series.has_next[rows]
+    observed = [s for s in targets.signals if s.role == "observation" and not s.categorical]
+    following = [i for i, s in enumerate(prepared.history.signals) if s in observed]
+    upcoming = prepared.history.values[rows + recorded][:, following]
+    return _linear_fit(linear, upcoming, np.broadcast_to(recorded[:, None], upcoming.shape))
 
 
 def _linear_fit(linear: np.ndarray, values: np.ndarray, known: np.ndarray) -> np.ndarray:

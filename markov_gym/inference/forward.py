@@ -13,6 +13,9 @@ from markov_gym.inference.window import Window
 
 # As a share of each target's one-step change. Smaller errors in the learner are drowned.
 NOISE_FLOOR = 0.05
+# A window that predicts the errors' shape is never modelled fully, and history picks up the rest.
+# So this much correlation is forgiven, for each unit of correlation with the window.
+TOLERANCE = 0.1
 MAX_SHAPED_COLUMNS = 32
 MAX_JOINT_FEATURES = 64
 
@@ -21,21 +24,28 @@ class ForwardKind(IntEnum):
     ERROR = 0
     BOUNDED = 1
     SIZE = 2
-    JOINT = 3
+    UNSURE = 3
+    JOINT = 4
 
 
 class Forward:
     """The standardised error, a bounded form, its size, and its products with the window.
 
+    A yes-or-no target also gives its error weighted to the steps where the forecast is unsure:
+    once the window has settled a hidden state, older evidence has little to add.
+
     Attributes:
         kinds: The kind of each feature.
         columns: The target column behind each feature.
         partners: For a joint feature, the window column that multiplies the error; else -1.
+        tolerances: For each feature, the correlation with the past that counts as none.
+        above_floor: For each feature, the share of its variance that is not the noise floor.
     """
 
     def __init__(
         self,
         errors: np.ndarray,
+        linear_forecasts: np.ndarray,
         targets: Targets,
         window: Window,
         learner: CrossFittedRidge | CellTable,
@@ -47,19 +57,31 @@ class Forward:
         typical = np.hypot(1.25 * np.mean(np.abs(errors[:, shaped]), axis=0), NOISE_FLOOR)
         robust, known = errors[:, shaped] / typical, np.tile(targets.known[:, shaped], 2)
         shapes = np.hstack([np.tanh(robust), bounded_size(robust)])
+        explained = np.zeros(shapes.shape[1])
         if len(shaped):
-            shapes = (shapes - shapes.mean(axis=0, where=known)) * known
-            shapes = learner.forward(shapes, known)
-        self._values = np.hstack([errors / scale, shapes])
+            centred = (shapes - shapes.mean(axis=0, where=known)) * known
+            shapes = learner.forward(centred, known)
+            explained = np.clip(1 - shapes.var(axis=0) / (centred.var(axis=0) + 1e-12), 0, 1)
+        binary = np.flatnonzero(~targets.graded)[:MAX_SHAPED_COLUMNS]
+        forecasts = linear_forecasts[:, binary]
+        doubt = 1 - np.square(np.tanh(1.5 * forecasts / (forecasts.std(axis=0) + 0.1)))
+        self._values = np.hstack([errors / scale, shapes, (errors / scale)[:, binary] * doubt])
         self._variances = learner.variances(self._values)
-        self._floors = np.square(NOISE_FLOOR / np.concatenate([scale, typical, typical * 2]))
+        units = np.concatenate([scale, typical, typical * 2, scale[binary] * 1.5])
+        self._floors = np.square(NOISE_FLOOR / units)
 
         self._joint_columns, self._partners = _joint_pairs(targets, window, rng)
         plain = np.arange(errors.shape[1])
-        self.columns = np.concatenate([plain, shaped, shaped, self._joint_columns])
-        counts = len(plain), len(shaped), len(shaped), len(self._partners)
+        self.columns = np.concatenate([plain, shaped, shaped, binary, self._joint_columns])
+        counts = len(plain), len(shaped), len(shaped), len(binary), len(self._partners)
         self.kinds = np.repeat(list(ForwardKind), counts)
-        self.partners = np.concatenate([np.full(sum(counts[:3]), -1), self._partners])
+        spread = self._values.var(axis=0)
+        above_floor = spread / (spread + self._floors)
+        self.above_floor = np.concatenate([above_floor, above_floor[self._joint_columns]])
+        self.tolerances = np.zeros(sum(counts))
+        if isinstance(learner, CrossFittedRidge):
+            self.tolerances[len(plain) : sum(counts[:3])] = TOLERANCE * np.sqrt(explained)
+        self.partners = np.concatenate([np.full(sum(counts[:4]), -1), self._partners])
 
     def __call__(self, chunk: Chunk) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The features, the variances that the learner expects of them, and the noise floor's."""

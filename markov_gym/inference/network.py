@@ -18,7 +18,7 @@ WEIGHT_DECAY = 0.1
 
 
 class Network:
-    """Two hidden ReLU layers trained with AdamW on squared error."""
+    """Two hidden ReLU layers trained with AdamW on a Huber loss."""
 
     def __init__(self, n_inputs: int, n_outputs: int, rng: np.random.Generator) -> None:
         self._rng = rng
@@ -28,7 +28,8 @@ class Network:
         for weights, _ in self._layers[:-1]:
             weights[:] = rng.normal(0, np.sqrt(1 / max(len(weights), 1)), weights.shape)
 
-    def fit(self, inputs: np.ndarray, outputs: np.ndarray) -> "Network":
+    def fit(self, inputs: np.ndarray, outputs: np.ndarray, limits: np.ndarray) -> "Network":
+        """``limits`` holds, for each output, the error at which the loss turns linear."""
         n_steps = int(np.clip(EPOCHS * len(inputs) / BATCH, MIN_STEPS, MAX_STEPS))
         gradient, mean, square = np.zeros((3, len(self._parameters)), dtype=np.float32)
         slopes = self._views(gradient)
@@ -37,7 +38,7 @@ class Network:
         for step in range(n_steps):
             batch = order[step * BATCH : (step + 1) * BATCH]
             *activations, predicted = self._activations(inputs[batch])
-            error = (predicted - outputs[batch]) / BATCH
+            error = np.clip(predicted - outputs[batch], -limits, limits) / BATCH
             for layer in (2, 1, 0):
                 np.matmul(activations[layer].T, error, out=slopes[layer][0])
                 error.sum(axis=0, out=slopes[layer][1])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from markov_gym.inference.columns import levels, sizes
+from markov_gym.inference.columns import levels, sizes, with_ranks
 from markov_gym.inference.series import Series
 from markov_gym.inference.window import few_valued
 
@@ -15,5 +15,5 @@ class Prepared:
         self.series = series
         self.inputs = levels(series, series.stacked, MAX_INPUT_CATEGORIES, rng)
         self.few_valued = few_valued(series, rng)
-        self.history = levels(series, series.predictors, MAX_TESTED_CATEGORIES, rng)
+        self.history = with_ranks(levels(series, series.predictors, MAX_TESTED_CATEGORIES, rng))
         self.sizes = sizes(series, [s for s in series.predictors if s.role != "reward"])

@@ -6,13 +6,14 @@ import numpy as np
 
 from markov_gym.inference.chunks import Threads, cached, split_into_chunks
 from markov_gym.inference.design import Design
-from markov_gym.inference.forward import Forward, ForwardKind
+from markov_gym.inference.forward import Forward
 from markov_gym.inference.moments import Moments
-from markov_gym.inference.past import Past, PastKind
+from markov_gym.inference.past import Past
 from markov_gym.inference.prepared import Prepared
 from markov_gym.inference.ridge import CrossFittedRidge
 from markov_gym.inference.table import CellTable, window_cells
 from markov_gym.inference.targets import Targets
+from markov_gym.inference.weights import moment_weights
 
 N_FOLDS = 5
 
@@ -32,14 +33,14 @@ class Problem:
         self.targets = Targets(self.series, self.rows, rng)
         self.design = Design(prepared, order, self.rows, self.targets, rng)
         self.past = Past(prepared, order, lookback, rng)
+        design = self.design
+        self.forecasts = np.concatenate(
+            [design.linear(design.window(c.rows)) @ design.coefficients for c in self.chunks]
+        )
 
     def beyond_linear(self) -> np.ndarray:
-        """What a linear forecast leaves of the targets; zero where the outcome is unknown."""
-        design = self.design
-        forecasts = [
-            design.linear(design.window(c.rows)) @ design.coefficients for c in self.chunks
-        ]
-        return (self.targets.values - np.concatenate(forecasts)) * self.targets.known
+        """What the linear forecasts leave of the targets; zero where the outcome is unknown."""
+        return (self.targets.values - self.forecasts) * self.targets.known
 
 
 class Screen:
@@ -49,7 +50,6 @@ class Screen:
         errors: The held-out prediction errors of the target columns.
         nonlinear_gain: For each target, the share of a linear model's error that the learner cut.
         n_effective: The steps left to test with, once the learner has had its share.
-        exact: Steps were compared within identical windows, so there is no learning error.
     """
 
     def __init__(
@@ -58,12 +58,13 @@ class Screen:
         targets = problem.targets
         self.nonlinear_gain = np.zeros(len(targets.signals))
         learner = self._learn(problem, regressor, rng, threads)
-        self.exact = isinstance(learner, CellTable)
-        self.forward = Forward(self.errors, targets, problem.design.window, learner, rng)
+        self.forward = Forward(self.errors, problem.forecasts, targets, problem.design.window, learner, rng)
         self.owners = targets.owner[self.forward.columns]
-        self.weights = _weights(problem, self.forward)
+        self.weights = moment_weights(problem.past, problem.order, targets, self.forward)
         backward = learner.backward(cached(problem.past))
-        self.moments = Moments(self.forward, backward, self.weights, problem.chunks, threads)
+        self.moments = Moments(
+            self.forward, backward, learner.inflation, self.weights, problem.chunks, threads
+        )
         best = self.moments.log_bounds.min(axis=1)
         self.log_bounds = np.array(
             [best[self.owners == t].min() for t in range(len(targets.signals))]
@@ -96,7 +97,8 @@ class Screen:
                 targets.per_target(np.square(e[table.shared]).mean(axis=0))
                 for e in (table_errors, errors)
             )
-            if (table_loss + 1e-3 < 0.7 * ridge_loss).any():
+            overall = np.maximum(targets.per_target(np.square(errors).mean(axis=0)), ridge_loss)
+            if (ridge_loss - table_loss > 0.3 * overall + 1e-3).any():
                 return table
         if regressor is not None:
             from markov_gym.inference.regressors import held_out_errors
@@ -112,28 +114,3 @@ class Screen:
         )
         self.nonlinear_gain = 1 - best / linear
         return ridge
-
-
-def _weights(problem: Problem, forward: Forward) -> np.ndarray:
-    """Share out the false-alarm budget: most goes to the few moments where memory usually shows."""
-    past, targets = problem.past, problem.targets
-    same = np.array([[source is target for source in past.signals] for target in targets.signals])
-    own = same[targets.owner[forward.columns]]
-    kind = forward.kinds[:, None]
-    plain = np.isin(past.kinds, (PastKind.LAG, PastKind.SUM))
-    level = np.isin(kind, (ForwardKind.ERROR, ForwardKind.BOUNDED)) & plain
-    size = (kind == ForwardKind.SIZE) & (past.kinds == PastKind.SIZE)
-    nearness = np.broadcast_to(1 / (1 + np.maximum(past.first_lags - problem.order, 0)), own.shape)
-    families = (
-        (0.3, level & own & (past.first_lags <= problem.order)),
-        (0.3, level),
-        (0.1, size & own),
-        (0.1, size),
-        (0.2, np.ones_like(own)),
-    )
-    weights = sum(
-        share * members * nearness / nearness[members].sum()
-        for share, members in families
-        if members.any()
-    )
-    return weights / np.sum(weights)

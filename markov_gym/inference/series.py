@@ -57,7 +57,10 @@ class Series:
 
         varying = [signal for signal in signals if _varies(signal.values)]
         self.targets = [s for s in testable if s in varying and (not chosen or s.name in chosen)]
-        self.predictors = [s for s in varying if s.role in ("observation", "action", "reward")]
+        # What changes only on an episode's last step is in no step's past.
+        in_a_past = self.has_step & np.roll(self.has_step & (self.age > 0), -1)
+        remembered = [s for s in varying if s.role in ("observation", "action", "reward")]
+        self.predictors = [s for s in remembered if _varies(s.values[in_a_past])]
         stacked = ("observation", "context", "action", *["reward"] * include_rewards)
         self.stacked = [signal for signal in varying if signal.role in stacked]
         self.include_rewards = include_rewards

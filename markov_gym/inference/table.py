@@ -27,6 +27,7 @@ class CellTable:
 
     Attributes:
         n_comparisons: Steps in cells that span several folds, less the number of those cells.
+        inflation: The m steps of a cell make only m - 1 independent comparisons.
     """
 
     def __init__(self, cells: np.ndarray, folds: np.ndarray, chunks: list[Chunk]) -> None:
@@ -34,6 +35,7 @@ class CellTable:
         self._parts = np.unique(cells * (folds.max() + 1) + folds, return_inverse=True)[1]
         self._counts = np.bincount(cells)
         self.shared = self._counts[cells] > np.bincount(self._parts)[self._parts]
+        self.inflation = (self._counts / np.maximum(self._counts - 1, 1)).astype(np.float32)[cells]
         self.n_comparisons = int(self.shared.sum()) - len(np.unique(cells[self.shared]))
 
     def forward(self, values: np.ndarray, known: np.ndarray) -> np.ndarray:

@@ -14,14 +14,16 @@ from markov_gym.data.tables.table import Table, stacked
 _DOMINANCE = 4
 
 
-def read_workbook(file: BinaryIO, options: Options) -> Table:
+def read_workbook(file: BinaryIO, options: Options, *, is_xlsx: bool = False) -> Table:
     try:
-        book = pd.ExcelFile(file)
+        book = pd.ExcelFile(file, engine="openpyxl" if is_xlsx else "calamine")
     except ImportError as error:
         raise ValueError(
-            "This kind of workbook needs another package: xlrd for .xls, odfpy for .ods. "
-            "Install it, or save the sheet as .xlsx or CSV."
+            "It is an .xls, .xlsb or .ods workbook, or one with a password. Save it as plain .xlsx "
+            "or CSV, or add a reader for those formats with: pip install python-calamine"
         ) from error
+    except Exception as error:  # each engine has errors of its own
+        raise ValueError(f"It cannot be opened as a workbook ({error}). Save it again.") from error
     with book:
         names = [str(name) for name in book.sheet_names]
         if options.sheet is not None:

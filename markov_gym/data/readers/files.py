@@ -50,7 +50,8 @@ def read_path(path: Path, options: Options) -> Table:
     if not path.is_dir():
         with path.open("rb") as file:
             return read_stream(file, options)
-    files = {file.name: file for file in path.iterdir() if file.is_file()}
+    partitions = path.glob("*=*/**/*")  # as Spark and Arrow split a table: patient=3/part-0.parquet
+    files = {str(f.relative_to(path)): f for f in (*path.iterdir(), *partitions) if f.is_file()}
     return _read_several(list(files), lambda name: read_path(files[name], options))
 
 
@@ -83,10 +84,10 @@ def _read(file: BinaryIO, options: Options, depth: int) -> Table:
         raise ValueError("It is XML or a web page, not a table. Export the data as CSV.")
     if content.startswith(b"version https://git-lfs"):
         raise ValueError("It is only a Git LFS pointer. Fetch the data with: git lfs pull")
-    is_open = options.separator is None and options.header is None
-    if is_open and json_text.looks_like_json(content):
+    may_guess = options.separator is None and options.header is None
+    if may_guess and json_text.looks_like_json(content):
         table = json_text.read_json(content, options)
-    elif is_open and pairs.looks_like_pairs(content):
+    elif may_guess and pairs.looks_like_pairs(content):
         table = pairs.read_pairs(content)
     else:
         table = delimited.read_delimited(content, options)
@@ -113,12 +114,12 @@ def _read_zip(file: BinaryIO, options: Options, depth: int) -> Table:
         if any(entry.flag_bits & 1 for entry in archive.infolist()):
             raise ValueError("It is protected by a password. Unpack it first.")
         limits.check_bytes(sum(entry.file_size for entry in archive.infolist()))
-        if "[Content_Types].xml" not in members and "content.xml" not in members:
+        if not {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}.intersection(members):
             return _read_several(
                 members, lambda name: _read(io.BytesIO(archive.read(name)), options, depth + 1)
             )
     file.seek(0)
-    return excel.read_workbook(file, options)
+    return excel.read_workbook(file, options, is_xlsx="xl/workbook.xml" in members)
 
 
 def _read_several(names: list[str], read: Callable[[str], Table]) -> Table:

@@ -29,18 +29,17 @@ Layout = Literal["sheet", "separated", "spaced"]
 
 
 def grid_table(rows: Iterator[Row], options: Options, layout: Layout) -> Table:
-    header_line = options.header
     row_word = "row" if layout == "sheet" else "line"
-    head = list(islice(rows, SAMPLE_ROWS + (header_line or 0)))
+    head = list(islice(rows, SAMPLE_ROWS + (options.header or 0)))
     sample = [(number, cells) for number, row in head if (cells := _trimmed(row))]
     if not sample:
         raise ValueError("It is empty. Check that the export finished.")
     check_size(n_columns=max(len(cells) for _, cells in sample))
-    header = _header(sample, header_line)
+    header = _header(sample, options.header)
     data = [cells for _, cells in sample[header.start :]]
     if not data:
         raise ValueError("It has column names but no rows of data. Check that the export finished.")
-    if layout == "spaced" and header_line is None:
+    if layout == "spaced" and options.header is None:
         header = _fitted(header, data)
     names = _names(header, data)
     check_header(names, options)
@@ -53,7 +52,8 @@ def grid_table(rows: Iterator[Row], options: Options, layout: Layout) -> Table:
     if header.names is None:
         table.notes.append(
             f"There is no header, so the columns are called {listed(names, 3)}. If one is an "
-            f"action or a reward, say so with {option('actions')} or {option('reward')}."
+            f"action, a reward or an end flag, say so with {option('actions')}, {option('reward')} "
+            f"or {option('terminated')}."
         )
     if skipped := [cells for number, cells in sample[: header.start] if number != header.line]:
         examples = listed((" ".join(filter(None, cells)) for cells in skipped), 2)

@@ -13,7 +13,6 @@ from markov_gym.data.tables.options import Options, listed, option
 from markov_gym.data.tables.table import Table, object_array, stacked
 from markov_gym.data.validation import MAX_OBSERVATION_VARIABLES, check_width
 
-_EPISODES = "the episodes stored in the file"
 _FLAGS = names.TERMINATED | names.DONE | names.TRUNCATED
 
 
@@ -163,11 +162,26 @@ def _batched_table(
     axis = 0 if _time_runs_down(arrays, observed) else 1
     count = arrays[observed].shape[1 - axis] if axis == 0 else len(arrays[observed])
     if axis == 0:
-        arrays = {name: array.swapaxes(0, 1) for name, array in arrays.items() if array.ndim > 1}
+        arrays = {name: a.swapaxes(0, 1) if a.ndim > 1 else a for name, a in arrays.items()}
     parts = {name: array for name, array in arrays.items() if len(array) == count}
+    for name in [name for name in parts if names.plain(name) in names.EPISODE_LENGTHS]:
+        parts = _unpadded(parts, name, observed)
     table = _stacked_episodes(parts, options, f"the arrays' {('second', 'first')[axis]} axis")
     table.notes.append(f"Time runs along the arrays' {('first', 'second')[axis]} axis.")
     return table
+
+
+def _unpadded(parts: dict[str, Any], lengths_name: str, observed: str) -> dict[str, Any]:
+    """Episodes that were padded to one length, cut back to their own numbers of steps."""
+    if parts[observed].dtype == object or parts[lengths_name].ndim > 1:
+        return parts
+    lengths = parts.pop(lengths_name).astype(np.int64)
+    padded = {name: array for name, array in parts.items() if array.ndim > 1}
+    n_steps = min(array.shape[1] for array in padded.values())
+    return parts | {
+        name: [row[: n + (len(row) > n_steps)] for row, n in zip(array, lengths, strict=True)]
+        for name, array in padded.items()
+    }
 
 
 def _time_runs_down(arrays: dict[str, np.ndarray], observed: str) -> bool:

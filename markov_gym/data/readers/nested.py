@@ -1,5 +1,7 @@
 """Find the steps in nested lists and dicts, as JSON, HDF5 and NPZ files hold them."""
 
+import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -116,6 +118,8 @@ def _mapping_table(node: Mapping[Any, Any], options: Options) -> Table:
             return Table(record_columns(rows))
         if _are_like_steps(children):  # orient="index"
             return Table(record_columns([{"index": key, **node[key]} for key in node]))
+    if numbered := _numbered_episodes(node):
+        return stacked([nested_table(episode, options) for episode in numbered], _EPISODES)
     episodes = {k: v for k, v in node.items() if _are_records(v) or _holds_episodes(v)}
     if not episodes or any(_is_family(str(key)) for key in node):
         return arrays_table(node, options)
@@ -127,6 +131,34 @@ def _mapping_table(node: Mapping[Any, Any], options: Options) -> Table:
             )
     order = sorted(episodes, key=lambda key: names.natural_key(str(key)))
     return stacked([nested_table(episodes[key], options) for key in order], _EPISODES)
+
+
+def _numbered_episodes(node: Mapping[Any, Any]) -> list[dict[str, Any]]:
+    """Arrays called ``episode_3`` or ``ep3/obs``; or ``obs_3``, if that cannot be a variable."""
+    episodes: dict[int, dict[str, Any]] = defaultdict(dict)
+    is_plain = False
+    for key, value in node.items():
+        found = re.fullmatch(r"(\D*?)[\W_]*(\d+)[\W_]*(.*)", str(key))
+        if not found and not shape_of(value):
+            continue  # a version or a seed
+        if not found or isinstance(value, Mapping) or _are_records(value):
+            return []
+        stem, number, rest = found.groups()
+        is_called_episode = names.plain(stem) in names.EPISODE
+        is_plain |= is_called_episode
+        name = rest if is_called_episode or stem == "arr" else f"{stem}_{rest}".strip("_")
+        episodes[int(number)][name or "observations"] = value
+    forms = {
+        frozenset((name, shape_of(value)[1:]) for name, value in episode.items())
+        for episode in episodes.values()
+    }
+    if len(episodes) < 2 or len(forms) > 1:
+        return []
+    lengths = [max((*shape_of(value), 0)[0] for value in e.values()) for e in episodes.values()]
+    each_has_reward = any(names.plain(name) in names.REWARD for name, _ in forms.pop())
+    if is_plain or each_has_reward or np.ptp(lengths) > 1:
+        return [episodes[number] for number in sorted(episodes)]
+    return []
 
 
 def _are_like_steps(records: Sequence[Mapping[Any, Any]]) -> bool:

@@ -4,7 +4,7 @@ DATA_SUFFIXES = frozenset(
     (
         *(".csv", ".tsv", ".tab", ".txt", ".dat", ".data", ".log"),
         *(".json", ".jsonl", ".ndjson", ".parquet", ".pq", ".feather", ".arrow"),
-        *(".xlsx", ".xlsm", ".xls", ".ods", ".npz", ".npy", ".h5", ".hdf5", ".hdf"),
+        *(".xlsx", ".xlsm", ".xls", ".xlsb", ".ods", ".npz", ".npy", ".h5", ".hdf5", ".hdf"),
         *(".gz", ".bz2", ".xz", ".zip"),
     )
 )

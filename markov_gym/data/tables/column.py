@@ -9,8 +9,8 @@ import pandas as pd
 
 from markov_gym.data.tables.spacing import DAY
 
-_TRUE = {"true", "t", "yes", "y", "1", "x", "done", "wahr", "vrai", "verdadero"}
-_FALSE = {"false", "f", "no", "n", "0", "none", "-", "falsch", "faux", "falso"}
+_TRUE = {"true", "t", "yes", "y", "1", "x", "done", "wahr", "vrai", "verdadero", "np.true_"}
+_FALSE = {"false", "f", "no", "n", "0", "none", "-", "falsch", "faux", "falso", "np.false_"}
 
 
 @dataclass(eq=False)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from markov_gym.data.tables import calendar, identifiers, names
+from markov_gym.data.tables import calendar, identifiers, names, successors
 from markov_gym.data.tables.clocks import Clock, check_unused_times, find_clocks, named_clock
 from markov_gym.data.tables.column import Column
 from markov_gym.data.tables.lookup import look_up, matching
@@ -119,11 +119,16 @@ class _Assignment:
             )
         )
         roles.last = self._take(lambda c: names.plain(c.name) == "islast" and c.flags is not None)
-        for column in roles.terminated + roles.truncated:
+        # Passing over a damaged flag would join the episodes, and test the flag as state.
+        ends = roles.terminated or self._role(
+            "terminated", lambda c: names.plain(c.name) in ("done", "dones", "terminated")
+        )
+        for column in ends + roles.truncated:
             if column.flags is None:
                 raise ValueError(
                     f"The column {column.name!r} cannot mark the ends of episodes: it holds more "
-                    "than true and false, or 1 and 0. Name another column."
+                    f"than true and false, or 1 and 0. Correct it, name another with "
+                    f"{option('terminated')}, or pass {option('terminated', '')}."
                 )
         roles.actions = self._role(
             "actions",
@@ -152,23 +157,13 @@ class _Assignment:
             )
 
     def _assign_successors(self) -> None:
-        keys = {name: names.successor_key(name) for name in self.columns}
-        by_key = {key: self.columns[name] for name, key in keys.items()}
-        for column in [*self.free, *self.named.get("observations", ())]:
-            step, shared = keys[column.name]
-            later = by_key.get((step + 1, shared)) or _numbered_successor(column, self.free)
-            if step == -1 and (1, shared) in by_key:
-                continue
-            if later is not None and (
-                (later in self.free and column.width == later.width)
-                or "unreadable" in (later.kind, column.kind)
-            ):
-                self.roles.successors[column.name] = later
-        self._take(lambda column: column in self.roles.successors.values())
-        current = {shared for step, shared in keys.values() if step == 0}
-        self._leave_out(
-            lambda c: keys[c.name][0] == 1 and keys[c.name][1] in current, "the next row's value"
-        )
+        found = successors.by_name(self.columns, self.free, self.named.get("observations", []))
+        if not found and not self.table.has_header:
+            found = successors.by_values(self.free)
+        self.roles.successors = found
+        self._take(lambda column: column in found.values())
+        spare = successors.later_names(self.columns)
+        self._leave_out(lambda column: column.name in spare, "the next row's value")
 
     def _assign_episode_and_time(self) -> None:
         roles = self.roles
@@ -287,20 +282,6 @@ class _Assignment:
 def _check_readable(column: Column) -> None:
     if column.kind == "unreadable":
         raise ValueError(f"Cannot read the column {column.name!r}: {column.remark}.")
-
-
-def _numbered_successor(column: Column, others: list[Column]) -> Column | None:
-    """``obs2`` beside ``obs`` or ``obs1`` may be a second variable, so the values must agree."""
-    stem = names.plain(column.name)
-    stem = stem.removesuffix("1") if column.width > 1 else stem
-    if stem not in {"s", "o", *names.OBSERVATION}:
-        return None
-    for other in others:
-        if names.plain(other.name) == f"{stem}2" and other.values.shape == column.values.shape:
-            agrees = np.isclose(other.values[:-1], column.values[1:])
-            if agrees.sum() > max(0.7 * agrees.size, np.isclose(other.values, column.values).sum()):
-                return other
-    return None
 
 
 def _is_current(name: str) -> bool:

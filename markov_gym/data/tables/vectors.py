@@ -13,6 +13,8 @@ BRACKETED = r"^([\[({]|[A-Za-z_][\w.]*\()"
 BARE = r"^[-+]?[\d.][-+\d.eE]*([\s,;|]+[-+]?[\d.][-+\d.eE]*)+$"
 _KEY = r"""('[^']*'|"[^"]*")\s*[:,]"""
 _DECORATION = rf"{_KEY}|shape=\([^)]*\)|\w+=[^,)]*|[A-Za-z_][\w.]*\("
+# In [0,5 1,25] or [0,5; 1,25], something other than the comma separates the numbers.
+_DECIMAL_COMMA = r"^[\[(\s]*[-+]?\d+,\d+([eE][-+]?\d+)?[\s;]+[-+]?\d+,\d"
 _CHUNK = 50_000
 # A few cells of another size are damage; more mean that the column is not one array.
 _MOST_ODD = 0.05
@@ -66,6 +68,8 @@ def _numbers_in(cell: Any) -> np.ndarray:
 def _split(cells: pa.Array) -> tuple[np.ndarray, np.ndarray]:
     if matches(cells, r"""[(:'"]""").any():
         cells = pc.replace_substring_regex(cells, _DECORATION, " ")
+    if matches(cells, _DECIMAL_COMMA).any() and not matches(cells, r"\d\.").any():
+        cells = pc.replace_substring(cells, ",", ".")
     for mark in "[](){},;|":
         cells = pc.replace_substring(cells, mark, " ")
     cells = pc.utf8_trim_whitespace(cells)

@@ -187,6 +187,18 @@ def test_hdf5_with_a_group_for_each_episode(tmp_path):
     assert_is_the_log(mg.load(write_hdf5(tmp_path / "a.h5", log | {"mask/train": [0, 1]})))
 
 
+@pytest.mark.parametrize("key", ["episode_{i}/{name}", "ep{i}_{name}", "{name}_{i}"])
+def test_npz_with_the_episodes_number_in_each_name(tmp_path, key):
+    log = {key.format(i=i + 8, name=k): v for i, e in enumerate(episodes()) for k, v in e.items()}
+    np.savez(tmp_path / "a.npz", **log)
+    assert_is_the_log(mg.load(tmp_path / "a.npz"))
+
+
+def test_unnamed_arrays_of_different_lengths_are_episodes(tmp_path):
+    np.savez(tmp_path / "a.npz", *(e["observations"] for e in episodes()))
+    assert series(mg.load(tmp_path / "a.npz")) == series(mg.load(steps()))
+
+
 class Tripwire:
     def __reduce__(self):
         return pytest.fail, ("A pickle was loaded.",)
@@ -211,6 +223,18 @@ def test_batched_arrays_with_time_along_either_axis(swap, extra):
     log = {"obs": walks, "actions": np.zeros((5, 30)), "rewards": np.ones((5, 30))}
     data = mg.load({name: a.swapaxes(0, 1) if swap else a for name, a in log.items()})
     assert series(data) == walks[:, :, 0].tolist()
+
+
+def test_padding_is_cut_off_at_each_episodes_length():
+    log = {"terminated": np.array(TERMINATED), "lengths": np.array(LENGTHS)}
+    for key, size in (("observations", 8), ("actions", 7), ("rewards", 7)):
+        log[key] = np.array([np.resize(e[key], (size, *e[key].shape[1:])) for e in episodes()])
+    assert_is_the_log(mg.load(log))
+
+
+def test_a_partitioned_parquet_folder(tmp_path):
+    steps().to_parquet(tmp_path, partition_cols=["episode"])
+    assert_is_the_log(mg.load(tmp_path))
 
 
 @pytest.mark.parametrize("shape", [(6,), (6, 2), (1, 6, 2)])

@@ -101,6 +101,11 @@ def test_episode_and_step_are_found_without_a_header(load_text):
     assert names(data) == ["column_3", "column_4"]
 
 
+def test_next_observations_are_found_without_a_header(load_text):
+    data = load_text(steps().filter(like="obs").to_csv(index=False, header=False))
+    assert series(data) == series(mg.load(steps()))
+
+
 def test_a_printed_log_is_cut_at_its_other_lines(load_text):
     lines = [f"obs: [{x} 0.5] | action: {x % 2}\n" for x in (3, 1, 4, 1, 5, 9, 2)]
     data = load_text("".join([*lines[:4], "Game over\n", *lines[4:]]))
@@ -180,6 +185,7 @@ def test_a_ragged_row_is_set_aside_and_named(load_text, damaged):
         lambda array: str((array, {})),
         lambda array: str({"pos1": array[:5], "vel": array[5:].tolist()}),
         lambda array: ";".join(map(str, array)),
+        lambda array: str(array).replace(".", ","),
     ],
 )
 def test_arrays_printed_into_cells(load_text, show):
@@ -201,6 +207,7 @@ def test_arrays_printed_without_quotes(load_text, show):
     [
         ("", "empty"),
         ("x,y\n", "no rows of data"),
+        ("x,done\n1,0\n3,2\n2,1\n", "'done' cannot mark the ends.*--terminated ''"),
         ("x,y\n1,2\n", "no step to test"),
         ("x,y\n1,2,3\n4,5,6\n7,8,9\n1,2,4\n", "Line 2 has 3 fields"),
         ('x,y\n1,a\n2,b\n1,a\n5,"a\n3,b\n4,a\n', "Line 5 opens a quotation mark"),

@@ -1,0 +1,1 @@
+"""The parts that FQI and FQE share."""

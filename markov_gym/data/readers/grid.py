@@ -67,7 +67,7 @@ def grid_table(rows: Iterator[Row], options: Options, layout: Layout) -> Table:
         first = table.place(overflows.argmax())
         table.notes.append(f"Ignored cells to the right of the table (the first is in {first}).")
     if not keep.all():
-        table.columns = {name: cells.filter(keep) for name, cells in table.columns.items()}
+        table.columns = {name: pc.filter(cells, keep) for name, cells in table.columns.items()}
         table.row_numbers = numbers[keep]
         table.parts = None if table.parts is None else table.parts[keep]
     return table

@@ -125,7 +125,7 @@ class _Reader:
         trial = numbers.read_numbers(sample, decimal, self.usual_mark or ".")
         # Many different numbers among a few repeated words are still measurements.
         distinct = len(np.unique(trial[~np.isnan(trial)]))
-        words = len(sample.filter(np.isnan(trial)).unique())
+        words = len(pc.filter(sample, np.isnan(trial)).unique())
         if np.isnan(trial).mean() >= 0.5 and distinct <= _FEW_LABELS + words:
             return None
         return self._numbers(name, numbers.read_numbers(cells, decimal, self.usual_mark), cells)

@@ -32,7 +32,7 @@ class FQE(FittedQ):
     Args:
         policy: A fitted :class:`FQI`, an object with Stable-Baselines3's ``predict``, or a function
             from one observation of ``HistoryStackWrapper(env, policy_order)`` to one action.
-        gamma: The discount.
+        gamma: The discount. The default is an FQI policy's own, and otherwise 0.9.
         seed: One seed gives one estimate.
         order: The window of the value function, or ``"auto"`` to select it with the Markov test.
             The default is the policy's window, and it is never shorter than that.
@@ -55,7 +55,7 @@ class FQE(FittedQ):
     def __init__(
         self,
         policy: Any,
-        gamma: float = 0.9,
+        gamma: float | None = None,
         seed: int | None = 0,
         *,
         order: int | Literal["auto"] | None = None,
@@ -69,6 +69,8 @@ class FQE(FittedQ):
         max_iter: int = 2_000,
         progress: bool = True,
     ) -> None:
+        if gamma is None:
+            gamma = policy.gamma if isinstance(policy, FQI) else 0.9
         self.policy, self.gamma, self.seed = policy, gamma, seed
         self.order, self.policy_order = order, policy_order
         self.regressor, self.use_model = regressor, use_model
@@ -77,7 +79,7 @@ class FQE(FittedQ):
         self.tol, self.max_iter, self.progress = tol, max_iter, progress
 
     def fit(self, data: Trajectories) -> "FQE":
-        """Learn from episodes of the unwrapped environment; best, ones the policy has not seen."""
+        """Learn from episodes of the unwrapped environment that the policy was not fitted to."""
         self._check(data)
         seen, actions = self._policy_inputs(data)
         wanted = seen.k if self.order is None else self.order
@@ -132,8 +134,8 @@ class FQE(FittedQ):
             return layout, self.policy._actions
         if not (hasattr(self.policy, "predict") or callable(self.policy)):
             raise TypeError(
-                "policy must be an FQI, an object with a Stable-Baselines3 style predict method, or "
-                f"a function from a window to an action, got {self.policy!r}."
+                "policy must be an FQI, an object with a Stable-Baselines3 style predict method, "
+                f"or a function from a window to an action, got {self.policy!r}."
             )
         if self.policy_order is not None:
             k = whole_number(self.policy_order, "policy_order")
@@ -150,13 +152,13 @@ class FQE(FittedQ):
 
 
 def _check_same(kind: str, learned: tuple[Variable, ...], given: tuple[Variable, ...]) -> None:
-    """Refuse data whose columns would be misread. Other names, or fewer categories, are harmless."""
+    """Refuse data whose columns would be misread. New names or fewer categories are harmless."""
     names, new_names = ([variable.name for variable in side] for side in (learned, given))
     reordered = names != new_names and sorted(names) == sorted(new_names)
     if reordered or len(learned) != len(given) or not all(map(_fits, learned, given)):
         raise ValueError(
             f"The agent learned from the {kind} variables {_describe(learned)}, but the data has "
-            f"{_describe(given)}. Read both in the same way; Trajectories.select splits one data set."
+            f"{_describe(given)}. Read both in the same way, or split one with its select method."
         )
 
 

@@ -35,6 +35,9 @@ class Dynamics:
         known = np.hstack([inputs, self._discrete])
         self._mean = SmoothRegression(known, numbers, random)
         self._errors = numbers - self._mean.predict(known)
+        now = steps.windows[steps.current[rows], -steps.layout.observation_size :]
+        changes = numbers - now[:, self.continuous]
+        self.noisy = bool((self._errors.std(axis=0) > 0.2 * changes.std(axis=0)).any())
         self._bounds = vector_bounds(steps.layout.observation_variables)
 
         self._tree = self._similarity_tree(inputs, numbers, int(random.integers(2**31)))

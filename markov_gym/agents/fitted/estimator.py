@@ -56,7 +56,7 @@ class FittedQ:
             raise ValueError(f"gamma must lie between 0 and 1, got {self.gamma!r}. Try 0.9.")
         if self.gamma == 1 and not any(episode.terminated for episode in data):
             raise ValueError(
-                "gamma is 1 and no episode terminates, so values have no limit. Use a gamma below 1."
+                "gamma is 1 and no episode terminates, so values have no limit. Lower gamma."
             )
         if not isinstance(self.tol, Real) or not self.tol >= 0:
             raise ValueError(f"tol must be a number of at least 0, got {self.tol!r}. Try 1e-4.")
@@ -97,11 +97,12 @@ class FittedQ:
             else:
                 # Threads change the rounding of sums, and trees magnify that into another result.
                 with threadpool_limits(1, user_api="blas"):
-                    if self.use_model and _suits_a_model(steps):
-                        fit = evaluate_in_model if policy else improve_in_model
-                        q, learner = fit(steps, solver), "model"
-                    else:
+                    if not (self.use_model and _suits_a_model(steps)):
                         q, learner = fit_from_logs(steps, solver), "logs"
+                    elif policy is None:
+                        q, learner = improve_in_model(steps, solver), "model"
+                    else:
+                        q, learner = evaluate_in_model(steps, solver, policy), "model"
         self.learner_, self.n_steps_ = learner, len(steps)
         self.n_iter_, self.converged_ = solver.n_iter, solver.converged
         if not solver.converged:

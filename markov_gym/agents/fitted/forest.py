@@ -11,6 +11,7 @@ from scipy import sparse
 from sklearn.ensemble import ExtraTreesRegressor
 
 N_TREES = 16
+FEW_FEATURES = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,8 @@ class Averager:
 
     Args:
         counts: How many logged steps each row stands for.
-        leaf_size: The fewest steps in a leaf.
+        min_leaf: The fewest rows in a leaf.
+        columns: A mask of the features to split on; all by default.
     """
 
     def __init__(
@@ -55,48 +57,78 @@ class Averager:
         features: np.ndarray,
         guide: np.ndarray,
         counts: np.ndarray,
-        leaf_size: int,
         seed: int,
+        *,
+        min_leaf: int = 1,
         n_trees: int = N_TREES,
+        columns: np.ndarray | None = None,
     ) -> None:
-        share = min((leaf_size - 0.5) / counts.sum(), 0.5)
-        grown = ExtraTreesRegressor(n_trees, min_weight_fraction_leaf=share, random_state=seed)
+        if columns is not None:
+            features = np.where(columns, features, np.float32(0))  # constants are never split on
+        share = 1.0 if features.shape[1] <= FEW_FEATURES else 0.5
+        grown = ExtraTreesRegressor(
+            n_trees, min_samples_leaf=min_leaf, max_features=share, random_state=seed
+        )
         self._trees = [tree.tree_ for tree in grown.fit(features, guide, counts).estimators_]
         sizes = [tree.node_count for tree in self._trees]
         self._roots, self._n_nodes = np.cumsum(sizes) - sizes, sum(sizes)
-        members = self.reader(features).T.multiply(counts)
-        totals = np.maximum(members.sum(axis=1), np.finfo(float).tiny)
-        self._members = sparse.csr_array(members.multiply(1 / totals[:, None]))
+        pairs = np.hstack([(tree.children_left, tree.children_right) for tree in self._trees]).T
+        self._children = np.where(pairs < 0, -1, pairs + np.repeat(self._roots, sizes)[:, None])
+        self._counts, self._own_leaves = counts, self.leaves(features)
+        self.pool(1)
+
+    def pool(self, size: int) -> None:
+        """Let a leaf of fewer than ``size`` steps use its nearest ancestor that has as many."""
+        steps_under = np.concatenate([tree.weighted_n_node_samples for tree in self._trees])
+        parents = np.arange(self._n_nodes)
+        splits = np.flatnonzero(self._children[:, 0] >= 0)
+        parents[self._children[splits]] = splits[:, None]
+        self._sources = np.arange(self._n_nodes)
+        while (
+            lift := (steps_under[self._sources] < size) & (parents[self._sources] != self._sources)
+        ).any():
+            self._sources[lift] = parents[self._sources[lift]]
+        used = np.zeros(self._n_nodes, dtype=bool)
+        used[self._sources[self._own_leaves]] = True
+        # Walk each row up from its leaves, and note the nodes on the way that are averaged over.
+        nodes = self._own_leaves.ravel()
+        rows = np.repeat(np.arange(len(self._counts)), len(self._trees))
+        found = [(nodes[used[nodes]], rows[used[nodes]])]
+        while used[splits].any() and (below := parents[nodes] != nodes).any():
+            nodes, rows = parents[nodes[below]], rows[below]
+            found.append((nodes[used[nodes]], rows[used[nodes]]))
+        nodes, rows = map(np.concatenate, zip(*found, strict=True))
+        shares = self._counts[rows] / steps_under[nodes]
+        self._members = sparse.csr_array(
+            (shares, (nodes, rows)), (self._n_nodes, len(self._counts))
+        )
 
     def leaves(self, features: np.ndarray) -> np.ndarray:
         return np.column_stack([tree.apply(features) for tree in self._trees]) + self._roots
 
+    def sources(self, features: np.ndarray) -> np.ndarray:
+        """For each row and tree, the node whose average is its prediction."""
+        return self._sources[self.leaves(features)]
+
     def reader(self, features: np.ndarray) -> sparse.csr_array:
-        """The matrix that turns leaf values into the predictions at ``features``."""
-        leaves = self.leaves(features)
-        n_rows, n_trees = leaves.shape
-        entries = (
-            np.full(leaves.size, 1 / n_trees),
-            leaves.ravel(),
-            np.arange(n_rows + 1) * n_trees,
-        )
+        """The matrix that turns node averages into the predictions at ``features``."""
+        nodes = self.sources(features)
+        n_rows, n_trees = nodes.shape
+        starts = np.arange(n_rows + 1) * n_trees
+        entries = (np.full(nodes.size, 1 / n_trees), nodes.ravel(), starts)
         return sparse.csr_array(entries, shape=(n_rows, self._n_nodes))
 
-    def leaf_values(self, targets: np.ndarray) -> np.ndarray:
+    def averages(self, targets: np.ndarray) -> np.ndarray:
+        """The average of ``targets`` at each node that is in use."""
         return self._members @ targets
 
-    def forest(self, targets: np.ndarray) -> Forest:
-        children = [
-            np.where(pair < 0, -1, pair + root)
-            for tree, root in zip(self._trees, self._roots, strict=True)
-            for pair in [np.column_stack([tree.children_left, tree.children_right])]
-        ]
+    def forest(self, averages: np.ndarray) -> Forest:
         return Forest(
             self._roots,
-            np.concatenate(children),
+            self._children,
             np.concatenate([tree.feature for tree in self._trees]),
             np.concatenate([tree.threshold for tree in self._trees]),
-            self.leaf_values(targets.reshape(len(targets), -1)),
+            averages.reshape(self._n_nodes, -1)[self._sources],
         )
 
 

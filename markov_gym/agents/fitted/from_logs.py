@@ -1,5 +1,8 @@
 """The default learner for discrete observations: average the logged steps, action by action."""
 
+from itertools import product
+from typing import NamedTuple
+
 import numpy as np
 
 from markov_gym.agents.fitted.bellman import Solver
@@ -9,105 +12,117 @@ from markov_gym.agents.fitted.q_function import ForestQ, chosen_values
 from markov_gym.agents.fitted.transitions import Transitions
 
 N_STAGES = 3
-LEAF_SIZES = (1, 4, 16, 64)
+POOL_SIZES = (1, 4, 12, 36, 108)
 WELL_VISITED = 20
+NEAR_ENOUGH = 1.03
 CAUTION = 0.5
 
 
-class _Cells:
-    """The steps that took one action, grouped by their window."""
+class _Shape(NamedTuple):
+    """How coarse the trees are: the steps they pool, and a mask of the columns they may split on."""
 
-    def __init__(self, steps: np.ndarray, windows: np.ndarray) -> None:
-        self.steps = steps
-        self.windows, self.of_step, self.counts = np.unique(
-            windows[steps], return_inverse=True, return_counts=True
+    pool_size: int = 1
+    columns: np.ndarray | None = None
+
+
+class _Cells:
+    """Some steps that took one action, grouped by their window."""
+
+    def __init__(self, rows: np.ndarray, steps: Transitions, features: np.ndarray) -> None:
+        self.rows = rows
+        windows, self.of_row, self.counts = np.unique(
+            steps.current[rows], return_inverse=True, return_counts=True
         )
+        self.features = features[windows]
 
     def means(self, targets: np.ndarray) -> np.ndarray:
-        return np.bincount(self.of_step, targets[self.steps]) / self.counts
+        return np.bincount(self.of_row, targets[self.rows]) / self.counts
 
-    def grow(
-        self,
-        features: np.ndarray,
-        targets: np.ndarray,
-        leaf_size: int,
-        solver: Solver,
-        n_trees: int = N_TREES,
-    ) -> Averager:
+    def grow(self, targets: np.ndarray, shape: _Shape, solver: Solver, n_trees: int) -> Averager:
         # The jitter separates windows whose targets are equal now and may not be later.
-        jitter = 0.01 * solver.random.standard_normal(len(self.windows))
+        jitter = 0.01 * solver.random.standard_normal(len(self.counts))
         guide = unit_spread(self.means(targets)) + jitter
-        return Averager(
-            features[self.windows], guide, self.counts, leaf_size, solver.seed(), n_trees
+        averager = Averager(
+            self.features, guide, self.counts, solver.seed(), n_trees=n_trees, columns=shape.columns
         )
+        averager.pool(shape.pool_size)
+        return averager
+
+    def fill_a_table(self, targets: np.ndarray) -> bool:
+        """Whether each window's own steps tell its value: they are many, or they all agree."""
+        own = targets[self.rows]
+        repeats = len(own) - len(self.counts)
+        scatter = np.square(own - self.means(targets)[self.of_row]).sum()
+        agree = repeats >= WELL_VISITED and scatter / repeats <= 0.01 * own.var()
+        return bool(agree or np.mean(self.counts[self.of_row] >= WELL_VISITED) > 0.95)
+
+
+class _Learner:
+    def __init__(self, steps: Transitions, solver: Solver) -> None:
+        self._steps, self._solver = steps, solver
+        self._projection = Projection.of(steps, solver.random)
+        self._features = self._projection.features(steps.windows)
+        self._cells = {
+            action: _Cells(np.flatnonzero(steps.actions == action), steps, self._features)
+            for action in np.flatnonzero(steps.tried)
+        }
+        policy = solver.policy
+        self._next_actions = policy(steps.windows[steps.following]) if policy else None
+        self._caution = CAUTION * solver.pessimism
+
+    def fit(self) -> ForestQ:
+        """Grow trees on the logged returns, solve, and regrow them on the better targets."""
+        targets = self._steps.logged_returns(self._solver.gamma)
+        for stage in range(N_STAGES):
+            averagers = {
+                action: cells.grow(targets, self._best_shape(cells, targets), self._solver, N_TREES)
+                for action, cells in self._cells.items()
+            }
+            targets = self._solve(averagers, targets, rough=stage < N_STAGES - 1)
+        forests = tuple(
+            averager.forest(averager.averages(self._cells[action].means(targets)))
+            for action, averager in averagers.items()
+        )
+        return ForestQ(self._projection, forests, self._steps.tried, self._caution)
+
+    def _solve(
+        self, averagers: dict[int, Averager], targets: np.ndarray, rough: bool
+    ) -> np.ndarray:
+        steps, gamma = self._steps, self._solver.gamma
+        nodes = {a: averager.sources(self._features).T.copy() for a, averager in averagers.items()}
+        values = np.full((len(self._features), steps.n_actions), -np.inf)
+        lowest = steps.value_range(gamma)[0]
+
+        def backup(targets: np.ndarray) -> np.ndarray:
+            for action, averager in averagers.items():
+                trees = averager.averages(self._cells[action].means(targets))[nodes[action]]
+                doubt = self._caution * trees.std(axis=0) if self._caution else 0.0
+                values[:, action] = trees.mean(axis=0) - doubt
+            following = chosen_values(values[steps.following], self._next_actions)
+            return steps.rewards + gamma * ~steps.terminal * np.maximum(following, lowest)
+
+        return self._solver.iterate(backup, targets, rough=rough)
+
+    def _best_shape(self, cells: _Cells, targets: np.ndarray) -> _Shape:
+        """A table if the logs fill one, else the coarsest that predicts held-out steps well."""
+        if len(cells.rows) < WELL_VISITED or cells.fill_a_table(targets):
+            return _Shape()
+        forecasts = np.arange(self._features.shape[1]) >= self._steps.layout.size
+        masks = [None, forecasts] if forecasts.any() else [None]
+        errors = np.zeros((len(masks), len(POOL_SIZES)))
+        halves = np.array_split(self._solver.random.permutation(cells.rows), 2)
+        for (held, rest), (row, mask) in product((halves, halves[::-1]), enumerate(masks)):
+            kept = _Cells(rest, self._steps, self._features)
+            trial = kept.grow(targets, _Shape(1, mask), self._solver, N_TREES // 2)
+            for column, size in enumerate(POOL_SIZES):
+                trial.pool(size)
+                reader = trial.reader(self._features[self._steps.current[held]])
+                predicted = reader @ trial.averages(kept.means(targets))
+                errors[row, column] += np.square(predicted - targets[held]).sum()
+        # Noise costs more than this error shows, as a backup takes the luckiest action's value.
+        row, column = np.argwhere(errors <= NEAR_ENOUGH * errors.min())[-1]
+        return _Shape(POOL_SIZES[column], masks[row])
 
 
 def fit_from_logs(steps: Transitions, solver: Solver) -> ForestQ:
-    projection = Projection.of(steps, solver.random)
-    features = projection.features(steps.windows)
-    groups = [
-        _Cells(np.flatnonzero(steps.actions == action), steps.current)
-        for action in np.flatnonzero(steps.tried)
-    ]
-    next_actions = solver.policy(steps.windows[steps.following]) if solver.policy else None
-    caution = CAUTION * solver.pessimism
-    targets = steps.logged_returns(solver.gamma)
-    for stage in range(N_STAGES):
-        averagers = [
-            cells.grow(
-                features, targets, _leaf_size(cells, steps, features, targets, solver), solver
-            )
-            for cells in groups
-        ]
-        final = stage == N_STAGES - 1
-        targets = _solve(steps, features, groups, averagers, next_actions, targets, solver, final)
-    forests = tuple(a.forest(c.means(targets)) for a, c in zip(averagers, groups, strict=True))
-    return ForestQ(projection, forests, steps.tried, caution)
-
-
-def _solve(
-    steps: Transitions,
-    features: np.ndarray,
-    groups: list[_Cells],
-    averagers: list[Averager],
-    next_actions: np.ndarray | None,
-    targets: np.ndarray,
-    solver: Solver,
-    final: bool,
-) -> np.ndarray:
-    leaves = [averager.leaves(features) for averager in averagers]
-    values = np.full((len(features), steps.n_actions), -np.inf)
-    parts = list(zip(np.flatnonzero(steps.tried), groups, averagers, leaves, strict=True))
-    caution = CAUTION * solver.pessimism
-    lowest = steps.value_range(solver.gamma)[0]
-
-    def backup(targets: np.ndarray) -> np.ndarray:
-        for action, cells, averager, leaf in parts:
-            trees = averager.leaf_values(cells.means(targets))[leaf]
-            values[:, action] = trees.mean(axis=1) - (caution and caution * trees.std(axis=1))
-        following = np.maximum(chosen_values(values[steps.following], next_actions), lowest)
-        return steps.rewards + solver.gamma * ~steps.terminal * following
-
-    return solver.iterate(backup, targets, rough=not final)
-
-
-def _leaf_size(
-    cells: _Cells, steps: Transitions, features: np.ndarray, targets: np.ndarray, solver: Solver
-) -> int:
-    """1, which makes a table, where the logs can fill one; else the best on held-out steps."""
-    own = targets[cells.steps]
-    repeats = len(own) - len(cells.windows)
-    scatter = np.square(own - cells.means(targets)[cells.of_step]).sum()
-    noiseless = repeats >= WELL_VISITED and scatter / repeats <= 0.01 * own.var()
-    if noiseless or np.mean(cells.counts[cells.of_step] >= WELL_VISITED) > 0.95 or len(own) < 8:
-        return 1
-    shuffled = solver.random.permutation(cells.steps)
-    held, kept = shuffled[: len(own) // 4], _Cells(shuffled[len(own) // 4 :], steps.current)
-    errors = []
-    for leaf_size in LEAF_SIZES:
-        trial = kept.grow(features, targets, leaf_size, solver, n_trees=4)
-        predicted = trial.reader(features[steps.current[held]]) @ trial.leaf_values(
-            kept.means(targets)
-        )
-        errors.append(np.square(predicted - targets[held]).mean())
-    return LEAF_SIZES[int(np.argmin(errors))]
+    return _Learner(steps, solver).fit()

@@ -5,11 +5,9 @@ gives every action at each window under the same noise, and reaches the windows 
 will visit.
 """
 
-from functools import partial
-
 import numpy as np
 
-from markov_gym.agents.fitted.bellman import Solver
+from markov_gym.agents.fitted.bellman import IndexPolicy, Solver
 from markov_gym.agents.fitted.forest import Averager, unit_spread
 from markov_gym.agents.fitted.projection import Projection
 from markov_gym.agents.fitted.q_function import ForestQ
@@ -20,7 +18,54 @@ N_ROUNDS = 3
 STEPS_PER_ROUND, FEWEST_WINDOWS = 10_000, 1_000
 EVALUATION_STEPS = 24_000
 EXPLORATION = 0.1
-LEAF_SIZE = 4
+NOISY_LEAF = 4
+
+
+class _Solution:
+    """Q solved on drawn steps: one row of ``drawn`` for each window and each action taken there."""
+
+    def __init__(
+        self,
+        windows: np.ndarray,
+        drawn: Drawn,
+        projection: Projection,
+        previous: "_Solution | None",
+        solver: Solver,
+        *,
+        noisy: bool,
+        rough: bool,
+    ) -> None:
+        self._projection = projection
+        rewards = drawn.rewards.reshape(len(windows), -1)
+        discounts = solver.gamma * (1 - drawn.ending).reshape(rewards.shape)
+        if previous is None:
+            targets = rewards + discounts * _horizon(solver.gamma) * rewards.mean()
+        else:
+            targets = rewards + discounts * previous.q(drawn.windows).max(1).reshape(rewards.shape)
+        # The gaps between actions are small beside the level, and decide the policy.
+        level = targets.mean(axis=1, keepdims=True)
+        guide = np.hstack([*map(unit_spread, (level, targets - level, projection(windows)))])
+        # Averaging pulls values toward where windows are dense, so do only what noise calls for.
+        self._averager = averager = Averager(
+            projection.features(windows),
+            guide,
+            np.ones(len(windows)),
+            solver.seed(),
+            min_leaf=NOISY_LEAF if noisy else 1,
+        )
+        reader = averager.reader(projection.features(drawn.windows))
+
+        def backup(targets: np.ndarray) -> np.ndarray:
+            values = np.asfortranarray(reader @ averager.averages(targets)).max(axis=1)
+            return rewards + discounts * values.reshape(rewards.shape)
+
+        self._values = averager.averages(solver.iterate(backup, targets, rough=rough))
+
+    def q(self, windows: np.ndarray) -> np.ndarray:
+        return self._averager.reader(self._projection.features(windows)) @ self._values
+
+    def result(self, tried: np.ndarray) -> ForestQ:
+        return ForestQ(self._projection, (self._averager.forest(self._values),), tried)
 
 
 def improve_in_model(steps: Transitions, solver: Solver) -> ForestQ:
@@ -28,75 +73,50 @@ def improve_in_model(steps: Transitions, solver: Solver) -> ForestQ:
     random, tried = solver.random, np.flatnonzero(steps.tried)
     simulator, projection = Simulator(steps, random), Projection.of(steps, random)
     count = max(STEPS_PER_ROUND // len(tried), FEWEST_WINDOWS)
-    typical_reward = max(
-        steps.rewards.std(), steps.logged_returns(solver.gamma).std() / _horizon(solver.gamma)
-    )
-    q: ForestQ | None = None
+    spread = steps.logged_returns(solver.gamma).std() / _horizon(solver.gamma)
+    price = solver.pessimism * max(steps.rewards.std(), spread)
     batches: list[tuple[np.ndarray, ...]] = []
-    for number in range(N_ROUNDS):
-        if q is None:
-            new = simulator.logged_windows(count)
-        else:
-            new, _ = simulator.visit(partial(_explore, q, random), count, _length(solver.gamma))
+
+    def solve_with(new: np.ndarray, previous: _Solution | None) -> _Solution:
         luck = np.repeat(_even_luck(len(new), random), len(tried))
         drawn = simulator.step(np.repeat(new, len(tried), axis=0), np.tile(tried, len(new)), luck)
-        charged = drawn.rewards - solver.pessimism * typical_reward * drawn.novelty
-        batches.append((new, *drawn._replace(rewards=charged)))
+        batches.append((new, *drawn._replace(rewards=drawn.rewards - price * drawn.novelty)))
         windows, *columns = map(np.concatenate, zip(*batches, strict=True))
-        last = number == N_ROUNDS - 1
-        q = _solve(windows, Drawn(*columns), projection, steps.tried, q, solver, last)
-    assert q is not None
-    return q
+        rough = len(batches) < N_ROUNDS
+        return _Solution(
+            windows,
+            Drawn(*columns),
+            projection,
+            previous,
+            solver,
+            noisy=simulator.noisy,
+            rough=rough,
+        )
+
+    def explore(windows: np.ndarray) -> np.ndarray:
+        best = tried[solution.q(windows).argmax(axis=1)]
+        at_random = random.random(len(windows)) < EXPLORATION
+        return np.where(at_random, random.choice(tried, len(windows)), best)
+
+    solution = solve_with(simulator.logged_windows(count), None)
+    for _ in range(N_ROUNDS - 1):
+        solution = solve_with(simulator.visit(explore, count, _length(solver.gamma))[0], solution)
+    return solution.result(steps.tried)
 
 
-def evaluate_in_model(steps: Transitions, solver: Solver) -> ForestQ:
+def evaluate_in_model(steps: Transitions, solver: Solver, policy: IndexPolicy) -> ForestQ:
     """The result holds the policy's value, and gives it for every action."""
-    assert solver.policy is not None
     simulator, projection = Simulator(steps, solver.random), Projection.of(steps, solver.random)
     logged = simulator.logged_windows(EVALUATION_STEPS // 4)
     visited, actions = simulator.visit(
-        solver.policy, EVALUATION_STEPS - len(logged), _length(solver.gamma)
+        policy, EVALUATION_STEPS - len(logged), _length(solver.gamma)
     )
-    windows, actions = np.vstack([logged, visited]), np.r_[solver.policy(logged), actions]
+    windows, actions = np.vstack([logged, visited]), np.r_[policy(logged), actions]
     drawn = simulator.step(windows, actions, _even_luck(len(windows), solver.random))
-    every_action = np.ones(steps.n_actions, dtype=bool)
-    rough = _solve(windows, drawn, projection, every_action, None, solver, last=False)
-    return _solve(windows, drawn, projection, every_action, rough, solver, last=True)
-
-
-def _solve(
-    windows: np.ndarray,
-    drawn: Drawn,
-    projection: Projection,
-    tried: np.ndarray,
-    previous: ForestQ | None,
-    solver: Solver,
-    last: bool,
-) -> ForestQ:
-    rewards = drawn.rewards.reshape(len(windows), -1)
-    discounts = solver.gamma * (1 - drawn.ending).reshape(rewards.shape)
-    if previous is None:
-        targets = rewards + discounts * _horizon(solver.gamma) * rewards.mean()
-    else:
-        targets = rewards + discounts * previous(drawn.windows).max(axis=1).reshape(rewards.shape)
-    level = targets.mean(axis=1, keepdims=True)
-    guide = np.hstack([unit_spread(part) for part in (level, targets - level, projection(windows))])
-    features = projection.features(windows)
-    averager = Averager(features, guide, np.ones(len(windows)), LEAF_SIZE, solver.seed())
-    reader = averager.reader(projection.features(drawn.windows))
-
-    def backup(targets: np.ndarray) -> np.ndarray:
-        values = np.asfortranarray(reader @ averager.leaf_values(targets)).max(axis=1)
-        return rewards + discounts * values.reshape(rewards.shape)
-
-    return ForestQ(
-        projection, (averager.forest(solver.iterate(backup, targets, rough=not last)),), tried
+    solution = _Solution(
+        windows, drawn, projection, None, solver, noisy=simulator.noisy, rough=False
     )
-
-
-def _explore(q: ForestQ, random: np.random.Generator, windows: np.ndarray) -> np.ndarray:
-    at_random = random.choice(np.flatnonzero(q.tried), len(windows))
-    return np.where(random.random(len(windows)) < EXPLORATION, at_random, q(windows).argmax(axis=1))
+    return solution.result(np.ones(steps.n_actions, dtype=bool))
 
 
 def _even_luck(count: int, random: np.random.Generator) -> np.ndarray:

@@ -1,16 +1,18 @@
 """A model of a step's reward, or of its chance of ending the episode."""
 
 import numpy as np
-from sklearn.tree import ExtraTreeRegressor
+from sklearn.tree import DecisionTreeRegressor, ExtraTreeRegressor
 
 from markov_gym.agents.fitted.smooth import SmoothRegression
 
 N_TREES = 8
 MAX_LEAVES = 400
+# Shares of the outcome's variance that may be left unexplained by a fit that is:
+NEARLY_EXACT, EXACT = 0.02, 1e-4
 
 
 class OutcomeModel:
-    """Trees, which find thresholds, blended with a smooth fit, which finds small effects in noise.
+    """Trees, which find thresholds, and a smooth fit, which finds small effects under noise.
 
     Predictions stay within the logged range.
     """
@@ -21,33 +23,58 @@ class OutcomeModel:
         self._range = outcomes.min(), outcomes.max()
         self._mean, self._scale = outcomes.mean(), outcomes.std()
         self._trees: list[ExtraTreeRegressor] = []
-        self._smooth_share = 0.0
+        self._smooth: SmoothRegression | None = None
+        self._tree_share = 1.0
         if self._range[0] == self._range[1]:
             return
-        targets, narrow = (outcomes - self._mean) / self._scale, inputs.astype(np.float32)
-        # Each step is hidden from two of the trees, which then predict it honestly.
-        folds = random.integers(N_TREES // 2, size=len(targets))
-        held_out = np.zeros(len(targets))
-        for number in range(N_TREES):
-            held = folds == number // 2
-            tree = ExtraTreeRegressor(
-                max_leaf_nodes=MAX_LEAVES,
-                min_samples_leaf=2,
-                random_state=int(random.integers(2**31)),
+        targets = (outcomes - self._mean) / self._scale
+        self._columns = _deciding_columns(inputs, targets, int(random.integers(2**31)))
+        held_out = self._grow(self._narrow(inputs), targets, random)
+        error = np.square(targets - held_out).mean()
+        if error > NEARLY_EXACT:
+            gap = (
+                held_out - SmoothRegression(inputs, targets[:, None], random).predict(inputs)[:, 0]
             )
-            self._trees.append(tree.fit(narrow[~held], targets[~held]))
-            held_out[held] += tree.predict(narrow[held], check_input=False) / 2
-        if np.square(targets - held_out).mean() > 0.002:
-            self._smooth = SmoothRegression(inputs, targets[:, None], random)
-            gap = self._smooth.predict(inputs)[:, 0] - held_out
-            share = gap @ (targets - held_out) / max(gap @ gap, 1e-12)
-            self._smooth_share = float(np.clip(share, 0, 1))
+            self._tree_share = np.clip(1 + gap @ (targets - held_out) / (gap @ gap + 1e-12), 0, 1)
+        if error > EXACT:
+            rest = targets - self._tree_share * held_out
+            self._smooth = SmoothRegression(inputs, rest[:, None], random)
 
     def predict(self, inputs: np.ndarray) -> np.ndarray:
         if not self._trees:
             return np.full(len(inputs), self._mean)
-        narrow = inputs.astype(np.float32)
-        blend = np.mean([tree.predict(narrow, check_input=False) for tree in self._trees], axis=0)
-        if self._smooth_share:
-            blend += self._smooth_share * (self._smooth.predict(inputs)[:, 0] - blend)
-        return np.clip(self._mean + self._scale * blend, *self._range)
+        narrow = self._narrow(inputs)
+        trees = [tree.predict(narrow, check_input=False) for tree in self._trees]
+        predicted = self._tree_share * np.mean(trees, axis=0)
+        if self._smooth is not None:
+            predicted += self._smooth.predict(inputs)[:, 0]
+        return np.clip(self._mean + self._scale * predicted, *self._range)
+
+    def _narrow(self, inputs: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(inputs[:, self._columns], dtype=np.float32)
+
+    def _grow(
+        self, inputs: np.ndarray, targets: np.ndarray, random: np.random.Generator
+    ) -> np.ndarray:
+        """Hide each step from two of the trees, and return what those two predict for it."""
+        folds = random.integers(N_TREES // 2, size=len(targets))
+        held_out = np.zeros(len(targets))
+        for number in range(N_TREES):
+            held = folds == number // 2
+            seed = int(random.integers(2**31))
+            tree = ExtraTreeRegressor(max_leaf_nodes=MAX_LEAVES, random_state=seed)
+            self._trees.append(tree.fit(inputs[~held], targets[~held]))
+            held_out[held] += tree.predict(inputs[held], check_input=False) / 2
+        return held_out
+
+
+def _deciding_columns(inputs: np.ndarray, targets: np.ndarray, seed: int) -> np.ndarray:
+    """The few columns that fix the outcome, if there are such; otherwise all.
+
+    Random trees also split on whatever is correlated with them, which misleads beyond the data.
+    """
+    tree = DecisionTreeRegressor(max_leaf_nodes=32, min_samples_leaf=3, random_state=seed)
+    error = np.square(targets - tree.fit(inputs, targets).predict(inputs)).mean()
+    if error > NEARLY_EXACT:
+        return np.arange(inputs.shape[1])
+    return np.flatnonzero(tree.feature_importances_ > 1e-3)

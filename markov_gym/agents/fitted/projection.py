@@ -25,7 +25,10 @@ class Projection:
     def of(cls, steps: Transitions, random: np.random.Generator) -> "Projection":
         """The principal components of a linear model's forecasts of observations and rewards."""
         size = steps.layout.size
-        rows = random.permutation(np.flatnonzero(~steps.terminal))[:MAX_STEPS]
+        # Padded windows would make the newest lags look more important than they are.
+        whole = ~steps.terminal & ~steps.padded
+        usable = whole if whole.sum() > 20 * size else ~steps.terminal
+        rows = random.permutation(np.flatnonzero(usable))[:MAX_STEPS]
         if size > MAX_COLUMNS or len(rows) <= size:
             return cls(np.zeros(size), np.zeros((size, 0)))
         inputs = steps.inputs(rows)

@@ -39,6 +39,7 @@ class Simulator:
         whole = steps.observed[rows] & ~steps.padded[rows]
         usable = whole if 2 * whole.sum() > steps.observed[rows].sum() else steps.observed[rows]
         self._dynamics = Dynamics(steps, rows[usable], random)
+        self.noisy = self._dynamics.noisy
 
         inputs = steps.inputs(rows)
         following = steps.windows[steps.following[rows], -steps.layout.observation_size :]
@@ -82,7 +83,7 @@ class Simulator:
         return steps.windows[rows]
 
     def visit(self, policy: IndexPolicy, count: int, length: int) -> tuple[np.ndarray, np.ndarray]:
-        """About ``count`` windows that ``policy`` reaches from logged ones, and its actions there."""
+        """Windows that ``policy`` reaches from logged ones, and its actions there."""
         windows = self.logged_windows(max(count // length, 1))
         visited, actions = [], []
         for _ in range(length):

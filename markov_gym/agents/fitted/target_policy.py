@@ -14,7 +14,7 @@ from markov_gym.history.variables import Variable
 
 
 class TargetPolicy:
-    """Maps windows to action indices. The policy sees only the end of a window longer than its own."""
+    """Maps windows to action indices. Of a longer window, the policy sees only the end."""
 
     def __init__(
         self, policy: Any, layout: WindowLayout, actions: ActionSet, data: Trajectories

@@ -8,17 +8,22 @@ import markov_gym as mg
 from markov_gym.report.comparison_plot import plot_comparisons
 
 ROOT = Path(__file__).parent.parent
-# Every window of a task gets the same settings. They were checked on seed 100, which is not used.
+CARTPOLE_OPTIONS = {"n_envs": 8, "n_steps": 256, "batch_size": 128, "learning_rate": 0.001}
+# Every window of a task gets the same settings. They were tried on seeds 100 and 101, with the
+# selected window only. The normalised task was added after the raw one's results were seen.
 TASKS: dict[str, dict[str, Any]] = {
+    "cartpole_normalized": {
+        "env": "markov_gym/PositionOnlyCartPole-v0",
+        "steps": 60_000,
+        "agent_options": {**CARTPOLE_OPTIONS, "normalize": True},
+    },
     "cartpole": {
         "env": "markov_gym/PositionOnlyCartPole-v0",
-        "orders": [1, "frames:4", "auto"],
         "steps": 60_000,
-        "agent_options": {"n_envs": 8, "n_steps": 256, "batch_size": 128, "learning_rate": 0.001},
+        "agent_options": CARTPOLE_OPTIONS,
     },
     "pendulum": {
         "env": "markov_gym/DelayedPendulum-v0",
-        "orders": [1, "frames:4", "auto"],
         "steps": 150_000,
         "agent_options": {
             "n_envs": 16,
@@ -40,11 +45,14 @@ def main() -> None:
     parser.add_argument("--scheduler", help="the address of a Dask scheduler")
     parser.add_argument("--checkpoints", type=Path, help="a folder to save runs in and resume from")
     args = parser.parse_args()
+    if args.checkpoints:
+        args.checkpoints.mkdir(parents=True, exist_ok=True)
     comparisons = []
     for name, task in TASKS.items():
         comparison = mg.compare(
             **task,
             agent="ppo",
+            orders=[1, "frames:4", "auto"],
             seeds=args.seeds,
             checkpoint=args.checkpoints and args.checkpoints / f"{name}.jsonl",
             n_jobs=args.jobs,

@@ -57,7 +57,8 @@ def compare(
         seeds: How many, counting from 0, or a list of them.
         steps: Training steps (default 50,000), or for FQI the steps to log (default 10,000).
         eval_episodes: Episodes that each trained agent plays, deterministically.
-        agent_options: Arguments of the agent's constructor, and ``n_envs`` for SB3.
+        agent_options: Arguments of the agent's constructor. SB3 agents also take ``n_envs``,
+            and ``normalize=True`` to train under a VecNormalize.
         policy: Makes the data for FQI and for ``"auto"``, as in ``collect``.
         auto: Options for ``"auto"``, as ``HistoryStackWrapper`` takes them. It selects once.
         checkpoint: A file that keeps each finished run. A later call resumes from it.
@@ -74,7 +75,7 @@ def compare(
         "eval_episodes": whole_number(eval_episodes, "eval_episodes"),
         "policy": policy if agent == "fqi" else None,
     }
-    if taken := sorted({"seed", "order", "env"} & set(shared["agent_options"])):
+    if taken := sorted({"seed", "order", "env", "include_rewards"} & set(shared["agent_options"])):
         raise ValueError(f"The comparison sets {taken[0]!r} itself. Remove it from the options.")
     check_options(auto or {})
     if checkpoint is not None:

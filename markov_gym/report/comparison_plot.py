@@ -60,9 +60,10 @@ def _draw(axes: Axes, comparison: "Comparison") -> None:
     axes.set_xticks(range(len(labels)), labels)
     axes.set_xlim(-0.45, len(labels) - 0.3)
     axes.set_ylabel("Return")
+    inputs = " (normalised)" if comparison.agent_options.get("normalize") else ""
     axes.set_title(
-        f"{comparison.env.rpartition('/')[2]}\n"
-        f"{comparison.agent.upper()}, {comparison.steps:,} steps, {len(comparison.seeds)} seeds",
+        f"{comparison.env.rpartition('/')[2]}\n{comparison.agent.upper()}{inputs}, "
+        f"{comparison.steps:,} steps, {len(comparison.seeds)} seed(s)",
         fontsize=11,
     )
     axes.spines[["top", "right"]].set_visible(False)

@@ -7,6 +7,7 @@ from distributed import LocalCluster
 
 import markov_gym as mg
 from markov_gym.agents.comparison_result import WindowResult, bootstrap_interval
+from markov_gym.sb3.training import trained
 from tests.toy_envs import CountingEnv
 
 TINY_PPO = {
@@ -91,6 +92,17 @@ def test_a_checkpoint_is_extended_but_not_mixed(serial, tmp_path):
         mg.compare(**TINY_PPO | {"env": "markov_gym/DelayedPendulum-v0"}, checkpoint=path)
 
 
+def test_a_normalised_agent_plays_on_what_it_was_trained_on():
+    options = {"normalize": True, "n_steps": 8, "batch_size": 8, "n_epochs": 1}
+    with trained("ppo", lambda: gym.make("Pendulum-v1"), 8, 0, options) as agent:
+        model, raw = agent._model, np.float32([1, 0, 3])
+        statistics = model.get_vec_normalize_env().obs_rms
+        scaled = np.clip((raw - statistics.mean) / np.sqrt(statistics.var), -10, 10)
+        played = agent.predict(raw, deterministic=True)[0]
+    assert played == pytest.approx(model.predict(scaled, deterministic=True)[0], rel=1e-3)
+    assert played != pytest.approx(model.predict(raw, deterministic=True)[0], rel=1e-3)
+
+
 def test_json_text_and_plot(serial, tmp_path):
     serial.save(tmp_path / "result.json")
     saved = json.loads((tmp_path / "result.json").read_text())
@@ -115,7 +127,7 @@ def test_the_interval_is_near_the_normal_one_and_gains_are_paired():
     [
         ({"agent": "ppq"}, ValueError, "Unknown agent 'ppq'. Choose fqi, a2c.*recurrentppo"),
         ({"agent": "dqn", "agent_options": {}}, ValueError, "DQN cannot run here"),
-        ({"agent": "fqi", "agent_options": {"gama": 1}}, ValueError, "gama"),
+        ({"agent": "fqi", "agent_options": {"gama": 1}}, TypeError, "gama"),
         ({"agent_options": {"gama": 1}}, ValueError, "gama"),
         ({"agent_options": {"seed": 1}}, ValueError, "sets 'seed' itself"),
         ({"orders": [0]}, ValueError, "orders holds 0"),

@@ -76,6 +76,18 @@ def policy_with_memory(seed: int) -> Callable[[np.ndarray], int]:
     return act
 
 
+def unclipped(env_id: str) -> Callable[[], gym.Env]:
+    """A MuJoCo walker without the clip at 10 that its observation puts on the speeds."""
+
+    def make() -> gym.Env:
+        env = gym.make(env_id)
+        return gym.wrappers.TransformObservation(
+            env, lambda _: env.unwrapped.state_vector()[1:], env.observation_space
+        )
+
+    return make
+
+
 class StickyActions(gym.Wrapper):
     """Repeats the action that the agent asked for one step earlier, with some probability."""
 
@@ -125,7 +137,7 @@ FURTHER_TASKS = {
     "InvertedDoublePendulum": Task(1, plain("InvertedDoublePendulum-v5")),
     "Reacher": Task(1, plain("Reacher-v5")),
     "Swimmer": Task(1, plain("Swimmer-v5")),
-    "Walker2d": Task(1, plain("Walker2d-v5")),
+    "Walker2d, speeds not clipped": Task(1, unclipped("Walker2d-v5")),
     "Ant": Task(1, plain("Ant-v5", include_cfrc_ext_in_observation=False)),
     "MountainCar, position only": Task(2, wrapped(HideVariables, "MountainCar-v0", [1])),
     "Acrobot, positions only": Task(2, wrapped(HideVariables, "Acrobot-v1", [4, 5])),

@@ -14,9 +14,11 @@ LIMITED_GAIN = 0.1
 # History must then cut the error by more than this many doublings of the data would.
 DOUBLINGS = 1.5
 # A reward often measures what the observation omits by design, such as a robot's forward speed.
-# No window supplies that, so here a past reward counts only if it removes most of the error.
-REWARD_GAIN = 0.75
-DEBUG = False
+# No window supplies that, so on hard dynamics a past reward must remove nearly all the error.
+REWARD_GAIN = 0.9
+# About how much the log of a loss varies from one training run to the next.
+TRAINING_NOISE = 0.04
+TRAINING_NOISE_AT_A_THRESHOLD = 0.25
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ def confirm(
     problem: Problem,
     screen: Screen,
     suspects: list[int],
+    hard: np.ndarray,
     rng: np.random.Generator,
     threads: Threads,
 ) -> dict[int, Confirmation]:
@@ -44,35 +47,22 @@ def confirm(
     # Dynamics that are hard to learn are so as a whole, even where one variable shows no gain.
     observed = [problem.targets.signals[t].role == "observation" for t in suspects]
     overall = learning[observed].mean() if any(observed) else 0
-    limited = np.maximum(learning, overall) > LIMITED_GAIN
-    if DEBUG:
-        np.set_printoptions(precision=2, suppress=True, linewidth=200)
-        print("   names", [problem.targets.signals[t].name for t in suspects])
-        print(
-            "   ridge",
-            100 * ridge.mean(0),
-            "\n   net   ",
-            _gain(ridge, full),
-            "\n   double",
-            _gain(half, full),
-        )
+    limited = hard | (np.maximum(learning, overall) > LIMITED_GAIN)
     if not limited.any():
         return {}
 
     best = np.where(_gain(ridge, full) > 0, full, ridge)
     informed = trial.losses(1.0, with_history=True)
-    if DEBUG:
-        print("   hist  ", _gain(best, informed))
     doubling = -np.log1p(-_gain(half, full))
     margins = DOUBLINGS * np.maximum(doubling, np.median(doubling))
+    graded = problem.targets.per_target(problem.targets.graded)[suspects] > 0
+    noise = np.where(hard & ~graded, TRAINING_NOISE_AT_A_THRESHOLD, TRAINING_NOISE)
     confirmations = {}
     for i in np.flatnonzero(limited):
-        by_reward = (
-            learning[i] > LIMITED_GAIN and _best_role(problem, screen, suspects[i]) == "reward"
-        )
+        by_reward = overall > LIMITED_GAIN and _best_role(problem, screen, suspects[i]) == "reward"
         margin = max(margins[i], -np.log1p(-(REWARD_GAIN if by_reward else LIMITED_GAIN)))
         relative = best[:, i] / best[:, i].mean() - informed[:, i] / informed[:, i].mean()
-        error = max(relative.std(ddof=1) / np.sqrt(len(relative)), 1e-9)
+        error = np.hypot(relative.std(ddof=1) / np.sqrt(len(relative)), noise[i])
         excess = np.log(best[:, i].sum() / informed[:, i].sum()) - margin
         pvalue = stdtr(len(relative) - 1, -excess / error) * limited.sum()
         required = -np.expm1(-margin - 3 * error)

@@ -9,18 +9,18 @@ from scipy.special import ndtri
 from markov_gym.inference import findings
 from markov_gym.inference.chunks import Threads
 from markov_gym.inference.confirmation import Confirmation, confirm
+from markov_gym.inference.doubts import doubts
 from markov_gym.inference.prepared import Prepared
 from markov_gym.inference.results import MarkovTestResult
 from markov_gym.inference.screen import Problem, Screen
-from markov_gym.inference.trial import EXACT
 
 SUSPECT = np.log(0.1)
 DECISIVE = np.log(1e-4)
-# Dynamics on which nonlinear features gain less than this leave a stronger learner little to do.
-NONLINEAR_GAIN = 0.05
 # A pass is "cannot tell" if memory explaining this share of the error could have gone unseen.
 MAX_HIDDEN_SHARE = 0.1
-MIN_STEPS_PER_INPUT_WHEN_LIMITED = 50
+# So is a pass that rests on networks with fewer steps than this, in all or for each input.
+MIN_NETWORK_STEPS = 1000
+MIN_NETWORK_STEPS_PER_INPUT = 50
 
 
 def default_test(
@@ -44,7 +44,7 @@ def default_test(
     found = [
         findings.finding(problem, screen, t, p)
         for t, p in pvalues.items()
-        if p < 0.1 or p == pvalue
+        if screen.log_bounds[t] < SUSPECT or p == pvalue
     ]
     overruled = [
         c
@@ -53,9 +53,12 @@ def default_test(
     ]
     hidden = _detectable_share(screen.n_effective, float(np.median(screen.weights.max(axis=0))))
     enough_data = hidden <= MAX_HIDDEN_SHARE
+    hidden = min((hidden**0.5 + float(np.median(screen.forward.tolerances))) ** 2, 1)
     if overruled:
         hidden = max(hidden, float(np.median([c.required_share for c in overruled])))
-        enough_data &= n_steps >= MIN_STEPS_PER_INPUT_WHEN_LIMITED * problem.design.n_linear
+        enough_data &= n_steps >= max(
+            MIN_NETWORK_STEPS, MIN_NETWORK_STEPS_PER_INPUT * problem.design.n_linear
+        )
     return replace(
         result,
         pvalue=max(pvalue, float(np.finfo(float).tiny)),
@@ -72,19 +75,15 @@ def _target_pvalues(
     problem: Problem, screen: Screen, rng: np.random.Generator, threads: Threads
 ) -> tuple[dict[int, float], dict[int, Confirmation]]:
     """Each target's p-value, adjusted for all: the larger of its two stages' where both ran."""
-    bounds, gain = screen.log_bounds, screen.nonlinear_gain
-    observed = np.array([signal.role == "observation" for signal in problem.targets.signals])
-    typical_gain = gain[observed].mean() if observed.any() else 0
-    doubtful = np.maximum(gain, typical_gain) > NONLINEAR_GAIN
-    errors = problem.targets.per_target(np.square(screen.errors).mean(axis=0))
-    solved = doubtful & (errors < EXACT**2)
+    bounds = screen.log_bounds
+    doubtful, solved, hard = doubts(problem, screen)
     confirmations = {int(t): Confirmation(1.0, 0.0) for t in np.flatnonzero(solved)}
     suspects = np.flatnonzero(doubtful & ~solved & (bounds < SUSPECT)).tolist()
     tested = set(range(len(bounds)))
     if (bounds[~doubtful] < DECISIVE).any():
         tested -= set(suspects)  # the verdict is settled, so spare the networks
     elif suspects:
-        confirmations |= confirm(problem, screen, suspects, rng, threads)
+        confirmations |= confirm(problem, screen, suspects, hard[suspects], rng, threads)
 
     pvalues = {t: float(np.exp(min(bounds[t], 0))) for t in sorted(tested)}
     for target, confirmation in confirmations.items():

@@ -13,9 +13,9 @@ from markov_gym.inference.window import Window
 
 # As a share of each target's one-step change. Smaller errors in the learner are drowned.
 NOISE_FLOOR = 0.05
-# A window that predicts the errors' shape is never modelled fully, and history picks up the rest.
-# So this much correlation is forgiven, for each unit of correlation with the window.
-TOLERANCE = 0.1
+# Nonlinear structure is never learned fully, and with enough data history picks up the rest. So
+# this much correlation with the past is forgiven, per unit that the nonlinear features found.
+TOLERANCE = 0.05
 MAX_SHAPED_COLUMNS = 32
 MAX_JOINT_FEATURES = 64
 
@@ -46,6 +46,7 @@ class Forward:
         self,
         errors: np.ndarray,
         linear_forecasts: np.ndarray,
+        nonlinear_gain: np.ndarray,
         targets: Targets,
         window: Window,
         learner: CrossFittedRidge | CellTable,
@@ -78,9 +79,9 @@ class Forward:
         spread = self._values.var(axis=0)
         above_floor = spread / (spread + self._floors)
         self.above_floor = np.concatenate([above_floor, above_floor[self._joint_columns]])
-        self.tolerances = np.zeros(sum(counts))
+        self.tolerances = TOLERANCE * np.sqrt(np.maximum(nonlinear_gain - 0.01, 0))[self.columns]
         if isinstance(learner, CrossFittedRidge):
-            self.tolerances[len(plain) : sum(counts[:3])] = TOLERANCE * np.sqrt(explained)
+            self.tolerances[len(plain) : sum(counts[:3])] += 2 * TOLERANCE * np.sqrt(explained)
         self.partners = np.concatenate([np.full(sum(counts[:4]), -1), self._partners])
 
     def __call__(self, chunk: Chunk) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -18,6 +18,8 @@ class Moments:
     """Every forward feature times every past feature.
 
     Args:
+        past_floors: The variance of the noise floor under each past feature.
+        emphasis: How much each step counts.
         inflation: For each step, how much more its product adds to the variance than it shows.
         weights: Each moment's share of the false-alarm budget; they sum to 1.
 
@@ -31,6 +33,8 @@ class Moments:
         self,
         forward: Forward,
         backward: Responses,
+        past_floors: np.ndarray,
+        emphasis: np.ndarray,
         inflation: np.ndarray,
         weights: np.ndarray,
         chunks: list[Chunk],
@@ -42,6 +46,8 @@ class Moments:
 
         def measure(chunk: Chunk) -> tuple[list[np.ndarray], list[np.ndarray]]:
             (errors, variances, floors), past = forward(chunk), backward(chunk)
+            root = np.sqrt(emphasis[chunk.span, None])
+            errors, variances, past = errors * root, variances * root**2, past * root
             product, blocks = np.zeros(weights.shape, np.float32), []
             edges = np.linspace(0, len(past), blocks_per_chunk + 1).astype(int)
             for span in map(slice, edges[:-1], edges[1:]):
@@ -70,6 +76,7 @@ class Moments:
         )
         rarity = 1 / (1 + np.square(np.outer(forward_rows, past_rows) / n_rows / FEW_ROWS))
         variance = seen + rarity * np.maximum(expected - seen, 0) + floor
+        variance += np.outer(forward_total, past_floors)
         # A past feature that the window determines leaves only rounding error.
         usable = (variance > 0) & (past_total > 1e-8 * n_rows)
         norms = np.sqrt(np.outer(forward_total, past_total))

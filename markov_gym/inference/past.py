@@ -1,6 +1,7 @@
 """Features of the history before the window: what should tell us nothing more."""
 
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,9 @@ DEFAULT_MAX_FEATURES = 768
 SIZE_DEPTH = 3
 PAIR_DEPTH = 3
 N_PAIRS = 24
+# A past reward is often a function of the window, so that its residual is all learning error, and
+# the same error as in the next reward. Noise of this share of its spread drowns that.
+REWARD_FLOOR = 0.15
 
 
 class PastKind(IntEnum):
@@ -39,7 +43,9 @@ class Past:
         self._prepared, self._order = prepared, order
         self._lags = np.arange(order, lookback + 1)
         history, depth = prepared.history.signals, len(self._lags)
-        described = [(PastKind.LAG, s, lag, lag) for lag in self._lags for s in history]
+        described: list[tuple[Any, ...]] = [
+            (PastKind.LAG, s, lag, lag) for lag in self._lags for s in history
+        ]
 
         # Rewards inside the window's span are history too, unless the window stacks them.
         self._rewards = [i for i, signal in enumerate(history) if signal.role == "reward"]
@@ -66,6 +72,7 @@ class Past:
 
         self.kinds = np.array([entry[0] for entry in described], dtype=np.intp)
         self.signals: list[Signal] = [entry[1] for entry in described]
+        self.floors = REWARD_FLOOR**2 * np.array([s.role == "reward" for s in self.signals])
         self.first_lags = np.array([entry[2] for entry in described], dtype=np.intp)
         self.last_lags = np.array([entry[3] for entry in described], dtype=np.intp)
 

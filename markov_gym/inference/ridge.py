@@ -66,7 +66,9 @@ class CrossFittedRidge:
         self, design: Responses, n_linear: int, chunks: list[Chunk], threads: Threads
     ) -> None:
         self._design, self._chunks, self._threads = design, chunks, threads
-        self.inflation = np.ones(chunks[-1].span.stop, dtype=np.float32)
+        n_rows = chunks[-1].span.stop
+        # The error of the fitted coefficients is shared by neighbouring steps, so it adds up.
+        self.inflation = np.full(n_rows, (1 + 2.5 * n_linear / n_rows) ** 2, dtype=np.float32)
         grams, _ = self._products(design)
         total = grams.sum(axis=0)
         self._folds = list(threads.map(lambda gram: _Fold(total - gram, gram, n_linear), grams))

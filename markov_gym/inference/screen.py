@@ -16,6 +16,8 @@ from markov_gym.inference.targets import Targets
 from markov_gym.inference.weights import moment_weights
 
 N_FOLDS = 5
+# A window counts less once its squared distance from the centre is this many times the usual.
+FAR_OUT = 2
 
 
 class Problem:
@@ -33,10 +35,14 @@ class Problem:
         self.targets = Targets(self.series, self.rows, rng)
         self.design = Design(prepared, order, self.rows, self.targets, rng)
         self.past = Past(prepared, order, lookback, rng)
-        design = self.design
-        self.forecasts = np.concatenate(
-            [design.linear(design.window(c.rows)) @ design.coefficients for c in self.chunks]
-        )
+        forecasts, distances = [], []
+        for chunk in self.chunks:
+            linear = self.design.linear(self.design.window(chunk.rows))
+            forecasts.append(linear @ self.design.coefficients)
+            distances.append(np.einsum("ij,ij->i", linear, linear))
+        self.forecasts, distance = np.concatenate(forecasts), np.concatenate(distances)
+        # Both regressions extrapolate on a far-out window, and their errors would agree there.
+        self.emphasis = np.minimum(FAR_OUT * np.median(distance) / distance, 1)
 
     def beyond_linear(self) -> np.ndarray:
         """What the linear forecasts leave of the targets; zero where the outcome is unknown."""
@@ -49,6 +55,7 @@ class Screen:
     Attributes:
         errors: The held-out prediction errors of the target columns.
         nonlinear_gain: For each target, the share of a linear model's error that the learner cut.
+        exact: Steps were compared within identical windows, so nothing had to be learned.
         n_effective: The steps left to test with, once the learner has had its share.
     """
 
@@ -58,12 +65,22 @@ class Screen:
         targets = problem.targets
         self.nonlinear_gain = np.zeros(len(targets.signals))
         learner = self._learn(problem, regressor, rng, threads)
-        self.forward = Forward(self.errors, problem.forecasts, targets, problem.design.window, learner, rng)
+        self.exact = isinstance(learner, CellTable)
+        window, gain = problem.design.window, self.nonlinear_gain[targets.owner]
+        self.forward = Forward(self.errors, problem.forecasts, gain, targets, window, learner, rng)
         self.owners = targets.owner[self.forward.columns]
         self.weights = moment_weights(problem.past, problem.order, targets, self.forward)
         backward = learner.backward(cached(problem.past))
+        emphasis = np.ones_like(problem.emphasis) if self.exact else problem.emphasis
         self.moments = Moments(
-            self.forward, backward, learner.inflation, self.weights, problem.chunks, threads
+            self.forward,
+            backward,
+            problem.past.floors * (not self.exact),
+            emphasis,
+            learner.inflation,
+            self.weights,
+            problem.chunks,
+            threads,
         )
         best = self.moments.log_bounds.min(axis=1)
         self.log_bounds = np.array(

@@ -7,6 +7,8 @@ if TYPE_CHECKING:
     from markov_gym.inference.results import Finding, MarkovTestResult, OrderSelection
 
 MAX_FINDINGS_SHOWN = 3
+NOTABLE_SHARE = 0.2
+SMALLEST_SHOWN = 1e-12
 
 
 def printable(text: str) -> str:
@@ -19,11 +21,11 @@ def count(number: int, noun: str) -> str:
 
 
 def percent(share: float) -> str:
-    return f"{share:.0%}" if share >= 0.095 else f"{100 * share:.2g}%"
+    return f"{share:.0%}" if share >= 0.095 else f"{100 * share:.{2 if share >= 0.01 else 1}g}%"
 
 
 def pvalue_text(pvalue: float) -> str:
-    return "<1e-12" if pvalue < 1e-12 else f"{pvalue:.2g}"
+    return f"<{SMALLEST_SHOWN:g}" if pvalue < SMALLEST_SHOWN else f"{pvalue:.2g}"
 
 
 def finding_sentence(finding: "Finding") -> str:
@@ -86,6 +88,14 @@ def pass_limits(test: "MarkovTestResult") -> list[str]:
         )
     else:
         lines.append("The verdict was not limited by the learner.")
+    for finding in test.findings:
+        if finding.role == "reward" and finding.share >= NOTABLE_SHARE:
+            lines.append(
+                f"Past rewards explain {percent(finding.share)} of the error in {finding.target}: "
+                "they may measure something that the observation omits. include_rewards=True "
+                "stacks them."
+            )
+            break
     return lines
 
 
@@ -144,10 +154,11 @@ def advice(selection: "OrderSelection") -> tuple[str, str]:
     culprit = worst.target if worst else "a variable"
     text = (
         f"Something that drives {culprit} is missing from the state. In logs this is often a daily "
-        "or seasonal rhythm: add the hour of day, or the season, as context. Or leave that variable "
+        "or seasonal rhythm: add the hour of day, or the season, as context "
+        "(--context hour, or month, when the log has dates). Or leave that variable "
         "out with targets=, raise max_order, or use a recurrent policy."
     )
-    return text, 'mg.select_order(data.with_context({"hour": hours}))  # one array per episode'
+    return text, 'mg.select_order(mg.load(log, context="hour"))'
 
 
 def test_text(test: "MarkovTestResult", alpha: float = 0.01) -> str:

@@ -9,7 +9,8 @@ import numpy as np
 
 from markov_gym.agents.fitted.actions import ActionSet
 from markov_gym.agents.fitted.coverage import coverage
-from markov_gym.agents.fitted.estimator import FittedQ, as_windows
+from markov_gym.agents.fitted.estimator import FittedQ
+from markov_gym.agents.fitted.inputs import as_windows, check_variables
 from markov_gym.agents.fitted.q_function import chosen_values
 from markov_gym.agents.fitted.target_policy import TargetPolicy
 from markov_gym.agents.fitted.transitions import Transitions
@@ -18,7 +19,6 @@ from markov_gym.data.global_seeds import global_seeds
 from markov_gym.data.trajectories import Trajectories
 from markov_gym.history.arguments import whole_number
 from markov_gym.history.layout import WindowLayout
-from markov_gym.history.variables import Variable
 
 MIN_COVERAGE = 0.9
 
@@ -79,15 +79,15 @@ class FQE(FittedQ):
         self.tol, self.max_iter, self.progress = tol, max_iter, progress
 
     def fit(self, data: Trajectories) -> "FQE":
-        """Learn from episodes of the unwrapped environment that the policy was not fitted to."""
+        """Learn from episodes of the unwrapped environment; hold them out from the policy."""
         self._check(data)
         seen, actions = self._policy_inputs(data)
         wanted = seen.k if self.order is None else self.order
         order, selection = self._choose_order(wanted, data, seen.include_rewards)
         if order < seen.k and selection is None:
             raise ValueError(
-                f"order is {order}, but the policy looks at {seen.k} observations. Pass an order of "
-                f"at least {seen.k}."
+                f"order is {order}, but the policy looks at {seen.k} observations. Pass an order "
+                f"of at least {seen.k}."
             )
         layout = replace(seen, k=max(order, seen.k))
         steps = Transitions.of(data, layout, actions)
@@ -124,8 +124,7 @@ class FQE(FittedQ):
         if isinstance(self.policy, FQI):
             self.policy._require_fit()
             layout = self.policy._layout
-            _check_same("observation", layout.observation_variables, data.observation_variables)
-            _check_same("action", layout.action_variables, data.action_variables)
+            check_variables(layout, data)
             if self.policy_order not in (None, layout.k):
                 raise ValueError(
                     f"policy_order is {self.policy_order}, but the agent has order {layout.k}. "
@@ -149,31 +148,3 @@ class FQE(FittedQ):
 
     def __repr__(self) -> str:
         return f"FQE({self.policy!r}, gamma={self.gamma!r})"
-
-
-def _check_same(kind: str, learned: tuple[Variable, ...], given: tuple[Variable, ...]) -> None:
-    """Refuse data whose columns would be misread. New names or fewer categories are harmless."""
-    names, new_names = ([variable.name for variable in side] for side in (learned, given))
-    reordered = names != new_names and sorted(names) == sorted(new_names)
-    if reordered or len(learned) != len(given) or not all(map(_fits, learned, given)):
-        raise ValueError(
-            f"The agent learned from the {kind} variables {_describe(learned)}, but the data has "
-            f"{_describe(given)}. Read both in the same way, or split one with its select method."
-        )
-
-
-def _fits(learned: Variable, given: Variable) -> bool:
-    if not (learned.n_categories and given.n_categories):
-        return learned.n_categories == given.n_categories
-    same_labels = all(a == b for a, b in zip(learned.labels, given.labels, strict=False))
-    return given.n_categories <= learned.n_categories and same_labels
-
-
-def _describe(variables: tuple[Variable, ...]) -> str:
-    described = (
-        f"{v.name} ({'/'.join(v.labels) or f'{v.n_categories} categories'})"
-        if v.n_categories
-        else v.name
-        for v in variables
-    )
-    return f"[{', '.join(described)}]"

@@ -9,7 +9,8 @@ import numpy as np
 
 from markov_gym.agents.fitted import storage
 from markov_gym.agents.fitted.actions import ActionSet
-from markov_gym.agents.fitted.estimator import FittedQ, as_windows
+from markov_gym.agents.fitted.estimator import FittedQ
+from markov_gym.agents.fitted.inputs import as_windows
 from markov_gym.agents.fitted.transitions import Transitions
 from markov_gym.data.trajectories import Trajectories
 from markov_gym.history.layout import WindowLayout
@@ -87,7 +88,8 @@ class FQI(FittedQ):
             order, data.observation_variables, data.action_variables, bool(self.include_rewards)
         )
         self._q = self._learn(Transitions.of(data, layout, actions), pessimism=self.pessimism)
-        self._layout, self._actions = layout, actions
+        self._layout = layout
+        self._actions: ActionSet = actions
         self.order_, self.selection_ = order, selection
         return self
 

@@ -34,7 +34,7 @@ class ActionSet:
                 "The data has no actions, so there is no policy to learn or evaluate. Name the "
                 "action column, as in load(path, actions=['dose'])."
             )
-        space = data.action_space or _space_of(variables)
+        space = _space_of(variables) if data.action_space is None else data.action_space
         switches = [
             isinstance(leaf.space, spaces.MultiBinary)
             for leaf in SpaceCodec(space, "action").leaves
@@ -105,9 +105,11 @@ def _levels(variable: Variable, logged: np.ndarray, grid: Any) -> np.ndarray:
     if variable.n_categories:
         return np.arange(float(variable.n_categories))
     if grid is None:
+        seen = np.unique(logged)
+        listed = f"action_grid={seen.tolist()} for the logged ones" if len(seen) <= 8 else "a list"
         raise ValueError(
             f"The action {variable.name!r} is continuous, and fitted Q-learning chooses from a "
-            "finite set. Pass action_grid=5 for five evenly spaced values, or a list of values."
+            f"finite set. Pass action_grid=5 for five evenly spaced values, or {listed}."
         )
     if np.ndim(grid) == 0:
         low, high = np.clip([logged.min(), logged.max()], variable.low, variable.high)

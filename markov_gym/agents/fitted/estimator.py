@@ -13,6 +13,7 @@ from markov_gym.agents.fitted.bellman import IndexPolicy, Solver
 from markov_gym.agents.fitted.dynamics import continuous_columns
 from markov_gym.agents.fitted.from_logs import fit_from_logs
 from markov_gym.agents.fitted.from_model import evaluate_in_model, improve_in_model
+from markov_gym.agents.fitted.inputs import check_variables
 from markov_gym.agents.fitted.q_function import QFunction
 from markov_gym.agents.fitted.transitions import Transitions
 from markov_gym.agents.fitted.with_regressor import fit_with_regressor
@@ -40,6 +41,17 @@ class FittedQ:
     tol: float
     max_iter: int
     progress: bool
+    _layout: WindowLayout
+    _q: QFunction
+
+    def windows(self, data: Trajectories) -> list[np.ndarray]:
+        """For each episode, the window at each of its observations, as the wrapper would give it.
+
+        These stand in for live observations when there are only logs.
+        """
+        self._require_fit()
+        check_variables(self._layout, data)
+        return [self._layout.windows(e.observations, e.actions, e.rewards) for e in data]
 
     def _check(self, data: Trajectories) -> None:
         if not isinstance(data, Trajectories):
@@ -125,21 +137,3 @@ def _suits_a_model(steps: Transitions) -> bool:
     rarely_repeated = 5 * len(steps.windows) > len(steps)
     few_actions = steps.tried.sum() <= MAX_MODEL_ACTIONS
     return bool(enough and rarely_repeated and few_actions and continuous_columns(steps).any())
-
-
-def as_windows(observation: Any, layout: WindowLayout) -> tuple[np.ndarray, bool]:
-    """A batch of windows, and whether ``observation`` was a single one."""
-    remedy = f"Pass observations of HistoryStackWrapper(env, {layout.k}"
-    remedy += ", include_rewards=True)." if layout.include_rewards else ")."
-    try:
-        windows = np.asarray(observation, dtype=np.float32)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"The observation is not an array of numbers. {remedy}") from error
-    if windows.ndim not in (1, 2) or windows.shape[-1] != layout.size:
-        raise ValueError(
-            f"The observation has shape {windows.shape}, but a window of order {layout.k} has "
-            f"shape ({layout.size},), or (n, {layout.size}) in a batch. {remedy}"
-        )
-    if not np.isfinite(windows).all():
-        raise ValueError("The observation holds NaN or infinity. Pass finite numbers.")
-    return np.atleast_2d(windows), windows.ndim == 1

@@ -19,7 +19,7 @@ CAUTION = 0.5
 
 
 class _Shape(NamedTuple):
-    """How coarse the trees are: the steps they pool, and a mask of the columns they may split on."""
+    """How coarse the trees are: the steps they pool, and a mask of the columns they split on."""
 
     pool_size: int = 1
     columns: np.ndarray | None = None

@@ -15,8 +15,9 @@ from markov_gym.agents.fitted.simulator import Drawn, Simulator
 from markov_gym.agents.fitted.transitions import Transitions
 
 N_ROUNDS = 3
-STEPS_PER_ROUND, FEWEST_WINDOWS = 10_000, 1_000
-EVALUATION_STEPS = 24_000
+# A small log gives a rough model, which more draws would not mend.
+DRAWS_PER_LOGGED_STEP, FEWEST_DRAWS, MOST_DRAWS = 2, 3_000, 10_000
+FEWEST_WINDOWS = 600
 EXPLORATION = 0.1
 NOISY_LEAF = 4
 
@@ -72,7 +73,7 @@ def improve_in_model(steps: Transitions, solver: Solver) -> ForestQ:
     """Each round adds the windows that the latest policy visits, and solves again."""
     random, tried = solver.random, np.flatnonzero(steps.tried)
     simulator, projection = Simulator(steps, random), Projection.of(steps, random)
-    count = max(STEPS_PER_ROUND // len(tried), FEWEST_WINDOWS)
+    count = max(_draws(steps) // len(tried), FEWEST_WINDOWS)
     spread = steps.logged_returns(solver.gamma).std() / _horizon(solver.gamma)
     price = solver.pessimism * max(steps.rewards.std(), spread)
     batches: list[tuple[np.ndarray, ...]] = []
@@ -107,10 +108,8 @@ def improve_in_model(steps: Transitions, solver: Solver) -> ForestQ:
 def evaluate_in_model(steps: Transitions, solver: Solver, policy: IndexPolicy) -> ForestQ:
     """The result holds the policy's value, and gives it for every action."""
     simulator, projection = Simulator(steps, solver.random), Projection.of(steps, solver.random)
-    logged = simulator.logged_windows(EVALUATION_STEPS // 4)
-    visited, actions = simulator.visit(
-        policy, EVALUATION_STEPS - len(logged), _length(solver.gamma)
-    )
+    logged = simulator.logged_windows(_draws(steps) // 2)
+    visited, actions = simulator.visit(policy, 2 * _draws(steps), _length(solver.gamma))
     windows, actions = np.vstack([logged, visited]), np.r_[policy(logged), actions]
     drawn = simulator.step(windows, actions, _even_luck(len(windows), solver.random))
     solution = _Solution(
@@ -122,6 +121,10 @@ def evaluate_in_model(steps: Transitions, solver: Solver, policy: IndexPolicy) -
 def _even_luck(count: int, random: np.random.Generator) -> np.ndarray:
     """Uniform numbers without clumps, so that the donors are used evenly."""
     return (random.permutation(count) + random.random()) / count
+
+
+def _draws(steps: Transitions) -> int:
+    return int(np.clip(DRAWS_PER_LOGGED_STEP * len(steps), FEWEST_DRAWS, MOST_DRAWS))
 
 
 def _horizon(gamma: float) -> float:

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from markov_gym.agents.fitted.bellman import IndexPolicy
-from markov_gym.agents.fitted.dynamics import Dynamics
+from markov_gym.agents.fitted.dynamics import FURTHEST_REACH, Dynamics
 from markov_gym.agents.fitted.outcomes import OutcomeModel
 from markov_gym.agents.fitted.transitions import Transitions
 
 MAX_STEPS = 50_000
-# In standard deviations beyond the logged range of an observation:
-TRUSTED_REACH, FURTHEST_REACH = 1.5, 4.0
+# In standard deviations beyond the logged range of an observation.
+TRUSTED_REACH = 1.5
 TIE_BREAK = 0.005
 
 

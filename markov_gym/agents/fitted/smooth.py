@@ -5,7 +5,8 @@ import numpy as np
 from markov_gym.agents.fitted.projection import column_scales
 
 N_WAVES = 192
-# The waves must remove this share of the linear fit's error, beyond what chance would.
+PENALTIES = np.logspace(-8, 3, 23)
+# The waves must remove this share of the linear fit's leave-one-out error.
 MIN_GAIN = 0.02
 
 
@@ -22,7 +23,7 @@ class SmoothRegression:
         whitening = axes[:, variances > 1e-9] / np.sqrt(variances[variances > 1e-9])
         white = scaled @ whitening
         self._offset = outputs.mean(axis=0)
-        slopes, _ = _ridge(white, outputs - self._offset)
+        slopes, linear_error = _ridge(white, outputs - self._offset, np.zeros(n_rows))
         errors = outputs - self._offset - white @ slopes
 
         # Lagged copies are nearly collinear, and only whitened waves see their differences.
@@ -33,32 +34,50 @@ class SmoothRegression:
         self._phases = random.uniform(0, 2 * np.pi, N_WAVES)
         waves = self._waves(inputs)
         wave_means, wave_slopes = waves.mean(axis=0), white.T @ waves / n_rows
-        weights, error_left = _ridge(waves - wave_means - white @ wave_slopes, errors)
-        self._weights = weights * (error_left < (1 - MIN_GAIN) * np.square(errors).mean(axis=0))
-        self._offset = self._offset - wave_means @ self._weights
-        self._slopes = whitening @ (slopes - wave_slopes @ self._weights) / scale[:, None]
+        curves = waves - wave_means - white @ wave_slopes
+        weights, error_left = _ridge(
+            curves, errors, leverages=np.square(white).sum(axis=1) / n_rows
+        )
+        self._weights = weights * (error_left < (1 - MIN_GAIN) * linear_error)
+        self._curve_offset = wave_means @ self._weights
+        self._curve_slopes = whitening @ wave_slopes @ self._weights / scale[:, None]
+        fitted = curves @ self._weights
+        self._curve_range = fitted.min(axis=0), fitted.max(axis=0)
+        self._slopes = whitening @ slopes / scale[:, None]
 
     def predict(self, inputs: np.ndarray) -> np.ndarray:
-        linear = self._offset + (inputs - self._centre) @ self._slopes
-        return linear + self._waves(inputs) @ self._weights if self._weights.any() else linear
+        centred = inputs - self._centre
+        linear = self._offset + centred @ self._slopes
+        if not self._weights.any():
+            return linear
+        curve = (
+            self._waves(inputs) @ self._weights - self._curve_offset - centred @ self._curve_slopes
+        )
+        # Its large terms cancel only near the data.
+        return linear + np.clip(curve, *self._curve_range)
 
     def _waves(self, inputs: np.ndarray) -> np.ndarray:
         angles = (inputs - self._centre) @ self._frequencies + self._phases
         return np.cos(angles.astype(np.float32)).astype(np.float64)
 
 
-def _ridge(inputs: np.ndarray, outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Coefficients tuned by generalised cross-validation, and the error that it expects."""
-    n_rows = len(inputs)
+def _ridge(
+    inputs: np.ndarray, outputs: np.ndarray, leverages: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Coefficients with the penalty that best predicts each row from the others, and that error.
+
+    Args:
+        leverages: Each row's pull on what was already fitted and taken out of ``outputs``.
+    """
     variances, axes = np.linalg.eigh(inputs.T @ inputs)
-    variances = np.maximum(variances, 0)
-    loadings = axes.T @ (inputs.T @ outputs)
-    penalties = n_rows * np.logspace(-9, 4, 27)[:, None]
-    kept = variances / (variances + penalties)
-    explained = ((2 - kept) / (variances + penalties)) @ np.square(loadings)
-    squares = np.maximum(np.square(outputs).sum(axis=0) - explained, 0)
-    # Counting each degree of freedom 1.5 times curbs this criterion's habit of overfitting.
-    freedom = np.maximum(n_rows - 1.5 * kept.sum(axis=1), 1e-6)
-    errors = n_rows * squares / freedom[:, None] ** 2
-    best = penalties[errors.argmin(axis=0), 0]
-    return axes @ (loadings / (variances[:, None] + best)), errors.min(axis=0)
+    rotated = inputs @ axes
+    loadings = rotated.T @ outputs
+    inverses = 1 / (np.maximum(variances, 0)[:, None] + len(inputs) * PENALTIES)
+    freedom = np.maximum(1 - leverages[:, None] - np.square(rotated) @ inverses, 1e-3)
+    errors = np.array(
+        [
+            np.square((output[:, None] - rotated @ (loading[:, None] * inverses)) / freedom).mean(0)
+            for output, loading in zip(outputs.T, loadings.T, strict=True)
+        ]
+    )
+    return axes @ (loadings * inverses[:, errors.argmin(axis=1)]), errors.min(axis=1)

@@ -1,0 +1,1 @@
+"""The parts of diabetes_study.py. For research, not for dosing."""

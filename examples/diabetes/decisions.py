@@ -1,0 +1,55 @@
+"""From hourly tables to the paper's states, actions and rewards (appendix B.1)."""
+
+from dataclasses import replace
+
+import gymnasium as gym
+import numpy as np
+import pandas as pd
+
+import markov_gym as mg
+from markov_gym_envs.glucose import glycemic_reward
+
+STATE = ("glucose", "carbs", "exercise")
+LEVEL_EDGES = (0, 4, 8, 12)
+HOUR = pd.Timedelta("1h")
+
+
+def insulin_level(units: np.ndarray) -> np.ndarray:
+    """0 for none, then one level for every 4 units, up to level 4 for more than 12."""
+    return np.searchsorted(LEVEL_EDGES, np.round(units, 6), side="left")
+
+
+def complete_hours(people: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """The hours in which every stream was recorded. The row at t covers (t - 1 h, t]."""
+    hours = pd.concat(people, names=["person", "time"])
+    if "exercise" in hours and not hours.exercise.any():
+        hours = hours.drop(columns="exercise")
+    return hours.dropna().reset_index()
+
+
+def trajectories(hours: pd.DataFrame, with_hour: bool) -> mg.Trajectories:
+    """One episode for each unbroken run of hours.
+
+    The action at t is the next hour's insulin, and the reward scores that hour's glucose.
+    """
+    names = [name for name in STATE if name in hours]
+    breaks = (hours.time.diff() != HOUR) | (hours.person != hours.person.shift())
+    runs = [run for _, run in hours.groupby(breaks.cumsum()) if len(run) > 1]
+    if not runs:
+        raise ValueError("No two hours in a row have every stream. Check that their dates overlap.")
+    data = mg.Trajectories.from_episodes(
+        [run[names].to_numpy() for run in runs],
+        actions=[insulin_level(run.insulin.to_numpy()[1:]) for run in runs],
+        rewards=[glycemic_reward(run.glucose.to_numpy()[1:]) for run in runs],
+        observation_names=names,
+        action_space=gym.spaces.Discrete(len(LEVEL_EDGES) + 1),
+        action_names=["insulin"],
+    )
+    # Each run starts in the middle of a life, so no window may reach back before it.
+    data = replace(data, episodes=tuple(replace(e, starts_at_reset=False) for e in data))
+    if not with_hour:
+        return data
+    angles = [2 * np.pi * run.time.dt.hour.to_numpy() / 24 for run in runs]
+    return data.with_context(
+        {"hour_sin": [np.sin(a) for a in angles], "hour_cos": [np.cos(a) for a in angles]}
+    )

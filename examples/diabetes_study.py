@@ -1,0 +1,120 @@
+"""The real-data study of Shi et al. (2020), on a folder of OhioT1DM or T1D-UOM files.
+
+It selects the order, then cross-validates a policy for each order. For research, not for dosing.
+"""
+
+import argparse
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pandas as pd
+from diabetes import decisions, manchester, ohio, synthetic, validation
+
+import markov_gym as mg
+from markov_gym.agents.runs import run_jobs
+
+
+def read_hours(folder: Path) -> pd.DataFrame:
+    if not folder.is_dir():
+        raise ValueError(f"{folder} is not a folder. Name the folder that holds the files.")
+    found = [people for reader in (ohio, manchester) if (people := reader.read_people(folder))]
+    if len(found) != 1:
+        raise ValueError(
+            f"{folder} must hold either OhioT1DM (ID-ws-training.xml) or T1D-UOM "
+            "(UoMGlucoseID.csv, UoMBolusID.csv, UoMNutritionID.csv), "
+            f"and it holds {'both' if found else 'neither'}. Name another folder."
+        )
+    hours, total = decisions.complete_hours(found[0]), sum(map(len, found[0].values()))
+    print(
+        f"People: {', '.join(found[0])}. Of {total:,} hours, {total - len(hours):,} are set aside"
+    )
+    print("because a stream was not being recorded or an amount is missing.")
+    return hours
+
+
+def choose_state(hours: pd.DataFrame, args: argparse.Namespace) -> tuple[bool, int | None]:
+    """Whether the hour of day belongs in the state, and the order that goes with the answer."""
+    select = partial(mg.select_order, max_order=args.max_order, seed=args.seed, method=args.method)
+    plain = select(decisions.trajectories(hours, with_hour=False))
+    print(f"\n== The paper's state ==\n{plain}")
+    meals = (hours.carbs > 0).groupby(hours.time.dt.hour).mean()
+    print(
+        f"\nA meal falls in the hour to {meals.idxmax()}:00 on {meals.max():.0%} of days, and in "
+        f"the hour to {meals.idxmin()}:00 on {meals.min():.0%}.\nA daily rhythm looks like memory, "
+        "since past meals tell the time. So test again with the hour of day."
+    )
+    timed = select(decisions.trajectories(hours, with_hour=True))
+    print(f"\n== With the hour of day ==\n{timed}")
+    with_hour = timed.order is not None and (plain.order is None or timed.order < plain.order)
+    if args.hour != "auto":
+        with_hour = args.hour == "yes"
+    return with_hour, (timed if with_hour else plain).order
+
+
+def cross_validate(
+    hours: pd.DataFrame, with_hour: bool, selected: int | None, args: argparse.Namespace
+) -> None:
+    groups, unit = validation.groups_of(hours)
+    halves = validation.training_halves(groups, args.splits, args.seed)
+    jobs = [{"training": h, "order": k} for h in halves for k in range(1, args.max_order + 1)]
+    value = partial(validation.held_out_value, hours, with_hour, args.max_order, args.seed)
+    runs = pd.DataFrame(run_jobs(value, jobs, n_jobs=args.jobs, description="Cross-validating"))
+    print(
+        f"\n== Held-out value {'with' if with_hour else 'without'} the hour of day: {len(halves)} "
+        f"split(s) of {groups.nunique()} {unit} =="
+    )
+    print("   k    value  sd over splits  coverage  hours with a dose")
+    for k, own in runs.groupby(pd.DataFrame(jobs).order):
+        spread = f"{own.value.std():.1f}" if len(own) > 1 else "-"
+        mark = "  <- selected" if k == selected else ""
+        print(
+            f"{k:4} {own.value.mean():8.1f} {spread:>15} {own.coverage.mean():9.0%} "
+            f"{own.dosing.mean():18.0%}{mark}"
+        )
+    print(
+        f"What was really done: {runs.logged.mean():.1f}, with a dose in "
+        f"{(hours.insulin > 0).mean():.0%} of hours.\nThese values are not medical evidence: doses "
+        "are taken with meals, so the logs confound the two."
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", nargs="?", type=Path, help="searched with its subfolders")
+    parser.add_argument("--max-order", type=int, default=10)
+    parser.add_argument("--splits", type=int, default=6, help="the paper uses 20")
+    parser.add_argument(
+        "--hour",
+        choices=["auto", "yes", "no"],
+        default="auto",
+        help="auto keeps the hour of day in the state if it shortens the order",
+    )
+    parser.add_argument("--method", choices=["default", "forest"], default="default")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--jobs", type=int, default=-1, help="worker processes")
+    parser.add_argument(
+        "--quick",
+        action="store_true",
+        help="one split and two orders; with no folder, made-up patients",
+    )
+    args = parser.parse_args()
+    if args.quick:
+        args.max_order, args.splits, args.jobs = 2, 1, 1
+    elif args.folder is None:
+        parser.error("Name the folder that holds the files, or pass --quick to use made-up ones.")
+    if args.splits < 1:
+        parser.error("--splits must be at least 1.")
+    try:
+        with TemporaryDirectory() as scratch:
+            if args.folder is None:
+                print("No folder was named, so these patients are made up.")
+                synthetic.write_patients(Path(scratch), count=2, days=21, seed=args.seed)
+            hours = read_hours(args.folder or Path(scratch))
+        cross_validate(hours, *choose_state(hours, args), args)
+    except ValueError as error:
+        parser.exit(2, f"{error}\n")
+
+
+if __name__ == "__main__":
+    main()

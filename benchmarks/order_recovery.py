@@ -1,7 +1,15 @@
 """How often each method finds the true order, from 10,000 steps and with default settings."""
 
 import markov_gym as mg
-from benchmarks.harness import parser_with_run_flags, publish, published, rate, resumable, seeds
+from benchmarks.harness import (
+    ROOT,
+    parser_with_run_flags,
+    publish,
+    published,
+    rate,
+    resumable,
+    seeds,
+)
 from benchmarks.linear_baselines import bic_order, pcmci_order
 from benchmarks.tasks import FURTHER_TASKS, MAIN_TASKS, TASKS
 
@@ -10,9 +18,17 @@ N_SEEDS = {"default": 20, "forest": 2, "bic": 20, "pcmci": 2}
 BASELINE_MAX_ORDER = 5
 
 
+def saved_data(task_name: str, seed: int) -> mg.Trajectories:
+    """Collected once and kept under runs/, so that every method sees the same steps."""
+    path = ROOT / "runs" / "data" / f"{task_name} {seed}.npz"
+    if not path.exists():
+        path.parent.mkdir(exist_ok=True)
+        TASKS[task_name].data(seed).save(path)
+    return mg.Trajectories.load(path)
+
+
 def verdict(method: str, task_name: str, seed: int) -> int | str | None:
-    task = TASKS[task_name]
-    data = task.data(seed)
+    task, data = TASKS[task_name], saved_data(task_name, seed)
     if method in ("bic", "pcmci"):
         return (bic_order if method == "bic" else pcmci_order)(data, BASELINE_MAX_ORDER)
     # Once the forest method has rejected the true order it is wrong, so it can stop there.

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,6 +15,11 @@ class Columns:
 
     values: np.ndarray
     signals: list[Signal]
+
+    @property
+    def repeats(self) -> np.ndarray:
+        """For each column, whether the column before it belongs to the same variable."""
+        return np.array([a is b for a, b in pairwise([None, *self.signals])], dtype=bool)
 
     @classmethod
     def join(cls, n_rows: int, parts: list[tuple[Signal, np.ndarray]]) -> "Columns":

@@ -49,7 +49,7 @@ def finding(problem: Problem, screen: Screen, target: int, pvalue: float) -> Fin
 def evidence(problem: Problem, screen: Screen) -> Evidence:
     """The strongest moment for each target, past variable and single lag."""
     past, moments, predictors = problem.past, screen.moments, problem.series.predictors
-    single = np.flatnonzero((past.first_lags == past.last_lags) & (past.kinds != PastKind.PAIR))
+    single = np.flatnonzero(past.single)
     position = {signal: i for i, signal in enumerate(predictors)}
     cells = (
         np.array([position[past.signals[i]] for i in single], dtype=np.intp),

@@ -73,8 +73,14 @@ class Past:
         self.kinds = np.array([entry[0] for entry in described], dtype=np.intp)
         self.signals: list[Signal] = [entry[1] for entry in described]
         self.floors = REWARD_FLOOR**2 * np.array([s.role == "reward" for s in self.signals])
+        # The size of a change involves two lags.
+        is_change = np.zeros(len(described), dtype=bool)
+        is_change[self.kinds == PastKind.SIZE] = np.tile(prepared.sizes.repeats, len(near) + 1)
         self.first_lags = np.array([entry[2] for entry in described], dtype=np.intp)
         self.last_lags = np.array([entry[3] for entry in described], dtype=np.intp)
+        self.single = (
+            (self.first_lags == self.last_lags) & (self.kinds != PastKind.PAIR) & ~is_change
+        )
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         prepared, n = self._prepared, len(rows)

@@ -1,0 +1,119 @@
+import json
+import sys
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from markov_gym.cli import main
+from tests.inference.processes import autoregression
+
+LOCAL_MODULE = """
+import gymnasium as gym
+print("chatter on import")
+gym.register("LocalPole-v0", "gymnasium.envs.classic_control:CartPoleEnv", max_episode_steps=50)
+
+def positions(observation):
+    return observation[::2]
+"""
+
+
+@pytest.fixture
+def diagnose(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main(["diagnose", *arguments])
+        stdout, stderr = capsys.readouterr()
+        return SimpleNamespace(exit_code=stop.value.code, stdout=stdout, stderr=stderr)
+
+    return run
+
+
+@pytest.fixture
+def log(tmp_path):
+    values, rng = autoregression([0.2, 0.5], episodes=5), np.random.default_rng(0)
+    frame = pd.DataFrame(
+        {
+            "who": np.repeat(list("abcde"), 200),
+            "when": np.tile(np.arange(200), 5),
+            "level": values.ravel(),
+            "dose": rng.integers(3, size=1000),
+            "pay": rng.normal(size=1000),
+        }
+    )
+    frame.sample(frac=1, random_state=0).to_csv(tmp_path / "log.csv", index=False)
+    flags = {"episode": "who", "time": "when", "observations": "level", "actions": "dose"}
+    return ["log.csv", "--reward=pay", *(f"--{flag}={column}" for flag, column in flags.items())]
+
+
+def test_an_environment_in_plain_words(diagnose):
+    result = diagnose("markov_gym/PositionOnlyCartPole-v0", "--steps", "2000")
+    assert result.exit_code == 0
+    assert result.stdout.startswith("Not Markov, but order 2 is enough")
+    assert "HistoryStackWrapper(env, k=2)" in result.stdout
+
+
+def test_json_with_no_order(diagnose):
+    result = diagnose("markov_gym/Tiger-v0", "--episodes", "200", "--max-order", "2", "--json")
+    printed = json.loads(result.stdout)
+    assert (printed["order"], printed["episodes"], printed["steps"]) == (None, 200, 4200)
+    assert [(test["order"], test["pvalue"] < 0.01) for test in printed["tests"]] == [
+        (1, True),
+        (2, True),
+    ]
+
+
+def test_options_reach_the_environment(diagnose):
+    result = diagnose("markov_gym/Tiger-v0", "--steps=2000", "--env-option=reveal_state=True")
+    assert result.stdout.startswith("Markov")
+
+
+def test_a_module_in_the_current_folder_keeps_off_standard_output(diagnose, tmp_path):
+    (tmp_path / "local_pole.py").write_text(LOCAL_MODULE)
+    result = diagnose(
+        "local_pole:LocalPole-v0", "--steps=2000", "--encode=local_pole:positions", "--json"
+    )
+    assert json.loads(result.stdout)["order"] == 2
+    assert "chatter" in result.stderr
+
+
+def test_a_log_with_named_columns_and_a_report(diagnose, log, tmp_path):
+    printed = json.loads(diagnose(*log, "--json", "--report", "out.html").stdout)
+    assert (printed["order"], printed["episodes"], printed["targets"]) == (
+        2,
+        5,
+        ["level", "reward"],
+    )
+    assert printed["verdict"] in (tmp_path / "out.html").read_text("utf-8")
+
+
+def test_a_report_never_overwrites_the_log(diagnose, log, tmp_path):
+    before = (tmp_path / "log.csv").read_bytes()
+    assert diagnose(*log, "--report", "./log.csv").exit_code == 2
+    assert (tmp_path / "log.csv").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["Nowhere-v0"], "Nowhere-v0"),
+        (["no_such_module:Thing-v0"], "no_such_module"),
+        (["absent.csv"], "no file 'absent.csv'"),
+        (["CartPole-v1", "--time", "t"], "--time is for logs"),
+        (["CartPole-v1", "--alpha", "2"], "alpha must lie"),
+        (["CartPole-v1", "--method", "trees"], "method must be"),
+        (["CartPole-v1", "--steps", "5"], "Too few steps"),
+        (["CartPole-v1", "--policy", "greedy"], "--policy cannot import"),
+        (["CartPole-v1", "--env-option", "colour=3"], "colour"),
+        (["CartPole-v1", "--report", "absent/out.html"], "does not exist"),
+    ],
+)
+def test_bad_input_exits_2_with_one_message(diagnose, arguments, cause):
+    result = diagnose(*arguments, *([] if "--steps" in arguments else ["--steps=100"]))
+    errors = [line for line in result.stderr.splitlines() if not line.startswith("Warning")]
+    assert (result.exit_code, result.stdout, len(errors)) == (2, "", 1)
+    assert cause in errors[0]

@@ -32,9 +32,9 @@ def default_test(
     threads: Threads,
 ) -> MarkovTestResult:
     problem = Problem(prepared, order, lookback, rng)
-    n_steps, names = len(problem.rows), [signal.name for signal in problem.targets.signals]
+    n_steps = len(problem.rows)
     result = MarkovTestResult(order, 1.0, 0.0, method="default", n_steps=n_steps, lookback=lookback)
-    if not names or not len(problem.past.kinds):  # nothing varies, so nothing can be remembered
+    if not (problem.targets.signals and problem.past.signals):  # nothing varies to be remembered
         hidden = _detectable_share(n_steps, 1.0)
         return replace(result, hidden_share=hidden, enough_data=hidden <= MAX_HIDDEN_SHARE)
 
@@ -56,9 +56,8 @@ def default_test(
     hidden = min((hidden**0.5 + float(np.median(screen.forward.tolerances))) ** 2, 1)
     if overruled:
         hidden = max(hidden, float(np.median([c.required_share for c in overruled])))
-        enough_data &= n_steps >= max(
-            MIN_NETWORK_STEPS, MIN_NETWORK_STEPS_PER_INPUT * problem.design.n_linear
-        )
+        needed = max(MIN_NETWORK_STEPS, MIN_NETWORK_STEPS_PER_INPUT * problem.design.n_linear)
+        enough_data &= n_steps >= needed
     return replace(
         result,
         pvalue=max(pvalue, float(np.finfo(float).tiny)),

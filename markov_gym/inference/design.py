@@ -34,9 +34,7 @@ class Design:
         self._current_levels = Window(series, prepared.few_valued, 1)
         self._sizes = Window(series, prepared.sizes, order)
         # An observation's second size column is its coming change, not yet known at lag 0.
-        signals = self._sizes.signals
-        is_change = [i > 0 and signals[i - 1] is signal for i, signal in enumerate(signals)]
-        unknown = np.array(is_change, dtype=bool) & (self._sizes.lags == 0)
+        unknown = prepared.sizes.repeats[self._sizes.sources] & (self._sizes.lags == 0)
         self._size_columns = np.flatnonzero(~unknown)[:MAX_SIZE_FEATURES]
 
         sample = spread_sample(rows, SAMPLE_ROWS, rng)

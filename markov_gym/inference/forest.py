@@ -10,12 +10,13 @@ from sklearn.model_selection import GridSearchCV
 
 from markov_gym.history.arguments import whole_number
 from markov_gym.inference.chunks import Threads
-from markov_gym.inference.columns import standardized
+from markov_gym.inference.columns import indicators, standardized
 from markov_gym.inference.series import Series, Signal
 
 UNTUNED = {"max_depth": 8, "min_samples_leaf": 10}
 TUNING_GRID = {"max_depth": [2, 4, 6, 8], "min_samples_leaf": [5, 10, 20]}
 N_DRAWS = 1999
+MAX_ONE_HOT = 16
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,8 @@ def forest_problem(
     if n_folds > len(rows) // 2:
         raise ValueError(f"n_folds={n_folds} is too many for {len(rows)} steps. Pass fewer.")
     columns = {
-        signal: _numbers(signal) for signal in dict.fromkeys([*series.stacked, *series.targets])
+        signal: _numbers(signal, rng)
+        for signal in dict.fromkeys([*series.stacked, *series.targets])
     }
 
     def gather(parts: list[np.ndarray]) -> np.ndarray:
@@ -77,11 +79,14 @@ def forest_problem(
     )
 
 
-def _numbers(signal: Signal) -> np.ndarray:
+def _numbers(signal: Signal, rng: np.random.Generator) -> np.ndarray:
     """Unit-variance columns. A category is one-hot, except that an action stays its level."""
     if not signal.categorical or signal.role == "action":
         return standardized(signal.values[:, None])
-    return standardized(1.0 * (signal.values[:, None] == np.unique(signal.values)))
+    categories = np.unique(signal.values)
+    if len(categories) > MAX_ONE_HOT:  # a forest's cost grows with inputs times outputs
+        return standardized(indicators(signal.values, MAX_ONE_HOT, rng))
+    return standardized(1.0 * (signal.values[:, None] == categories))
 
 
 def forest_test(

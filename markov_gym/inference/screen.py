@@ -18,6 +18,8 @@ from markov_gym.inference.weights import moment_weights
 N_FOLDS = 5
 # A window counts less once its squared distance from the centre is this many times the usual.
 FAR_OUT = 2
+# The table is used outright when it keeps this share of the steps for comparisons.
+TABLE_COVERAGE = 0.8
 
 
 class Problem:
@@ -47,6 +49,11 @@ class Problem:
     def beyond_linear(self) -> np.ndarray:
         """What the linear forecasts leave of the targets; zero where the outcome is unknown."""
         return (self.targets.values - self.forecasts) * self.targets.known
+
+    def table(self) -> CellTable | None:
+        """The exact learner, unless almost no window repeats."""
+        cells = window_cells(self.series, self.order, self.rows)
+        return None if cells is None else CellTable(cells, self.folds, self.chunks)
 
 
 class Screen:
@@ -91,16 +98,11 @@ class Screen:
         self, problem: Problem, regressor: Any, rng: np.random.Generator, threads: Threads
     ) -> CrossFittedRidge | CellTable:
         targets, n = problem.targets, len(problem.rows)
-        cells = (
-            None
-            if regressor is not None
-            else window_cells(problem.series, problem.order, problem.rows)
-        )
-        table = None if cells is None else CellTable(cells, problem.folds, problem.chunks)
+        table = problem.table() if regressor is None else None
         if table is not None:
             table_errors = table.forward(targets.values, targets.known)
             self.errors, self.n_effective = table_errors, table.n_comparisons
-            if table.n_comparisons >= 0.8 * n:
+            if table.n_comparisons >= TABLE_COVERAGE * n:
                 return table
 
         design = problem.design

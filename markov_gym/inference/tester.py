@@ -78,9 +78,8 @@ class OrderTester:
         if self._method == "forest":
             return self._forest_test(order)
         lookback = self._lookback or max(default_lookback(self._prepared, order), at_least_back)
-        lookback = max(
-            min(lookback, int(self._series.age[self._series.has_step].max(initial=0))), order
-        )
+        longest_past = int(self._series.age[self._series.has_step].max(initial=0))
+        lookback = max(min(lookback, longest_past), order)
         with worker_threads(self._n_jobs, f"Testing order {order}", self._progress) as threads:
             return default_test(
                 self._prepared, order, lookback, self._learner, self._random(order), threads
@@ -93,10 +92,8 @@ class OrderTester:
         if unknown := set(self._forest_options) - set(known):
             raise ValueError(f"forest_options has no {sorted(unknown)}. Choose from {known}.")
         reach = {} if self._lookback is None else {"max_gap": self._lookback - order}
-        settings, rng = (
-            forest.ForestSettings(**{**reach, **self._forest_options}),
-            self._random(order),
-        )
+        settings = forest.ForestSettings(**{**reach, **self._forest_options})
+        rng = self._random(order)
         problem = forest.forest_problem(self._series, order, settings.n_folds, rng)
         with worker_threads(self._n_jobs, f"Testing order {order}", self._progress) as threads:
             statistic, pvalue = forest.forest_test(problem, settings, rng, threads)

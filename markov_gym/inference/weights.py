@@ -1,6 +1,7 @@
 """Share out the false-alarm budget: most goes to the few moments where memory usually shows."""
 
 from collections import Counter
+from itertools import compress
 
 import numpy as np
 
@@ -28,11 +29,7 @@ def moment_weights(past: Past, order: int, targets: Targets, forward: Forward) -
         (0.15, np.ones_like(own)),
     )
     # A variable weighs the same however many columns it has, and near lags weigh more.
-    widths = Counter(
-        s
-        for s, first in zip(past.signals, is_lag & (past.first_lags == order), strict=True)
-        if first
-    )
+    widths = Counter(compress(past.signals, is_lag & (past.first_lags == order)))
     prior = np.outer(
         (forward.above_floor + 1e-3) / np.bincount(targets.owner)[owners],
         np.array([1 / widths[s] for s in past.signals])

@@ -42,8 +42,8 @@ class Window:
         entries = [(s, lag, p) for s, lag in series.window(order) for p in positions.get(s, ())]
         self.signals = [signal for signal, _, _ in entries]
         self.lags = np.array([lag for _, lag, _ in entries], dtype=np.intp)
-        sources = np.array([position for _, _, position in entries], dtype=np.intp)
-        self._offsets = sources - self.lags * self._values.shape[1]
+        self.sources = np.array([position for _, _, position in entries], dtype=np.intp)
+        self._offsets = self.sources - self.lags * self._values.shape[1]
         self.size = len(entries)
 
     def __call__(self, rows: np.ndarray, columns: np.ndarray | slice = slice(None)) -> np.ndarray:

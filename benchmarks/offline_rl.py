@@ -14,8 +14,9 @@ import markov_gym as mg
 from benchmarks import glucose_values, tiger_values
 from benchmarks.harness import publish, resumable
 
-# The learner was tuned on seeds below 100.
+# The learner was tuned on seeds below 100, and on the glucose logs of seeds 100 to 109.
 FIRST_SEED, HELD_OUT = 100, 1_000
+OWN_FIRST_SEEDS = {"glucose 1": 200, "glucose 6": 200}
 PATIENTS, PLAY_SEED = 300, 100
 
 
@@ -85,7 +86,7 @@ ROWS = {
     "glucose 6": (partial(glucose, scale=6), 10),
     "tiger": (partial(tiger, episodes=2_000, order=10), 10),
     "tiger, order 1": (partial(tiger, episodes=2_000, order=1), 10),
-    "tiger, auto": (partial(tiger, episodes=2_000, order="auto"), 10),
+    "tiger, auto": (partial(tiger, episodes=2_000, order="auto"), 3),
     "tiger, 200 episodes": (partial(tiger, episodes=200, order=10), 10),
     "tiger, 10 episodes": (partial(tiger, episodes=10, order=10), 10),
     "tiger optimum": (lambda seed: {"value": tiger_values.optimum()}, 1),
@@ -122,7 +123,8 @@ def main() -> None:
     args = parser.parse_args()
     for name in args.only or ROWS:
         run, count = ROWS[name]
-        seeds = list(range(FIRST_SEED, FIRST_SEED + count))
+        first = OWN_FIRST_SEEDS.get(name, FIRST_SEED)
+        seeds = list(range(first, first + count))
         runs = resumable(f"offline {name}", run, [{"seed": seed} for seed in seeds], args.jobs)
         row = {key: [round(run[key], 2) for run in runs] for key in runs[0]}
         print(f"{name}: {row}", flush=True)

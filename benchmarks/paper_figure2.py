@@ -18,7 +18,7 @@ def one_run(method: str, episodes: int, seed: int) -> list[float]:
 
 
 def main() -> None:
-    args = parser_for(__doc__, {"default": 10, "forest": 2}, (10, 15, 20)).parse_args()
+    args = parser_for(__doc__, {"default": 12, "forest": 2}, (10, 15, 20)).parse_args()
     experiment = Experiment("paper_figure2", args)
     rates = rejection_rates(experiment.run(one_run), "Glucose")
     figure = Figure(figsize=(9, 3.5), layout="constrained")

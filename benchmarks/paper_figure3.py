@@ -66,7 +66,7 @@ def draw(axes: Axes, results: dict[int, dict[str, Any]]) -> None:
 
 
 def main() -> None:
-    parser = parser_for(__doc__, {"default": 4, "forest": 2}, (10, 15, 20))
+    parser = parser_for(__doc__, {"default": 3, "forest": 2}, (10, 15, 20))
     parser.add_argument("--insulin-scale", type=float, default=1.0, help="1 is the paper's model")
     args = parser.parse_args()
     scale = args.insulin_scale

@@ -16,7 +16,7 @@ from benchmarks.harness import IMAGES, RESULTS, ROOT
 from markov_gym.agents.runs import run_jobs
 from markov_gym.data.atomic import atomic_write
 
-PAPER_RUNS, FIRST_SEED = 500, 100
+PAPER_RUNS, FIRST_SEED = 500, 300
 ORDERS = range(1, 11)
 LEVELS = (0.05, 0.1)
 COLORS = ("#e08a1e", "#0b6fb8", "#1b1f3b")

@@ -1,6 +1,7 @@
 """A model of a step's reward, or of its chance of ending the episode."""
 
 import numpy as np
+from scipy.stats import rankdata
 from sklearn.tree import DecisionTreeRegressor, ExtraTreeRegressor
 
 from markov_gym.agents.fitted.smooth import SmoothRegression
@@ -28,16 +29,20 @@ class OutcomeModel:
         if self._range[0] == self._range[1]:
             return
         targets = (outcomes - self._mean) / self._scale
-        self._columns = _deciding_columns(inputs, targets, int(random.integers(2**31)))
+        deciding = _deciding_columns(inputs, targets, int(random.integers(2**31)))
+        self._columns = np.arange(inputs.shape[1]) if deciding is None else deciding
         held_out = self._grow(self._narrow(inputs), targets, random)
-        error = np.square(targets - held_out).mean()
-        if error > NEARLY_EXACT:
+        rest = targets - held_out
+        if deciding is None:
             gap = (
                 held_out - SmoothRegression(inputs, targets[:, None], random).predict(inputs)[:, 0]
             )
-            self._tree_share = np.clip(1 + gap @ (targets - held_out) / (gap @ gap + 1e-12), 0, 1)
-        if error > EXACT:
+            self._tree_share = np.clip(1 + gap @ rest / (gap @ gap + 1e-12), 0, 1)
             rest = targets - self._tree_share * held_out
+        else:
+            # The few large errors are extremes that a tree did not see, and no trend to follow.
+            rest = np.clip(rest, *np.quantile(rest, [0.01, 0.99]))
+        if np.square(rest).mean() > EXACT:
             self._smooth = SmoothRegression(inputs, rest[:, None], random)
 
     def predict(self, inputs: np.ndarray) -> np.ndarray:
@@ -68,13 +73,21 @@ class OutcomeModel:
         return held_out
 
 
-def _deciding_columns(inputs: np.ndarray, targets: np.ndarray, seed: int) -> np.ndarray:
-    """The few columns that fix the outcome, if there are such; otherwise all.
+def _deciding_columns(inputs: np.ndarray, targets: np.ndarray, seed: int) -> np.ndarray | None:
+    """The few columns that fix the outcome, if there are such.
 
     Random trees also split on whatever is correlated with them, which misleads beyond the data.
     """
-    tree = DecisionTreeRegressor(max_leaf_nodes=32, min_samples_leaf=3, random_state=seed)
-    error = np.square(targets - tree.fit(inputs, targets).predict(inputs)).mean()
-    if error > NEARLY_EXACT:
-        return np.arange(inputs.shape[1])
-    return np.flatnonzero(tree.feature_importances_ > 1e-3)
+
+    def explaining(columns: np.ndarray, values: np.ndarray) -> np.ndarray | None:
+        tree = DecisionTreeRegressor(max_leaf_nodes=32, random_state=seed)
+        errors = values - tree.fit(inputs[:, columns], values).predict(inputs[:, columns])
+        nearly_exact = np.square(errors).mean() <= NEARLY_EXACT * values.var()
+        return columns[tree.feature_importances_ > 1e-3] if nearly_exact else None
+
+    # Ranks come first, because any column can single out a handful of extreme outcomes.
+    everything = np.arange(inputs.shape[1])
+    by_rank = explaining(everything, rankdata(targets))
+    if by_rank is not None and explaining(by_rank, targets) is not None:
+        return by_rank
+    return explaining(everything, targets)

@@ -1,6 +1,6 @@
 """Train PPO on CartPole without its velocities: as it is, and with the selected window.
 
-Needs the extra sb3. It takes about a minute.
+Needs the extra sb3.
 """
 
 import argparse

@@ -4,13 +4,14 @@ import hashlib
 import json
 import os
 import sys
-from ast import literal_eval
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, nullcontext, redirect_stdout, suppress
+from contextlib import closing, contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
+
+from markov_gym.cli.arguments import allow_local_modules, assignments
 
 
 def compare(
@@ -58,7 +59,9 @@ def compare(
 
     if plot is not None:
         image_format(plot)
-    agent_options, env_options = _parsed(option, "--option"), _parsed(env_option, "--env-option")
+    allow_local_modules(env_id)
+    agent_options = assignments(option, "--option")
+    env_options = assignments(env_option, "--env-option")
     request = [env_id, env_option, agent, option, policy, orders, seeds, seed, steps, eval_episodes]
     with (
         # Standard output carries the result alone, whatever the environment or the agent prints.
@@ -103,21 +106,3 @@ def _kept_until_finished(request: list[Any]) -> Iterator[Path | None]:
             path.unlink(missing_ok=True)
         raise
     path.unlink(missing_ok=True)
-
-
-def _parsed(assignments: list[str] | None, flag: str) -> dict[str, Any]:
-    options = {}
-    for assignment in assignments or ():
-        name, equals, text = assignment.partition("=")
-        if not (equals and name.isidentifier()):
-            raise ValueError(f"{flag} takes NAME=VALUE, such as gamma=0.9, got {assignment!r}.")
-        options[name] = _value(text)
-    return options
-
-
-def _value(text: str) -> Any:
-    """A JSON or Python literal, or else the text itself."""
-    for parse in (json.loads, literal_eval):
-        with suppress(ValueError, SyntaxError):
-            return parse(text)
-    return text

@@ -1,13 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmarks-install
+.PHONY: demo test test-oldest lint benchmarks-install
 
 demo: .venv/.core
 	$(BIN)/python examples/diagnose_environments.py
 
 test: lint
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
+
+# The same tests, with each dependency at the lowest version that pyproject.toml admits.
+test-oldest:
+	$(PYTHON) -m venv .venv-oldest
+	grep -oE '[a-z0-9-]+(\[[a-z0-9]+\])?>=[0-9.]+' pyproject.toml | grep -v hatchling \
+		| sed -E 's/(\[.*\])?>=/==/' > .venv-oldest/constraints.txt
+	.venv-oldest/bin/pip install -q -c .venv-oldest/constraints.txt -e ".[dev]"
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv-oldest/bin/pytest -q -n 2
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

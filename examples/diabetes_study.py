@@ -15,7 +15,7 @@ import markov_gym as mg
 from markov_gym.agents.runs import run_jobs
 
 
-def read_hours(folder: Path) -> pd.DataFrame:
+def read_hours(folder: Path, next_dose: bool = False) -> pd.DataFrame:
     if not folder.is_dir():
         raise ValueError(f"{folder} is not a folder. Name the folder that holds the files.")
     found = [people for reader in (ohio, manchester) if (people := reader.read_people(folder))]
@@ -25,7 +25,7 @@ def read_hours(folder: Path) -> pd.DataFrame:
             "(UoMGlucoseID.csv, UoMBolusID.csv, UoMNutritionID.csv), "
             f"and it holds {'both' if found else 'neither'}. Name another folder."
         )
-    hours, total = decisions.complete_hours(found[0]), sum(map(len, found[0].values()))
+    hours, total = decisions.complete_hours(found[0], next_dose), sum(map(len, found[0].values()))
     print(
         f"People: {', '.join(found[0])}. Of {total:,} hours, {total - len(hours):,} are set aside"
     )
@@ -35,7 +35,8 @@ def read_hours(folder: Path) -> pd.DataFrame:
 
 def choose_state(hours: pd.DataFrame, args: argparse.Namespace) -> tuple[bool, int | None]:
     """Whether the hour of day belongs in the state, and the order that goes with the answer."""
-    select = partial(mg.select_order, max_order=args.max_order, seed=args.seed, method=args.method)
+    options = {name: getattr(args, name) for name in ("max_order", "seed", "method", "lookback")}
+    select = partial(mg.select_order, **options)
     plain = select(decisions.trajectories(hours, with_hour=False))
     print(f"\n== The paper's state ==\n{plain}")
     meals = (hours.carbs > 0).groupby(hours.time.dt.hour).mean()
@@ -46,7 +47,7 @@ def choose_state(hours: pd.DataFrame, args: argparse.Namespace) -> tuple[bool, i
     )
     timed = select(decisions.trajectories(hours, with_hour=True))
     print(f"\n== With the hour of day ==\n{timed}")
-    with_hour = timed.order is not None and (plain.order is None or timed.order < plain.order)
+    with_hour = timed.order is not None and (plain.order is None or timed.order <= plain.order)
     if args.hour != "auto":
         with_hour = args.hour == "yes"
     return with_hour, (timed if with_hour else plain).order
@@ -74,8 +75,8 @@ def cross_validate(
         )
     print(
         f"What was really done: {runs.logged.mean():.1f}, with a dose in "
-        f"{(hours.insulin > 0).mean():.0%} of hours.\nThese values are not medical evidence: doses "
-        "are taken with meals, so the logs confound the two."
+        f"{(hours.insulin > 0).mean():.0%} of hours.\nThese values are not medical evidence: the "
+        "reasons for each dose are not all in the logs."
     )
 
 
@@ -88,9 +89,11 @@ def main() -> None:
         "--hour",
         choices=["auto", "yes", "no"],
         default="auto",
-        help="auto keeps the hour of day in the state if it shortens the order",
+        help="auto keeps the hour of day in the state unless it lengthens the order",
     )
     parser.add_argument("--method", choices=["default", "forest"], default="default")
+    parser.add_argument("--next-dose", action="store_true", help="act with the next hour's insulin")
+    parser.add_argument("--lookback", type=int, help="the most distant hour that the test tries")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=-1, help="worker processes")
     parser.add_argument(
@@ -110,7 +113,7 @@ def main() -> None:
             if args.folder is None:
                 print("No folder was named, so these patients are made up.")
                 synthetic.write_patients(Path(scratch), count=2, days=21, seed=args.seed)
-            hours = read_hours(args.folder or Path(scratch))
+            hours = read_hours(args.folder or Path(scratch), args.next_dose)
         cross_validate(hours, *choose_state(hours, args), args)
     except ValueError as error:
         parser.exit(2, f"{error}\n")

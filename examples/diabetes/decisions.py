@@ -19,9 +19,14 @@ def insulin_level(units: np.ndarray) -> np.ndarray:
     return np.searchsorted(LEVEL_EDGES, np.round(units, 6), side="left")
 
 
-def complete_hours(people: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """The hours in which every stream was recorded. The row at t covers (t - 1 h, t]."""
+def complete_hours(people: dict[str, pd.DataFrame], next_dose: bool) -> pd.DataFrame:
+    """The hours in which every stream was recorded. The row at t covers (t - 1 h, t].
+
+    With ``next_dose`` its insulin is that of the hour after.
+    """
     hours = pd.concat(people, names=["person", "time"])
+    if next_dose:
+        hours["insulin"] = hours.insulin.groupby("person").shift(-1)
     if "exercise" in hours and not hours.exercise.any():
         hours = hours.drop(columns="exercise")
     return hours.dropna().reset_index()
@@ -30,7 +35,7 @@ def complete_hours(people: dict[str, pd.DataFrame]) -> pd.DataFrame:
 def trajectories(hours: pd.DataFrame, with_hour: bool) -> mg.Trajectories:
     """One episode for each unbroken run of hours.
 
-    The action at t is the next hour's insulin, and the reward scores that hour's glucose.
+    A row's insulin is its action, and the reward scores the next row's glucose.
     """
     names = [name for name in STATE if name in hours]
     breaks = (hours.time.diff() != HOUR) | (hours.person != hours.person.shift())
@@ -39,7 +44,7 @@ def trajectories(hours: pd.DataFrame, with_hour: bool) -> mg.Trajectories:
         raise ValueError("No two hours in a row have every stream. Check that their dates overlap.")
     data = mg.Trajectories.from_episodes(
         [run[names].to_numpy() for run in runs],
-        actions=[insulin_level(run.insulin.to_numpy()[1:]) for run in runs],
+        actions=[insulin_level(run.insulin.to_numpy()[:-1]) for run in runs],
         rewards=[glycemic_reward(run.glucose.to_numpy()[1:]) for run in runs],
         observation_names=names,
         action_space=gym.spaces.Discrete(len(LEVEL_EDGES) + 1),

@@ -34,8 +34,10 @@ def test_ohio_files_become_the_papers_decisions(module, tmp_path):
     assert hours.insulin.tolist() == pytest.approx([0, 3, 6, 0])
     (episode,) = module("diabetes.decisions").trajectories(hours, with_hour=False)
     assert episode.observations.tolist() == [[110, 30, 0], [50, 0, 5], [141, 0, 5]]
-    assert episode.actions[:, 0].tolist() == [1, 2]
+    assert episode.actions[:, 0].tolist() == [0, 1]
     assert episode.rewards == pytest.approx([-30, -1 / 30])
+    later = module("diabetes_study").read_hours(tmp_path, next_dose=True)
+    assert later.insulin.tolist() == pytest.approx([3, 6, 0])
 
 
 def test_manchester_files_are_missing_and_not_zero_outside_their_period(module, tmp_path, capsys):

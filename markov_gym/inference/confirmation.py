@@ -51,8 +51,11 @@ def confirm(
     if not limited.any():
         return {}
 
-    best = np.where(_gain(ridge, full) > 0, full, ridge)
-    informed = trial.losses(1.0, with_history=True)
+    informed, blanked = trial.losses_with_history()
+    # A network that does as well with its history blanked out was only luckier in training.
+    best = ridge
+    for rival in (full, blanked):
+        best = np.where(_gain(best, rival) > 0, rival, best)
     doubling = -np.log1p(-_gain(half, full))
     margins = DOUBLINGS * np.maximum(doubling, np.median(doubling))
     graded = problem.targets.per_target(problem.targets.graded)[suspects] > 0

@@ -52,19 +52,30 @@ class Trial:
         history = history - linear @ np.linalg.lstsq(linear, history, rcond=1e-5)[0]
         self._history = _softened(Whitener(history)(history))
 
-    def losses(self, share: float, with_history: bool = False) -> np.ndarray:
-        """Held-out losses after training on a ``share`` of the other folds."""
+    def losses(self, share: float) -> np.ndarray:
+        """Held-out losses from the window, after training on a ``share`` of the other folds."""
+        return self._held_out_losses(self._networks(self._inputs, share), self._inputs)
+
+    def losses_with_history(self) -> tuple[np.ndarray, np.ndarray]:
+        """Those of networks that also get the history; and theirs when it is blanked out."""
+        inputs, blanked = (np.hstack([self._inputs, self._history * on]) for on in (1, 0))
+        networks = self._networks(inputs, 1.0)
+        return self._held_out_losses(networks, inputs), self._held_out_losses(networks, blanked)
+
+    def _networks(self, inputs: np.ndarray, share: float) -> list[Network]:
         rng = np.random.default_rng(self._seed)
-        inputs = np.hstack([self._inputs, self._history]) if with_history else self._inputs
         limits = (self._bends / self._scale).astype(np.float32)
-        parts = []
+        networks = []
         for fold in range(self._n_tested):
             train = np.flatnonzero(self._folds != fold)
             train = train[: int(share * len(train))]
             network = Network(inputs.shape[1], len(limits), rng)
-            network.fit(inputs[train], self._outputs[train] / self._scale, limits)
-            parts.append(network.predict(inputs[self._folds == fold]) * self._scale)
-        predicted = np.concatenate(parts)
+            networks.append(network.fit(inputs[train], self._outputs[train] / self._scale, limits))
+        return networks
+
+    def _held_out_losses(self, networks: list[Network], inputs: np.ndarray) -> np.ndarray:
+        parts = [net.predict(inputs[self._folds == fold]) for fold, net in enumerate(networks)]
+        predicted = np.concatenate(parts) * self._scale
         outputs, known = self._outputs[: len(predicted)], self._known[: len(predicted)]
         # Shrinking undoes overfitting to noise, which would look like room to learn.
         losses = np.array(

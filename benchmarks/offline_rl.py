@@ -14,7 +14,7 @@ import markov_gym as mg
 from benchmarks import glucose_values, tiger_values
 from benchmarks.harness import publish, resumable
 
-# The learner was tuned on seeds below 100, and on the glucose logs of seeds 100 to 109.
+# The learner was tuned on seeds below 100, and on the glucose logs of seeds 104, 105 and 109.
 FIRST_SEED, HELD_OUT = 100, 1_000
 OWN_FIRST_SEEDS = {"glucose 1": 200, "glucose 6": 200}
 PATIENTS, PLAY_SEED = 300, 100

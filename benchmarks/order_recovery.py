@@ -14,7 +14,7 @@ from benchmarks.linear_baselines import bic_order, pcmci_order
 from benchmarks.tasks import FURTHER_TASKS, MAIN_TASKS, TASKS
 
 # Fewer seeds where a method is slow.
-N_SEEDS = {"default": 20, "forest": 2, "bic": 20, "pcmci": 2}
+N_SEEDS = {"default": 20, "forest": 1, "bic": 20, "pcmci": 2}
 BASELINE_MAX_ORDER = 5
 
 

@@ -49,6 +49,7 @@ def plot_against_uniform(null_pvalues: dict[str, np.ndarray]) -> None:
         axes.plot([0, 1], [0, 1], "k--", linewidth=1, label="Uniform")
         for label, values in null_pvalues.items():
             axes.ecdf(values, label=label, linewidth=1.2)
+        axes.locator_params(nbins=5)
         axes.set(xlim=(0, top), ylim=(0, top), xlabel="Level", ylabel="Share of runs rejected")
     figure.legend(*axes.get_legend_handles_labels(), loc="outside right", frameon=False)
     figure.savefig(IMAGES / "null_pvalues.png", dpi=100)

@@ -9,32 +9,24 @@ from markov_gym.report.comparison_plot import plot_comparisons
 
 ROOT = Path(__file__).parent.parent
 CARTPOLE_OPTIONS = {"n_envs": 8, "n_steps": 256, "batch_size": 128, "learning_rate": 0.001}
+PENDULUM_OPTIONS = {
+    "n_envs": 16,
+    "n_steps": 128,
+    "batch_size": 256,
+    "learning_rate": 0.002,
+    "gamma": 0.9,
+    "use_sde": True,
+    "sde_sample_freq": 4,
+}
+CARTPOLE = {"env": "markov_gym/PositionOnlyCartPole-v0", "steps": 60_000}
+PENDULUM = {"env": "markov_gym/DelayedPendulum-v0", "steps": 150_000}
 # Every window of a task gets the same settings. They were tried on seeds 100 and 101, with the
-# selected window only. The normalised task was added after the raw one's results were seen.
+# selected window only. The normalised tasks were added after the raw ones' results were seen.
 TASKS: dict[str, dict[str, Any]] = {
-    "cartpole_normalized": {
-        "env": "markov_gym/PositionOnlyCartPole-v0",
-        "steps": 60_000,
-        "agent_options": {**CARTPOLE_OPTIONS, "normalize": True},
-    },
-    "cartpole": {
-        "env": "markov_gym/PositionOnlyCartPole-v0",
-        "steps": 60_000,
-        "agent_options": CARTPOLE_OPTIONS,
-    },
-    "pendulum": {
-        "env": "markov_gym/DelayedPendulum-v0",
-        "steps": 150_000,
-        "agent_options": {
-            "n_envs": 16,
-            "n_steps": 128,
-            "batch_size": 256,
-            "learning_rate": 0.002,
-            "gamma": 0.9,
-            "use_sde": True,
-            "sde_sample_freq": 4,
-        },
-    },
+    "cartpole_normalized": {**CARTPOLE, "agent_options": {**CARTPOLE_OPTIONS, "normalize": True}},
+    "cartpole": {**CARTPOLE, "agent_options": CARTPOLE_OPTIONS},
+    "pendulum_normalized": {**PENDULUM, "agent_options": {**PENDULUM_OPTIONS, "normalize": True}},
+    "pendulum": {**PENDULUM, "agent_options": PENDULUM_OPTIONS},
 }
 
 

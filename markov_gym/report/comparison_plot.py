@@ -21,12 +21,12 @@ SELECTED_COLOR, OTHER_COLOR = "#0b6fb8", "#6b7280"
 def plot_comparisons(
     comparisons: Sequence["Comparison"], path: str | PathLike[str] | None = None
 ) -> Figure:
-    """One panel for each comparison, side by side."""
-    widths = [1.3 + 1.3 * max(len(comparison.results), 2) for comparison in comparisons]
-    figure = Figure(figsize=(sum(widths), 3.8), layout="constrained")
-    panels = figure.subplots(1, len(comparisons), squeeze=False, width_ratios=widths)[0]
-    for axes, comparison in zip(panels, comparisons, strict=True):
-        _draw(axes, comparison)
+    """One panel for each comparison, two to a row."""
+    rows, columns = (len(comparisons) + 1) // 2, min(len(comparisons), 2)
+    width = 1.3 + 1.3 * max(2, *(len(comparison.results) for comparison in comparisons))
+    figure = Figure(figsize=(width * columns, 0.4 + 3.4 * rows), layout="constrained")
+    for number, comparison in enumerate(comparisons, 1):
+        _draw(figure.add_subplot(rows, columns, number), comparison)
     figure.supxlabel(
         "Dots: seeds. Lines: mean and 95% bootstrap interval.", fontsize=9, color=OTHER_COLOR
     )

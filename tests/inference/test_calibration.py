@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.stats import kstest
 
 import markov_gym as mg
 from benchmarks.series_models import simulate
@@ -18,17 +19,18 @@ def pvalues(make, order, runs):
 @pytest.mark.parametrize(
     ("make", "order"),
     [
-        (lambda seed: simulate("VAR", seed), 3),
         (lambda seed: simulate("ARCH", seed), 3),
         (lambda seed: mg.collect("FrozenLake-v1", 1500, seed=seed), 1),
         (lambda seed: recall_data(2, seed, episodes=10, cards=3), 3),
     ],
-    ids=["VAR", "ARCH", "FrozenLake", "sparse table"],
+    ids=["ARCH", "FrozenLake", "sparse table"],
 )
 def test_a_true_order_is_seldom_rejected(make, order):
-    values = pvalues(make, order, 30)
-    assert np.sum(values <= 0.05) <= 5  # more has a chance of 0.3% at the nominal level
-    assert values.min() <= 0.5  # a test that always says 1 would pass the line above
+    assert np.sum(pvalues(make, order, 30) <= 0.05) <= 5  # by chance, 0.3% of runs have more
+
+
+def test_pvalues_are_uniform_on_a_gaussian_series():
+    assert kstest(pvalues(lambda seed: simulate("VAR", seed), 3, 40), "uniform").pvalue > 0.01
 
 
 @pytest.mark.parametrize("model", ["VAR", "Threshold", "ARCH"])

@@ -1,3 +1,5 @@
+from inspect import signature
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -25,6 +27,8 @@ def filled(env, steps, size=300, algorithm=DQN, policy="MlpPolicy", **options):
 
 @pytest.mark.parametrize("options", [{}, {"n_steps": 3}])
 def test_several_environments_are_not_interleaved(options):
+    if not options.keys() <= signature(DQN).parameters.keys():
+        pytest.skip("n-step buffers need a later Stable-Baselines3")
     data = from_replay_buffer(filled(VecNormalize(DummyVecEnv(counting_envs())), 60, **options))
     assert data.n_steps == 60
     for episode in data:  # SB3 un-normalises the terminal observation, up to rounding

@@ -63,7 +63,7 @@ class _Learner:
         self._projection = Projection.of(steps, solver.random)
         self._features = self._projection.features(steps.windows)
         self._cells = {
-            action: _Cells(np.flatnonzero(steps.actions == action), steps, self._features)
+            int(action): _Cells(np.flatnonzero(steps.actions == action), steps, self._features)
             for action in np.flatnonzero(steps.tried)
         }
         policy = solver.policy

@@ -25,7 +25,7 @@ def parser_with_run_flags(description: str | None) -> argparse.ArgumentParser:
 
 
 def seeds(args: argparse.Namespace, count: int) -> range:
-    """Published figures use seeds from 0, on which nothing was tuned."""
+    """Published figures use seeds from 0, apart from the tuning seeds."""
     first = FIRST_TUNING_SEED if args.tuning else 0
     return range(first, first + count)
 

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 import markov_gym as mg
+from benchmarks.harness import IMAGES, RESULTS
 from markov_gym.report.comparison_plot import plot_comparisons
 
-ROOT = Path(__file__).parent.parent
 CARTPOLE_OPTIONS = {"n_envs": 8, "n_steps": 256, "batch_size": 128, "learning_rate": 0.001}
 PENDULUM_OPTIONS = {
     "n_envs": 16,
@@ -51,9 +51,9 @@ def main() -> None:
             scheduler=args.scheduler,
         )
         print(comparison, end="\n\n", flush=True)
-        comparison.save(ROOT / "benchmarks" / "results" / f"policy_gain_{name}.json")
+        comparison.save(RESULTS / f"policy_gain_{name}.json")
         comparisons.append(comparison)
-    plot_comparisons(comparisons, ROOT / "docs" / "images" / "policy_gain.png")
+    plot_comparisons(comparisons, IMAGES / "policy_gain.png")
 
 
 if __name__ == "__main__":

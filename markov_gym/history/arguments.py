@@ -1,6 +1,6 @@
 """Checks of the numeric arguments that many entry points share."""
 
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 
@@ -13,3 +13,11 @@ def whole_number(value: Any, name: str, minimum: int = 1) -> int:
     if int(value) < minimum:
         raise ValueError(f"{name} must be at least {minimum}, got {value}. Pass a larger {name}.")
     return int(value)
+
+
+def significance_level(alpha: Any, usual: float) -> float:
+    if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
+        raise ValueError(
+            f"alpha must lie between 0 and 1, got {alpha!r}. The usual level is {usual}."
+        )
+    return float(alpha)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from markov_gym.data.collector import collect
+from markov_gym.history.arguments import significance_level
 from markov_gym.inference.selection import markov_test
 from markov_gym.inference.verdict import test_text
 
@@ -32,10 +33,7 @@ def check_markov(
     >>> check_markov("CartPole-v1", steps=2000)
     """
     __tracebackhide__ = True
-    if not 0 < alpha < 1:
-        raise ValueError(
-            f"alpha must lie between 0 and 1, got {alpha!r}. The usual level is 0.001."
-        )
+    alpha = significance_level(alpha, usual=0.001)
     data = collect(env, steps, policy=policy, seed=seed, encode=encode, progress=False)
     test = markov_test(data, order, seed, **{"progress": False, **options})
     name = data.source or "The environment"

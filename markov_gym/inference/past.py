@@ -40,7 +40,7 @@ class Past:
     def __init__(
         self, prepared: Prepared, order: int, lookback: int, rng: np.random.Generator
     ) -> None:
-        self._prepared, self._order = prepared, order
+        self._prepared = prepared
         self._lags = np.arange(order, lookback + 1)
         history, depth = prepared.history.signals, len(self._lags)
         described: list[tuple[Any, ...]] = [

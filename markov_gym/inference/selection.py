@@ -2,11 +2,10 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from numbers import Real
 from typing import Any
 
 from markov_gym.data.trajectories import Trajectories
-from markov_gym.history.arguments import whole_number
+from markov_gym.history.arguments import significance_level, whole_number
 from markov_gym.inference.results import MarkovTestResult, OrderSelection
 from markov_gym.inference.series import TooFewStepsError
 from markov_gym.inference.tester import OrderTester
@@ -105,8 +104,7 @@ def select_order(
     2
     """
     max_order = whole_number(max_order, "max_order")
-    if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
-        raise ValueError(f"alpha must lie between 0 and 1, got {alpha!r}. The usual level is 0.01.")
+    alpha = significance_level(alpha, usual=0.01)
     tester = OrderTester(
         data,
         seed,
@@ -137,7 +135,7 @@ def select_order(
     return OrderSelection(
         selected,
         tests,
-        alpha=float(alpha),
+        alpha=alpha,
         max_order=max_order,
         conclusive=conclusive,
         data=tester.summary,

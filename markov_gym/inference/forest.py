@@ -106,21 +106,18 @@ def forest_test(
     )
     statistic, maxima = 0.0, np.zeros(N_DRAWS)
     for gap in range(settings.max_gap + 1):
-        products = gap_products(problem, forward, backward, gap)
+        products = gap_products(problem, forward, backward, gap).astype(np.float64)
         if not len(products):
             break
-        statistic = max(
-            statistic,
-            float(np.abs(products.sum(axis=0, dtype=np.float64)).max() / np.sqrt(len(products))),
-        )
-        variances, axes = np.linalg.eigh((products.T @ products).astype(np.float64) / len(products))
-        draws = (
-            rng.standard_normal((N_DRAWS, len(axes))) @ (axes * np.sqrt(np.maximum(variances, 0))).T
-        )
+        statistic = max(statistic, np.abs(products.sum(axis=0)).max() / np.sqrt(len(products)))
+        variances, axes = np.linalg.eigh(products.T @ products / len(products))
+        # The symmetric root, unlike the axes' signs, is the same on every processor.
+        root = axes * np.sqrt(np.maximum(variances, 0)) @ axes.T
+        draws = rng.standard_normal((N_DRAWS, len(axes))) @ root
         maxima = np.maximum(maxima, np.abs(draws).max(axis=1))
     if statistic < 1e-4:  # exact predictions leave only rounding error
-        return statistic, 1.0
-    return statistic, float((1 + np.sum(maxima >= statistic)) / (1 + N_DRAWS))
+        return float(statistic), 1.0
+    return float(statistic), float((1 + np.sum(maxima >= statistic)) / (1 + N_DRAWS))
 
 
 def gap_products(

@@ -107,8 +107,9 @@ class CrossFittedRidge:
         """The design times the responses for each fold, and the responses' sums of squares."""
 
         def multiply(chunk: Chunk) -> tuple[np.ndarray, np.ndarray]:
-            design = self._design(chunk)
-            values = design if responses is self._design else responses(chunk)
+            # In float32 the sums' rounding error outgrows the smallest penalty.
+            design = self._design(chunk).astype(np.float64)
+            values = design if responses is self._design else responses(chunk).astype(np.float64)
             return design.T @ values, np.einsum("ij,ij->j", values, values)
 
         totals: dict[int, np.ndarray] = {}

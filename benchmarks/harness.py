@@ -8,8 +8,8 @@ from typing import Any
 
 from scipy.stats import binomtest
 
-from markov_gym.agents.runs import run_jobs
-from markov_gym.data.atomic import atomic_write
+from markov_gym.experiments.runs import run_jobs
+from markov_gym.support.atomic import atomic_write
 
 ROOT = Path(__file__).parent.parent
 RESULTS, IMAGES = ROOT / "benchmarks" / "results", ROOT / "docs" / "images"

@@ -13,8 +13,8 @@ from matplotlib.figure import Figure
 
 import markov_gym as mg
 from benchmarks.harness import IMAGES, RESULTS, ROOT
-from markov_gym.agents.runs import run_jobs
-from markov_gym.data.atomic import atomic_write
+from markov_gym.experiments.runs import run_jobs
+from markov_gym.support.atomic import atomic_write
 
 PAPER_RUNS, FIRST_SEED = 500, 300
 ORDERS = range(1, 11)

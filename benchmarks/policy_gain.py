@@ -6,7 +6,7 @@ from typing import Any
 
 import markov_gym as mg
 from benchmarks.harness import IMAGES, RESULTS
-from markov_gym.report.comparison_plot import plot_comparisons
+from markov_gym.experiments.comparison_plot import plot_comparisons
 
 CARTPOLE_OPTIONS = {"n_envs": 8, "n_steps": 256, "batch_size": 128, "learning_rate": 0.001}
 PENDULUM_OPTIONS = {

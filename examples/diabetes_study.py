@@ -12,7 +12,7 @@ import pandas as pd
 from diabetes import decisions, manchester, ohio, synthetic, validation
 
 import markov_gym as mg
-from markov_gym.agents.runs import run_jobs
+from markov_gym.experiments.runs import run_jobs
 
 
 def read_hours(folder: Path, next_dose: bool = False) -> pd.DataFrame:

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any
 import markov_gym_envs  # noqa: F401  (registers the environments)
 
 if TYPE_CHECKING:
-    from markov_gym.agents.comparison import compare
-    from markov_gym.agents.fqe import FQE
-    from markov_gym.agents.fqi import FQI
-    from markov_gym.data.binning import bin_events
-    from markov_gym.data.collector import collect
-    from markov_gym.data.loading import load
     from markov_gym.data.trajectories import Trajectories
+    from markov_gym.experiments.comparison import compare
     from markov_gym.inference.checker import check_markov
-    from markov_gym.inference.results import MarkovTestResult, OrderSelection
     from markov_gym.inference.selection import markov_test, select_order
+    from markov_gym.logs.binning import bin_events
+    from markov_gym.logs.loading import load
+    from markov_gym.offline.fqe import FQE
+    from markov_gym.offline.fqi import FQI
+    from markov_gym.rollouts.collector import collect
+    from markov_gym.verdict.results import MarkovTestResult, OrderSelection
     from markov_gym.wrappers.history_stack import HistoryStackWrapper
     from markov_gym.wrappers.vector_history_stack import VectorHistoryStackWrapper
 
@@ -43,18 +43,18 @@ __all__ = [
 ]
 
 _MODULES = {
-    "FQE": "agents.fqe",
-    "FQI": "agents.fqi",
+    "FQE": "offline.fqe",
+    "FQI": "offline.fqi",
     "HistoryStackWrapper": "wrappers.history_stack",
-    "MarkovTestResult": "inference.results",
-    "OrderSelection": "inference.results",
+    "MarkovTestResult": "verdict.results",
+    "OrderSelection": "verdict.results",
     "Trajectories": "data.trajectories",
     "VectorHistoryStackWrapper": "wrappers.vector_history_stack",
-    "bin_events": "data.binning",
+    "bin_events": "logs.binning",
     "check_markov": "inference.checker",
-    "collect": "data.collector",
-    "compare": "agents.comparison",
-    "load": "data.loading",
+    "collect": "rollouts.collector",
+    "compare": "experiments.comparison",
+    "load": "logs.loading",
     "markov_test": "inference.selection",
     "select_order": "inference.selection",
 }

@@ -1,16 +1,14 @@
-"""The folders build on one another in one direction, and heavy libraries load on first use."""
+"""What import-linter cannot see: imports in strings, and when heavy libraries load."""
 
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
 
-import pytest
-
 import markov_gym as mg
 
 ROOT = Path(__file__).parent.parent
-LAYERS = ["history", "data", "inference", "wrappers", "agents", "sb3", "report", "cli"]
 
 
 def imports(folder):
@@ -18,14 +16,6 @@ def imports(folder):
     return {alias.name for n in nodes if isinstance(n, ast.Import) for alias in n.names} | {
         node.module for node in nodes if isinstance(node, ast.ImportFrom)
     }
-
-
-@pytest.mark.parametrize("layer", LAYERS)
-def test_a_folder_imports_only_from_those_above_it(layer):
-    names = [name.split(".") for name in imports(ROOT / "markov_gym" / layer)]
-    used = {parts[1] for parts in names if parts[0] == "markov_gym" and len(parts) > 1}
-    assert used <= set(LAYERS[: LAYERS.index(layer) + 1])
-    assert layer == "sb3" or not {"torch", "stable_baselines3"} & {parts[0] for parts in names}
 
 
 def test_the_environments_need_only_gymnasium_and_numpy():
@@ -44,3 +34,9 @@ def test_the_wrapper_loads_no_heavy_library():
 
 def test_every_public_name_loads():
     assert [getattr(mg, name).__name__ for name in mg.__all__] == mg.__all__
+
+
+def test_no_module_of_ours_is_imported_through_a_string():
+    ours = re.compile(r"(resolve_name|import_module|__import__)\(\s*f?[\"']markov_gym")
+    sources = (ROOT / "markov_gym").glob("*/**/*.py")
+    assert [path.name for path in sources if ours.search(path.read_text("utf-8"))] == []

@@ -1,1 +1,1 @@
-"""Fitted Q-iteration and evaluation, and comparisons of agents across orders."""
+"""An import path that released programs use. The code is in ``experiments``."""

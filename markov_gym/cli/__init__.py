@@ -10,7 +10,7 @@ from typer import Typer
 
 from markov_gym.cli.compare import compare
 from markov_gym.cli.diagnose import diagnose
-from markov_gym.inference.verdict import printable
+from markov_gym.verdict.phrases import printable
 
 BAD_INPUT = 2
 

@@ -10,13 +10,15 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
+from markov_gym.support.errors import InputError
+
 
 def assignments(texts: list[str] | None, flag: str) -> dict[str, Any]:
     options = {}
     for assignment in texts or ():
         name, equals, text = assignment.partition("=")
         if not (equals and name.isidentifier()):
-            raise ValueError(f"{flag} takes NAME=VALUE, such as gamma=0.9, got {assignment!r}.")
+            raise InputError(f"{flag} takes NAME=VALUE, such as gamma=0.9, got {assignment!r}.")
         options[name] = _value(text)
     return options
 
@@ -47,6 +49,6 @@ def function(reference: str | None, flag: str) -> Callable[..., Any] | None:
     try:
         return resolve_name(reference)
     except (ImportError, AttributeError, ValueError) as error:
-        raise ValueError(
+        raise InputError(
             f"{flag} cannot import {reference!r} ({error}). Write it as module:function."
         ) from error

@@ -52,10 +52,10 @@ def compare(
     If it is interrupted, type the same command again: finished runs are not repeated.
     """
     # Imported here, so that --help and the other commands start quickly.
-    from markov_gym.agents.comparison import compare as run_comparison
-    from markov_gym.data.environments import make_env
-    from markov_gym.history.arguments import whole_number
-    from markov_gym.report.comparison_plot import image_format
+    from markov_gym.experiments.comparison import compare as run_comparison
+    from markov_gym.experiments.comparison_plot import image_format
+    from markov_gym.rollouts.environments import make_env
+    from markov_gym.support.arguments import whole_number
 
     if plot is not None:
         image_format(plot)

@@ -11,9 +11,10 @@ from typer import Argument, Option
 
 import markov_gym as mg
 from markov_gym.cli.arguments import allow_local_modules, assignments, function, names
-from markov_gym.data.atomic import check_writable
-from markov_gym.data.environments import make_env
-from markov_gym.data.loading import is_data_source
+from markov_gym.logs.loading import is_data_source
+from markov_gym.rollouts.environments import make_env
+from markov_gym.support.atomic import check_writable
+from markov_gym.support.errors import InputError
 
 
 def _column(text: str) -> Any:
@@ -79,7 +80,7 @@ def diagnose(
     if report is not None:
         check_writable(report)
         if report.exists() and Path(target).exists() and report.samefile(target):
-            raise ValueError(f"--report would overwrite the data in {target}. Name another file.")
+            raise InputError(f"--report would overwrite the data in {target}. Name another file.")
     collecting = {"steps": steps, "episodes": episodes, "policy": policy, "env_option": env_option}
     reading: dict[str, Any] = {
         "episode": names(episode),
@@ -107,7 +108,7 @@ def diagnose(
             data = mg.load(target, context=names(context), encode=encoder, **reading)
             context = None
         elif unused := _given(reading):
-            raise ValueError(
+            raise InputError(
                 f"{unused} is for logs, and there is no file {target!r}. Check the path, or leave "
                 "the flag out for an environment."
             )

@@ -1,1 +1,1 @@
-"""Trajectories, and the ways to get them: the collector and the file readers."""
+"""Trajectories, their checks and their saved form."""

@@ -12,6 +12,7 @@ from markov_gym.data.episode import Episode
 from markov_gym.data.validation import check_width
 from markov_gym.history.codec import SpaceCodec
 from markov_gym.history.variables import Variable
+from markov_gym.support.errors import InputError
 
 _MAX_INFERRED_ACTIONS = 256
 
@@ -50,7 +51,7 @@ def read_episodes(
     for number, (rows, reward, flag) in enumerate(zip(observed.rows, earned, flags, strict=True)):
         if np.ndim(flag) or flag not in (0, 1):
             found = "an array" if np.ndim(flag) else repr(flag)
-            raise ValueError(
+            raise InputError(
                 f"Episode {number}: terminated is {found}. Pass one True or False per episode."
             )
         with _naming_episode(number, "rewards"):
@@ -69,13 +70,13 @@ def _observed_episodes(observations: Any) -> list[Any]:
         or hasattr(observations, "columns")
         or (is_numeric and np.ndim(observations) < 3)  # type: ignore[arg-type]
     ):
-        raise ValueError(
+        raise InputError(
             "observations must be a list with one array per episode. For a single episode, pass "
             "[observations]; for one episode per row, pass list(observations); for a table of "
             "steps, use markov_gym.load."
         )
     if not (episodes := list(observations)):
-        raise ValueError("observations is empty. Pass one array per episode.")
+        raise InputError("observations is empty. Pass one array per episode.")
     return episodes
 
 
@@ -83,7 +84,7 @@ def _one_each(values: Any, n_episodes: int, name: str) -> list[Any]:
     is_list = isinstance(values, Iterable) and not isinstance(values, Mapping)
     entries = list(values) if is_list else [values]
     if len(entries) != n_episodes:
-        raise ValueError(
+        raise InputError(
             f"observations has {n_episodes:,} episode(s) but {name} has {len(entries):,}. "
             "Pass a list with one entry per episode for each."
         )
@@ -95,7 +96,7 @@ def _naming_episode(number: int, what: str) -> Iterator[None]:
     try:
         yield
     except (TypeError, ValueError) as error:
-        raise ValueError(
+        raise InputError(
             f"Episode {number}: cannot read its {what} ({str(error).rstrip('.')}). "
             "Pass one array of numbers per episode, with the same variables at every step."
         ) from error
@@ -130,9 +131,9 @@ def _read(episodes: Sequence[Any], space: spaces.Space | None, name: str) -> Str
 
 def _check_same_names(found: Any, first: Iterable[Any]) -> None:
     if isinstance(found, np.ndarray):
-        raise ValueError("they have no names, unlike those of episode 0")
+        raise InputError("they have no names, unlike those of episode 0")
     if odd := set(found) ^ set(first):
-        raise ValueError(f"only one of this and episode 0 has {min(odd, key=str)!r}")
+        raise InputError(f"only one of this and episode 0 has {min(odd, key=str)!r}")
 
 
 def _values(episode: Any) -> Sequence[Any]:
@@ -162,7 +163,7 @@ def _batch(values: Any, space: spaces.Space | None) -> Any:
 def _numbers(values: Any) -> np.ndarray:
     array = np.asarray(values)
     if array.dtype.kind == "c":
-        raise ValueError("they are complex")
+        raise InputError("they are complex")
     if array.dtype == object and array.ndim == 1:
         array = np.array(array.tolist())  # a Series with an array in each cell
     return array if array.dtype.kind in "biuf" else array.astype(np.float64)

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from markov_gym.data.archive import read_archive, write_archive
 from markov_gym.data.episode import Episode
 from markov_gym.history.serialization import (
     space_from_json,
@@ -14,6 +13,8 @@ from markov_gym.history.serialization import (
     variables_from_json,
     variables_to_json,
 )
+from markov_gym.support.archive import read_archive, write_archive
+from markov_gym.support.errors import InputError
 
 KIND = "trajectories"
 FORMAT_VERSION = 1
@@ -54,14 +55,14 @@ def read(path: str | PathLike[str]) -> dict[str, Any]:
             fields[f"{part}_variables"] = variables_from_json(header[f"{part}_variables"])
             fields[f"{part}_space"] = space_from_json(header[f"{part}_space"])
     except (KeyError, TypeError, ValueError) as error:
-        raise ValueError(f"{path} is damaged ({error!r}). Save it again.") from error
+        raise InputError(f"{path} is damaged ({error!r}). Save it again.") from error
     return fields
 
 
 def _episodes(arrays: Mapping[str, np.ndarray]) -> tuple[Episode, ...]:
     def split(name: str, counts: np.ndarray) -> list[Any]:
         if counts.sum() != len(arrays[name]):
-            raise ValueError(f"the episode lengths do not add up to the {name}")
+            raise InputError(f"the episode lengths do not add up to the {name}")
         return np.split(arrays[name], np.cumsum(counts)[:-1])
 
     steps = arrays["step_counts"]

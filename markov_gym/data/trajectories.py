@@ -14,6 +14,7 @@ from markov_gym.data.episode import Episode
 from markov_gym.data.validation import check_episodes, check_names
 from markov_gym.history.codec import SpaceCodec
 from markov_gym.history.variables import Variable
+from markov_gym.support.errors import InputError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -114,7 +115,7 @@ class Trajectories:
         lengths = [len(episode.observations) for episode in self.episodes]
         for name, arrays in values.items():
             if [np.shape(array) for array in arrays] != [(length,) for length in lengths]:
-                raise ValueError(
+                raise InputError(
                     f"The context {name!r} does not line up with the data. Pass {len(self)} "
                     f"array(s), each with one number per observation ({lengths[0]} in episode 0)."
                 )
@@ -169,7 +170,7 @@ def renamed(
     if names is None:
         return variables
     if isinstance(names, str) or len(names) != len(variables):
-        raise ValueError(
+        raise InputError(
             f"{argument} is {names!r}, but there are {len(variables)} variable(s). "
             "Pass a list with one name for each."
         )

@@ -7,13 +7,14 @@ import numpy as np
 
 from markov_gym.data.episode import Episode
 from markov_gym.history.variables import Variable
+from markov_gym.support.errors import InputError
 
 MAX_OBSERVATION_VARIABLES = 512
 
 
 def check_width(n_variables: int, other_remedy: str = "") -> None:
     if n_variables > MAX_OBSERVATION_VARIABLES:
-        raise ValueError(
+        raise InputError(
             f"Each observation has {n_variables:,} variables, too many to test (the limit is "
             f"{MAX_OBSERVATION_VARIABLES}). Pass encode=, a function that maps one observation to "
             f"a short vector, such as object positions or a learned embedding.{other_remedy}"
@@ -25,25 +26,25 @@ def check_names(
 ) -> None:
     names = [variable.name for variable in observed]
     if not names:
-        raise ValueError("The observations have no variables. Pass at least one.")
+        raise InputError("The observations have no variables. Pass at least one.")
     for kind, variables in (("observation", observed), ("action", acted)):
         for name, count in Counter(variable.name for variable in variables).items():
             if count > 1:
-                raise ValueError(f"{count} {kind} variables are named {name!r}. Rename them.")
+                raise InputError(f"{count} {kind} variables are named {name!r}. Rename them.")
     for name in context:
         if name not in names:
-            raise ValueError(f"The context {name!r} is not an observation. Choose from {names}.")
+            raise InputError(f"The context {name!r} is not an observation. Choose from {names}.")
 
 
 def check_episodes(
     episodes: Sequence[Episode], observed: Sequence[Variable], acted: Sequence[Variable]
 ) -> None:
     if not episodes:
-        raise ValueError("The data has no episodes. Pass at least one.")
+        raise InputError("The data has no episodes. Pass at least one.")
     for number, episode in enumerate(episodes):
         _check_lengths(number, episode)
         if (episode.rewards is None) != (episodes[0].rewards is None):
-            raise ValueError(
+            raise InputError(
                 f"Only one of episodes 0 and {number} has rewards. Pass them for all or for none."
             )
     _check_values([episode.observations for episode in episodes], observed, "observation")
@@ -56,15 +57,15 @@ def check_episodes(
 def _check_lengths(number: int, episode: Episode) -> None:
     n_observations, n_steps = len(episode.observations), episode.n_steps
     if not n_observations:
-        raise ValueError(f"Episode {number} has no observations. Leave it out.")
+        raise InputError(f"Episode {number} has no observations. Leave it out.")
     if n_observations not in (n_steps, n_steps + 1):
         counted = "actions" if episode.actions.shape[1] else "rewards"
-        raise ValueError(
+        raise InputError(
             f"Episode {number} has {n_observations} observations and {n_steps} {counted}. "
             f"Pass T {counted} with T+1 observations, or with T if the final one is missing."
         )
     if episode.rewards is not None and episode.rewards.shape != (n_steps,):
-        raise ValueError(
+        raise InputError(
             f"Episode {number} has {n_steps} actions but rewards of shape "
             f"{episode.rewards.shape}. Pass one reward for each action."
         )
@@ -73,7 +74,7 @@ def _check_lengths(number: int, episode: Episode) -> None:
 def _check_values(arrays: list[np.ndarray], variables: Sequence[Variable], kind: str) -> None:
     for number, rows in enumerate(arrays):
         if rows.shape[1:] != (len(variables),):
-            raise ValueError(
+            raise InputError(
                 f"Episode {number} has {kind}s of shape {rows.shape}, but there are "
                 f"{len(variables)} {kind} variable(s). Give every episode the same variables."
             )
@@ -89,7 +90,7 @@ def _check_values(arrays: list[np.ndarray], variables: Sequence[Variable], kind:
     number = int(np.searchsorted(starts, row, side="right")) - 1
     value = values[row, column]
     problem = "NaN" if np.isnan(value) else "infinite" if np.isinf(value) else "not a category"
-    raise ValueError(
+    raise InputError(
         f"Episode {number}, step {row - starts[number]}: the {kind} variable "
         f"{variables[column].name!r} is {problem} ({value:g}). Correct the value, or split the "
         "episode there and leave that step out."

@@ -9,6 +9,7 @@ import numpy as np
 from gymnasium import spaces
 
 from markov_gym.history.variables import Variable
+from markov_gym.support.errors import InputError
 
 _ARRAY_SPACES = (spaces.Box, spaces.Discrete, spaces.MultiDiscrete, spaces.MultiBinary)
 
@@ -31,7 +32,7 @@ class Leaf:
             try:
                 value = value[key]
             except (KeyError, IndexError, TypeError):
-                raise ValueError(
+                raise InputError(
                     f"{self.name} is missing from the value {value!r}. "
                     "Make the values match their declared space."
                 ) from None
@@ -40,7 +41,7 @@ class Leaf:
     def to_rows(self, part: Any, n: int) -> np.ndarray:
         array = np.asarray(part, dtype=np.float64)
         if array.size != n * self.size:
-            raise ValueError(
+            raise InputError(
                 f"{self.name} has shape {array.shape}, which is not {n} value(s) of {self.space}. "
                 "Make the values match their declared space."
             )
@@ -49,7 +50,7 @@ class Leaf:
             # Gymnasium's own flatten would silently pick another category.
             valid = (rows >= 0) & (rows < self.counts) & (rows == np.floor(rows))
             if not valid.all():
-                raise ValueError(
+                raise InputError(
                     f"{self.name} is {(rows + self.starts)[~valid][0]:g}, which is outside "
                     f"{self.space}. Correct the value or declare a space that holds it."
                 )
@@ -78,7 +79,7 @@ def _leaves(space: spaces.Space, path: tuple[Any, ...], name: str) -> Iterator[L
     elif isinstance(space, _ARRAY_SPACES):
         yield Leaf(space, path, name)
     else:
-        raise ValueError(
+        raise InputError(
             f"The space of {name}, {space}, is not supported. Use Box, Discrete, MultiDiscrete, "
             "MultiBinary, or a Tuple or Dict of them; for example, convert it with "
             "gymnasium.wrappers.TransformObservation or TransformAction."
@@ -101,7 +102,7 @@ class SpaceCodec:
         self.leaves = list(_leaves(self.space, (), self.name))
         self.size = sum(leaf.size for leaf in self.leaves)
         if not self.size:
-            raise ValueError(
+            raise InputError(
                 f"The space of {self.name}, {self.space}, is empty. Give it at least one variable."
             )
 

@@ -10,6 +10,7 @@ from markov_gym.history.codec import Leaf
 from markov_gym.history.flat_stack import FlatStack
 from markov_gym.history.image_stack import ImageStack, is_image
 from markov_gym.history.variables import vector_size
+from markov_gym.support.errors import InputError
 
 ACTIONS_KEY, REWARDS_KEY = "past_actions", "past_rewards"
 
@@ -44,7 +45,7 @@ class DictStack:
         ]
         keys = [key for key, _ in columns + images]
         if repeated := [key for key in keys if keys.count(key) > 1]:
-            raise ValueError(
+            raise InputError(
                 f"output='dict' would hold two entries named {repeated[0]!r}. "
                 "Rename that key of the observation, or use output='flat'."
             )

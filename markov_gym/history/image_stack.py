@@ -6,6 +6,7 @@ import numpy as np
 from gymnasium import spaces
 
 from markov_gym.history.codec import Leaf
+from markov_gym.support.errors import InputError
 
 
 def is_image(leaf: Leaf) -> bool:
@@ -64,7 +65,7 @@ class ImageStack:
     def _frame(self, observation: Any) -> np.ndarray:
         frame = np.asarray(self._leaf.pick(observation), dtype=np.uint8)
         if frame.shape != self._leaf.shape:
-            raise ValueError(
+            raise InputError(
                 f"{self._leaf.name} has shape {frame.shape}, not {self._leaf.shape}. "
                 "Make the values match their declared space."
             )

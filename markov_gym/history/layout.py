@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium import spaces
 
 from markov_gym.history.variables import Variable, rows_to_vectors, vector_bounds, vector_size
+from markov_gym.support.errors import InputError
 
 PADDINGS = ("reset", "zero")
 
@@ -28,7 +29,7 @@ class WindowLayout:
 
     def __post_init__(self) -> None:
         if self.padding not in PADDINGS:
-            raise ValueError(f"padding must be one of {PADDINGS}, got {self.padding!r}.")
+            raise InputError(f"padding must be one of {PADDINGS}, got {self.padding!r}.")
 
     @cached_property
     def observation_size(self) -> int:
@@ -46,6 +47,14 @@ class WindowLayout:
     @cached_property
     def size(self) -> int:
         return (self.k - 1) * self.stride + self.observation_size
+
+    def entries(self) -> list[tuple[str, int]]:
+        """The window's parts in order: "observation", "action" or "reward", and its steps back."""
+        between = ["action"] * bool(self.action_variables) + ["reward"] * self.include_rewards
+        older = range(self.k - 1, 0, -1)
+        return [(part, lag) for lag in older for part in ("observation", *between)] + [
+            ("observation", 0)
+        ]
 
     def space(self) -> spaces.Box:
         """The Box that holds every window, padded ones included."""
@@ -85,7 +94,7 @@ class WindowLayout:
         steps[pad:-1, observed:acted] = self.action_vectors(actions[: n - 1])
         if self.include_rewards:
             if rewards is None:
-                raise ValueError("The data has no rewards to stack. Pass include_rewards=False.")
+                raise InputError("The data has no rewards to stack. Pass include_rewards=False.")
             steps[pad:-1, acted] = rewards[: n - 1]
         views = np.lib.stride_tricks.sliding_window_view(steps.ravel(), self.size)
         return views[:: self.stride][:n].copy()

@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium import spaces
 
 from markov_gym.history.variables import Variable
+from markov_gym.support.errors import InputError
 
 
 def variables_to_json(variables: tuple[Variable, ...]) -> list[dict[str, Any]]:
@@ -36,7 +37,7 @@ def space_to_json(space: spaces.Space | None) -> dict[str, Any] | None:
         case spaces.Dict():
             parts = [[key, space_to_json(part)] for key, part in space.spaces.items()]
             return {"type": "Dict", "parts": parts}
-    raise ValueError(f"Cannot save the space {space}. Convert it to a Box first.")
+    raise InputError(f"Cannot save the space {space}. Convert it to a Box first.")
 
 
 def space_from_json(entry: dict[str, Any] | None) -> spaces.Space | None:
@@ -59,4 +60,4 @@ def _build_space(entry: dict[str, Any]) -> spaces.Space:
             return spaces.Tuple([_build_space(part) for part in entry["parts"]])
         case "Dict":
             return spaces.Dict([(key, _build_space(part)) for key, part in entry["parts"]])
-    raise ValueError(f"Unknown space type {entry['type']!r}. Upgrade markov_gym to read it.")
+    raise InputError(f"Unknown space type {entry['type']!r}. Upgrade markov_gym to read it.")

@@ -4,10 +4,11 @@ from typing import Any, Protocol
 
 from gymnasium import spaces
 
-from markov_gym.history.arguments import whole_number
 from markov_gym.history.codec import SpaceCodec
 from markov_gym.history.dict_stack import DictStack
 from markov_gym.history.flat_stack import FlatStack
+from markov_gym.support.arguments import whole_number
+from markov_gym.support.errors import InputError, InputTypeError
 
 OUTPUTS = ("flat", "dict")
 
@@ -42,10 +43,10 @@ def make_stack(
     output: str = "flat",
 ) -> Stack:
     if output not in OUTPUTS:
-        raise ValueError(f"output must be one of {OUTPUTS}, got {output!r}.")
+        raise InputError(f"output must be one of {OUTPUTS}, got {output!r}.")
     for name, flag in (("include_actions", include_actions), ("include_rewards", include_rewards)):
         if flag not in (True, False):
-            raise TypeError(f"{name} must be True or False, got {flag!r}.")
+            raise InputTypeError(f"{name} must be True or False, got {flag!r}.")
     return (FlatStack if output == "flat" else DictStack)(
         whole_number(k, "k"),
         SpaceCodec(observation_space, "obs").leaves,

@@ -1,1 +1,1 @@
-"""The Markov tests, their learners, order selection and the result objects."""
+"""The Markov tests and order selection."""

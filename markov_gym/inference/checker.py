@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-from markov_gym.data.collector import collect
-from markov_gym.history.arguments import significance_level
 from markov_gym.inference.selection import markov_test
-from markov_gym.inference.verdict import test_text
+from markov_gym.rollouts.collector import collect
+from markov_gym.support.arguments import significance_level
+from markov_gym.verdict.text import test_text
 
 
 def check_markov(

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from markov_gym.inference import findings
-from markov_gym.inference.chunks import Threads
-from markov_gym.inference.confirmation import Confirmation, confirm
-from markov_gym.inference.doubts import doubts
-from markov_gym.inference.prepared import Prepared
-from markov_gym.inference.results import MarkovTestResult
-from markov_gym.inference.screen import Problem, Screen
+from markov_gym.inference.moments import findings
+from markov_gym.inference.moments.confirmation import Confirmation, confirm
+from markov_gym.inference.moments.doubts import doubts
+from markov_gym.inference.moments.prepared import Prepared
+from markov_gym.inference.moments.screen import Problem, Screen
+from markov_gym.learners.chunks import Threads
+from markov_gym.verdict.results import MarkovTestResult
 
 SUSPECT = np.log(0.1)
 DECISIVE = np.log(1e-4)

@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from markov_gym.data.trajectories import Trajectories
-from markov_gym.history.arguments import significance_level, whole_number
-from markov_gym.inference.results import MarkovTestResult, OrderSelection
 from markov_gym.inference.series import TooFewStepsError
 from markov_gym.inference.tester import OrderTester
-from markov_gym.inference.verdict import last_rejected
+from markov_gym.support.arguments import significance_level, whole_number
+from markov_gym.verdict.results import MarkovTestResult, OrderSelection
+from markov_gym.verdict.text import last_rejected
 
 
 def markov_test(

@@ -1,19 +1,21 @@
 """Episodes laid end to end: the preparation and the folds that both tests share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from markov_gym.data.trajectories import Trajectories
+from markov_gym.history.layout import WindowLayout
+from markov_gym.support.errors import InputError
 
 MIN_TRANSITIONS = 20
 
 Role = Literal["observation", "context", "action", "reward", "terminated"]
 
 
-class TooFewStepsError(ValueError):
+class TooFewStepsError(InputError):
     """The episodes are too few or too short for the order."""
 
 
@@ -49,11 +51,11 @@ class Series:
         self.context = tuple(dict.fromkeys([*data.context, *chosen_context]))
         signals = self._read(data)
         if include_rewards and not data.has_rewards:
-            raise ValueError("The data has no rewards to stack. Pass include_rewards=False.")
+            raise InputError("The data has no rewards to stack. Pass include_rewards=False.")
         testable = [s for s in signals if s.role in ("observation", "reward", "terminated")]
         chosen = _known_names(targets, [signal.name for signal in testable], "targets")
         if not (testable if chosen is None else chosen):
-            raise ValueError("There is no target to test. Name one, or use less as context.")
+            raise InputError("There is no target to test. Name one, or use less as context.")
 
         varying = [signal for signal in signals if _varies(signal.values)]
         self.targets = [s for s in testable if s in varying and (not chosen or s.name in chosen)]
@@ -64,6 +66,9 @@ class Series:
         stacked = ("observation", "context", "action", *["reward"] * include_rewards)
         self.stacked = [signal for signal in varying if signal.role in stacked]
         self.include_rewards = include_rewards
+        self._layout = WindowLayout(
+            1, data.observation_variables, data.action_variables, include_rewards
+        )
 
     def rows(self, order: int) -> np.ndarray:
         """The steps that have a full window of ``order`` and at least one step before it."""
@@ -78,12 +83,13 @@ class Series:
         return rows
 
     def window(self, order: int) -> list[tuple[Signal, int]]:
-        """Each variable and lag that a window of ``order`` holds, newest first."""
+        """Each variable and lag in the wrapper's window and the current action, newest first."""
+        held = {("action", 0), *replace(self._layout, k=order).entries()}
         return [
             (signal, lag)
             for lag in range(order)
             for signal in sorted(self.stacked, key=lambda signal: signal.role != "action")
-            if lag or signal.role != "reward"
+            if ("observation" if signal.role == "context" else signal.role, lag) in held
         ]
 
     def outcome(self, target: Signal, rows: np.ndarray) -> np.ndarray:
@@ -164,6 +170,6 @@ def _known_names(names: Sequence[str] | None, known: list[str], argument: str) -
     for name in [names] if isinstance(names, str) else names:
         matches = [k for k in known if k == name or k.startswith(f"{name}[")]
         if not matches:
-            raise ValueError(f"{argument} names {name!r}, which is not one of {known}. Use those.")
+            raise InputError(f"{argument} names {name!r}, which is not one of {known}. Use those.")
         found += matches
     return found

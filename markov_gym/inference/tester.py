@@ -8,13 +8,15 @@ import numpy as np
 
 from markov_gym.data.trajectories import Trajectories
 from markov_gym.data.validation import check_width
-from markov_gym.history.arguments import whole_number
-from markov_gym.inference.chunks import worker_threads
 from markov_gym.inference.default_test import default_test
-from markov_gym.inference.past import default_lookback
-from markov_gym.inference.prepared import Prepared
-from markov_gym.inference.results import DataSummary, MarkovTestResult
+from markov_gym.inference.moments.past import default_lookback
+from markov_gym.inference.moments.prepared import Prepared
 from markov_gym.inference.series import Series
+from markov_gym.learners.chunks import worker_threads
+from markov_gym.support.arguments import whole_number
+from markov_gym.support.errors import InputError, InputTypeError
+from markov_gym.verdict.records import DataSummary
+from markov_gym.verdict.results import MarkovTestResult
 
 METHODS = ("default", "forest")
 MIN_FOREST_STEPS = 250
@@ -40,7 +42,7 @@ class OrderTester:
         progress: bool,
     ) -> None:
         if not isinstance(data, Trajectories):
-            raise TypeError(
+            raise InputTypeError(
                 f"data must be Trajectories, got {type(data).__name__}. Make them with "
                 "mg.collect(env), mg.load(file) or mg.Trajectories.from_episodes(arrays)."
             )
@@ -71,7 +73,7 @@ class OrderTester:
 
     def test(self, order: int, at_least_back: int = 0) -> MarkovTestResult:
         if self._lookback is not None and self._lookback < max(order, at_least_back):
-            raise ValueError(
+            raise InputError(
                 f"lookback={self._lookback} does not reach past a window of order "
                 f"{max(order, at_least_back)}. Pass a lookback of at least that."
             )
@@ -86,11 +88,11 @@ class OrderTester:
             )
 
     def _forest_test(self, order: int) -> MarkovTestResult:
-        from markov_gym.inference import forest  # scikit-learn is slow to import
+        from markov_gym.inference.paper import forest  # scikit-learn is slow to import
 
         known = [option.name for option in fields(forest.ForestSettings)]
         if unknown := set(self._forest_options) - set(known):
-            raise ValueError(f"forest_options has no {sorted(unknown)}. Choose from {known}.")
+            raise InputError(f"forest_options has no {sorted(unknown)}. Choose from {known}.")
         reach = {} if self._lookback is None else {"max_gap": self._lookback - order}
         settings = forest.ForestSettings(**{**reach, **self._forest_options})
         rng = self._random(order)
@@ -113,16 +115,16 @@ class OrderTester:
 
 def _check_method(method: str, learner: Any, forest_options: Mapping[str, Any] | None) -> None:
     if method not in METHODS:
-        raise ValueError(f"method must be one of {METHODS}, got {method!r}.")
+        raise InputError(f"method must be one of {METHODS}, got {method!r}.")
     if forest_options and method != "forest":
-        raise ValueError("forest_options needs method='forest'. Pass both, or neither.")
+        raise InputError("forest_options needs method='forest'. Pass both, or neither.")
     if learner is None:
         return
     if method == "forest":
-        raise ValueError("method='forest' has its own learner. Leave out learner= or method=.")
+        raise InputError("method='forest' has its own learner. Leave out learner= or method=.")
     if isinstance(learner, type) or not all(
         hasattr(learner, a) for a in ("fit", "predict", "get_params")
     ):
-        raise TypeError(
+        raise InputTypeError(
             f"learner must be a scikit-learn regressor such as Ridge(), got {learner!r}."
         )

@@ -11,13 +11,13 @@ from gymnasium.vector.utils import batch_space, iterate
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.vec_env import VecNormalize
 
-from markov_gym.data.offers import observation_names
-from markov_gym.data.recorder import Recorder
-from markov_gym.data.runners import running, vec_env_step
 from markov_gym.data.trajectories import Trajectories
-from markov_gym.history.arguments import whole_number
-from markov_gym.inference.results import OrderSelection
 from markov_gym.inference.selection import select_order
+from markov_gym.rollouts.capabilities import observation_names
+from markov_gym.rollouts.recorder import Recorder
+from markov_gym.rollouts.runners import running, vec_env_step
+from markov_gym.support.arguments import whole_number
+from markov_gym.verdict.results import OrderSelection
 
 
 class MarkovCallback(BaseCallback):

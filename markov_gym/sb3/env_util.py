@@ -9,9 +9,10 @@ import gymnasium as gym
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
-from markov_gym.data.environments import make_env
-from markov_gym.history.arguments import whole_number
+from markov_gym.rollouts.environments import make_env
 from markov_gym.sb3.vec_history_stack import VecHistoryStack
+from markov_gym.support.arguments import whole_number
+from markov_gym.support.errors import InputTypeError
 from markov_gym.wrappers.auto_order import AutoOptions
 from markov_gym.wrappers.history_stack import HistoryStackWrapper
 
@@ -68,7 +69,7 @@ def _maker(env_id: str | Callable[..., gym.Env]) -> Callable[..., gym.Env]:
         return partial(make_env, env_id)
     if callable(env_id):
         return env_id
-    raise TypeError(
+    raise InputTypeError(
         f"env_id must be an id or a function that makes an environment, got {env_id!r}. "
         "To stack a VecEnv that you already have, use VecHistoryStack."
     )

@@ -11,7 +11,8 @@ from gymnasium import spaces
 from stable_baselines3.common.buffers import ReplayBuffer
 
 from markov_gym.data.trajectories import Trajectories
-from markov_gym.history.arguments import whole_number
+from markov_gym.support.arguments import whole_number
+from markov_gym.support.errors import InputError, InputTypeError
 
 NO_TIMEOUTS_NOTE = (
     "The buffer does not record time limits, so every finished episode counts as terminated. If "
@@ -45,7 +46,7 @@ def from_replay_buffer(
     """
     buffer = getattr(buffer, "replay_buffer", buffer)
     if not isinstance(buffer, ReplayBuffer):
-        raise TypeError(
+        raise InputTypeError(
             f"Expected a ReplayBuffer or an off-policy model, got {type(buffer).__name__}. For PPO "
             "or A2C, use MarkovCallback during training, or collect(env, policy=model) after it."
         )
@@ -53,7 +54,7 @@ def from_replay_buffer(
         max_episode_steps = whole_number(max_episode_steps, "max_episode_steps")
     runs = list(_runs(buffer))
     if not runs:
-        raise ValueError("The replay buffer is empty. Train for some steps first.")
+        raise InputError("The replay buffer is empty. Train for some steps first.")
     terminated = [_terminated(buffer, run, max_episode_steps) for run in runs]
     guessed = any(terminated) and not _records_timeouts(buffer) and max_episode_steps is None
     if guessed:
@@ -131,7 +132,7 @@ def _actions(buffer: ReplayBuffer, run: _Run, rescale: bool) -> np.ndarray:
     if not (rescale and isinstance(space, spaces.Box)):
         return actions
     if np.abs(actions).max() > 1 + 1e-6 or not space.is_bounded():
-        raise ValueError(
+        raise InputError(
             "The buffer's actions are not scaled to [-1, 1] as a model would store them. "
             "Pass rescale_actions=False."
         )

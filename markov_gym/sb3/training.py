@@ -10,8 +10,9 @@ import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecNormalize
 
-from markov_gym.data.global_seeds import global_seeds
-from markov_gym.history.arguments import whole_number
+from markov_gym.support.arguments import whole_number
+from markov_gym.support.errors import InputError, InputTypeError
+from markov_gym.support.global_seeds import global_seeds
 
 
 def find_algorithm(name: str) -> type[BaseAlgorithm]:
@@ -22,7 +23,7 @@ def find_algorithm(name: str) -> type[BaseAlgorithm]:
                 if isinstance(value, type) and issubclass(value, BaseAlgorithm):
                     algorithms[key.lower()] = value
     if name not in algorithms:
-        raise ValueError(f"Unknown agent {name!r}. Choose fqi, {', '.join(sorted(algorithms))}.")
+        raise InputError(f"Unknown agent {name!r}. Choose fqi, {', '.join(sorted(algorithms))}.")
     return algorithms[name]
 
 
@@ -45,7 +46,7 @@ def trained(
     options = {"policy": next(iter(algorithm.policy_aliases)), "device": "cpu", **options}
     n_envs = whole_number(options.pop("n_envs", 1), "n_envs")
     if (normalize := options.pop("normalize", False)) not in (True, False):
-        raise TypeError(f"normalize must be True or False, got {normalize!r}.")
+        raise InputTypeError(f"normalize must be True or False, got {normalize!r}.")
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
@@ -56,7 +57,7 @@ def trained(
             try:
                 model = algorithm(env=env, seed=seed, **options)
             except (AssertionError, TypeError) as error:
-                raise ValueError(
+                raise InputError(
                     f"{algorithm.__name__} cannot run here: {error}. "
                     "Choose another agent, or correct its options."
                 ) from error

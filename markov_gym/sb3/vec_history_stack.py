@@ -11,6 +11,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from markov_gym.history.autoreset import final_observations_copied
 from markov_gym.history.batches import to_batch
 from markov_gym.history.stack import make_stack
+from markov_gym.support.errors import InputTypeError
 from markov_gym.wrappers.auto_order import AutoOptions, resolve_order
 
 
@@ -33,7 +34,7 @@ class VecHistoryStack(VecEnvWrapper):
         **auto: Unpack[AutoOptions],
     ) -> None:
         if not isinstance(venv, VecEnv):
-            raise TypeError(
+            raise InputTypeError(
                 f"venv must be a Stable-Baselines3 VecEnv, got {type(venv).__name__}. For a "
                 "Gymnasium environment, use HistoryStackWrapper or VectorHistoryStackWrapper."
             )

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any, TypedDict
 import gymnasium as gym
 from gymnasium.vector import VectorEnv
 
-from markov_gym.history.arguments import whole_number
 from markov_gym.history.stack import make_stack
+from markov_gym.support.arguments import whole_number
+from markov_gym.support.errors import InputError, InputTypeError
 
 if TYPE_CHECKING:
-    from markov_gym.inference.results import OrderSelection
+    from markov_gym.verdict.results import OrderSelection
 
 
 class AutoOptions(TypedDict, total=False):
@@ -50,7 +51,7 @@ def resolve_order(
     if not isinstance(k, str):
         return whole_number(k, "k"), None
     if k != "auto":
-        raise ValueError(f"k must be a whole number of at least 1 or 'auto', got {k!r}.")
+        raise InputError(f"k must be a whole number of at least 1 or 'auto', got {k!r}.")
     # Refuse a bad space or option before the long work.
     make_stack(
         getattr(env, "single_observation_space", env.observation_space),
@@ -71,15 +72,15 @@ def resolve_order(
 def check_options(options: AutoOptions, *other_names: str) -> None:
     if unknown := sorted(set(options) - AutoOptions.__optional_keys__):
         known = ", ".join([*other_names, *sorted(AutoOptions.__optional_keys__)])
-        raise TypeError(f"Unknown option {unknown[0]!r}. The options are {known}.")
+        raise InputTypeError(f"Unknown option {unknown[0]!r}. The options are {known}.")
 
 
 def collect_and_choose(
     env: Any, options: AutoOptions, include_rewards: bool = False
 ) -> "tuple[int, OrderSelection]":
     # Imported here, so that a worker with an integer k never loads the numerical libraries.
-    from markov_gym.data.collector import collect
     from markov_gym.inference.selection import choose_order
+    from markov_gym.rollouts.collector import collect
 
     given: dict[str, Any] = dict(options)
     with _own_randomness_kept(env):

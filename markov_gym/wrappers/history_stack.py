@@ -6,6 +6,7 @@ import gymnasium as gym
 from gymnasium.utils import RecordConstructorArgs
 
 from markov_gym.history.stack import make_stack
+from markov_gym.support.errors import InputError, InputTypeError
 from markov_gym.wrappers.auto_order import AutoOptions, resolve_order
 
 
@@ -50,7 +51,7 @@ class HistoryStackWrapper(gym.Wrapper, RecordConstructorArgs):
         **auto: Unpack[AutoOptions],
     ) -> None:
         if not isinstance(env, gym.Env):
-            raise TypeError(
+            raise InputTypeError(
                 f"env must be a gymnasium.Env, got {type(env).__name__}. For an id, call "
                 "gymnasium.make first; for a VectorEnv, use VectorHistoryStackWrapper; for a "
                 "Stable-Baselines3 VecEnv, use markov_gym.sb3.VecHistoryStack."
@@ -89,7 +90,7 @@ class HistoryStackWrapper(gym.Wrapper, RecordConstructorArgs):
 def _refuse_hidden_resets(layer: gym.Env) -> None:
     while isinstance(layer, gym.Wrapper):
         if isinstance(layer, gym.wrappers.Autoreset):
-            raise ValueError(
+            raise InputError(
                 "env resets itself through Autoreset, so a window would span two episodes. "
                 "Put Autoreset outside HistoryStackWrapper."
             )

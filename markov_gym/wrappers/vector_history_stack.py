@@ -12,6 +12,7 @@ from gymnasium.vector.utils import batch_space, iterate
 from markov_gym.history.autoreset import autoreset_mode, final_observations_copied
 from markov_gym.history.batches import to_batch
 from markov_gym.history.stack import make_stack
+from markov_gym.support.errors import InputTypeError
 from markov_gym.wrappers.auto_order import AutoOptions, resolve_order
 
 
@@ -37,7 +38,7 @@ class VectorHistoryStackWrapper(VectorWrapper):
         **auto: Unpack[AutoOptions],
     ) -> None:
         if not isinstance(env, VectorEnv):
-            raise TypeError(
+            raise InputTypeError(
                 f"env must be a gymnasium VectorEnv, got {type(env).__name__}. For one "
                 "environment, use HistoryStackWrapper; for a Stable-Baselines3 VecEnv, use "
                 "markov_gym.sb3.VecHistoryStack."

@@ -3,8 +3,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from markov_gym.agents import comparison
 from markov_gym.cli import main
+from markov_gym.experiments import comparison
 
 COMMAND = [
     *("compare", "markov_gym/Tiger-v0", "--agent", "a2c", "--orders", "1,2", "--seeds", "2"),

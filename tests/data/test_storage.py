@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_equal
 
 import markov_gym as mg
-from markov_gym.data.atomic import atomic_write
+from markov_gym.support.atomic import atomic_write
 
 # Written by release 0.1.0 from sample(). Never write it again: add a file for each new version.
 VERSION_1 = Path(__file__).parent / "fixtures" / "trajectories_v1.npz"

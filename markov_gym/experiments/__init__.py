@@ -1,0 +1,1 @@
+"""Comparisons of agents across windows, and the runner of their jobs."""

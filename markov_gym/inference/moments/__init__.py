@@ -1,0 +1,1 @@
+"""Evidence from products of forward and backward residuals."""

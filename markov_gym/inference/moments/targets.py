@@ -1,0 +1,59 @@
+"""What the window should predict: the next observation, the reward and termination."""
+
+import numpy as np
+
+from markov_gym.inference.columns import indicators, standardized
+from markov_gym.inference.moments.prepared import MAX_TESTED_CATEGORIES
+from markov_gym.inference.series import Series, Signal
+
+
+class Targets:
+    """One or more unit-variance columns for each target that varies on the tested rows.
+
+    Attributes:
+        values: A row for each tested step. A numeric observation appears as its one-step change.
+        known: False where the outcome was not recorded; ``values`` is zero there.
+        signals: The targets.
+        owner: For each column, the position of its target in ``signals``.
+        graded: For each column, whether it takes more than two values.
+    """
+
+    def __init__(self, series: Series, rows: np.ndarray, rng: np.random.Generator) -> None:
+        self.signals: list[Signal] = []
+        columns, known, owner, graded = [], [], [], []
+        for signal in series.targets:
+            outcome = series.outcome(signal, rows)
+            recorded = ~np.isnan(outcome)
+            if not recorded.any():
+                continue
+            forms = [
+                form
+                for form in _forms(signal, outcome, signal.values[rows], rng)
+                if np.ptp(form[recorded]) > 1e-6 * np.abs(form[recorded]).max()
+            ]
+            for form in forms:
+                columns.append(standardized(np.where(recorded, form, np.nan)))
+                known.append(recorded)
+                owner.append(len(self.signals))
+                seen = form[recorded]
+                graded.append(bool(((seen > seen.min()) & (seen < seen.max())).any()))
+            self.signals += [signal] * bool(forms)
+        self.values = np.column_stack(columns) if columns else np.empty((len(rows), 0), np.float32)
+        self.known = np.column_stack(known) if known else np.empty((len(rows), 0), bool)
+        self.owner, self.graded = np.array(owner, dtype=np.intp), np.array(graded, dtype=bool)
+
+    def per_target(self, values: np.ndarray) -> np.ndarray:
+        """Average the last axis over the columns of each target."""
+        membership = self.owner[:, None] == np.arange(len(self.signals))
+        return values @ (membership / membership.sum(axis=0))
+
+
+def _forms(
+    signal: Signal, outcome: np.ndarray, current: np.ndarray, rng: np.random.Generator
+) -> list[np.ndarray]:
+    if not signal.categorical:
+        return [outcome - current if signal.role == "observation" else outcome]
+    forms = list(indicators(outcome, MAX_TESTED_CATEGORIES, rng).T.astype(np.float64))
+    if len(forms) > 4:  # with many states, a shared effect shows best in the direction of the move
+        forms += [1.0 * (outcome > current), 1.0 * (outcome < current)]
+    return forms

@@ -1,0 +1,1 @@
+"""Regressions, each written once."""

@@ -1,0 +1,89 @@
+"""Bytes to text."""
+
+import codecs
+import io
+import re
+
+from charset_normalizer import from_bytes
+
+from markov_gym.logs.tables.options import counted, option
+from markov_gym.support.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
+    """The text in UTF-8 with no byte-order mark, and a note if its encoding was a guess."""
+    notes = []
+    if encoding is None and not (encoding := _evident_encoding(content)):
+        if mended := _mended_utf8(content):
+            return mended, ["A few bytes are not UTF-8 like the rest, and were read as Latin-1."]
+        encoding = _likely_code_page(content)
+        notes.append(
+            f"The file is not UTF-8, and was read as {encoding}. If names look wrong, pass "
+            f"{option('encoding')}."
+        )
+    try:
+        if encoding != "ascii" or not content.isascii():
+            content = content.decode(encoding).replace("\ufeff", "").encode()
+    except (LookupError, UnicodeError) as error:
+        raise InputError(
+            f"It cannot be decoded as {encoding} ({error}). Pass {option('encoding')}."
+        ) from error
+    content = content.rstrip(b"\0\x1a")
+    if b"\0" in content and not notes and not re.search(rb"[\1-\6\x0e-\x19]", content[:100_000]):
+        # Fixed-width exports pad with them, and a logger that loses power leaves a run.
+        notes.append(f"Ignored {counted(content.count(0), 'NUL character')}.")
+        content = content.replace(b"\0", b"")
+    if b"\0" in content[:100_000]:
+        raise InputError(
+            "It is neither text nor a format that markov_gym reads (Parquet, Arrow, Excel, NPZ, "
+            "NPY, HDF5). Save it as one of those or as CSV, or load it into a DataFrame."
+        )
+    return content, notes
+
+
+def lines_of(content: bytes) -> io.TextIOWrapper:
+    """The lines, whatever ends them, decoded as they are needed."""
+    return io.TextIOWrapper(io.BytesIO(content), encoding="utf-8")
+
+
+def _evident_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    even, odd = content[0:400:2], content[1:400:2]
+    for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if high.count(0) > 0.8 * len(high) and not low.count(0):
+            return encoding
+    if content.isascii():
+        return "ascii"
+    try:
+        content.decode()
+    except UnicodeDecodeError:
+        return None
+    return "utf-8"
+
+
+def _mended_utf8(content: bytes) -> bytes | None:
+    """UTF-8 into which another program wrote a few bytes; None if it is not mostly UTF-8."""
+    text = content.decode("utf-8-sig", "surrogateescape")
+    stray = re.compile("[\udc80-\udcff]")
+    n_stray = len(stray.findall(text))
+    if len(re.findall(r"[^\0-\x7f]", text)) - n_stray <= 2 * n_stray:
+        return None
+    return stray.sub(lambda byte: chr(ord(byte[0]) - 0xDC00), text).encode()
+
+
+def _likely_code_page(content: bytes) -> str:
+    """Western text has lone accents, too few for a detector; other scripts have runs of them."""
+    lines = [line for line in content[:1_000_000].splitlines() if not line.isascii()]
+    sample = b"\n".join(lines[:200])
+    if re.search(rb"[\x80-\xff]{3}", sample) and (best := from_bytes(sample).best()):
+        return best.encoding
+    return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", content) else "cp1252"

@@ -1,0 +1,43 @@
+"""CSV, TSV and space-separated text."""
+
+import re
+from itertools import islice
+
+from markov_gym.logs.formats import separators
+from markov_gym.logs.formats.decoding import lines_of
+from markov_gym.logs.formats.grid import SAMPLE_ROWS, grid_table
+from markov_gym.logs.tables.limits import check_size
+from markov_gym.logs.tables.options import Options
+from markov_gym.logs.tables.table import Table
+from markov_gym.support.errors import InputError
+
+_SAMPLE_BYTES = 1_000_000
+
+
+def read_delimited(content: bytes, options: Options) -> Table:
+    """``content`` is UTF-8."""
+    check_size(n_rows=content.count(b"\n"))
+    sample = list(islice(lines_of(content), SAMPLE_ROWS))
+    size = 0
+    sample = [line for line in sample if (size := size + len(line)) < _SAMPLE_BYTES] or sample[:1]
+    if options.separator is not None:
+        separator = separators.named_separator(options.separator)
+    elif sample and (declared := re.fullmatch(r'"?sep=(.)"?\n', sample[0])):
+        separator = declared[1]
+    else:
+        separator = separators.find_separator(sample)
+    rejoin = separators.has_unquoted_arrays(sample, separator)
+    rows = separators.split(lines_of(content), separator, rejoin=rejoin)
+    table = grid_table(rows, options, "spaced" if separator[0] == " " else "separated")
+    _check_quotes(table, content)
+    return table
+
+
+def _check_quotes(table: Table, content: bytes) -> None:
+    """An unclosed quotation mark swallows the lines that follow it into one cell."""
+    if content.count(b'"') % 2 == 0 or table.row_numbers is None or not len(table):
+        return
+    last = table.row_numbers[-1]
+    for number, line in enumerate(lines_of(content), 1):
+        if number >= last and re.search(r'(^|[,;|\t]) *"[^"]*\n', line):
+            raise InputError(f"Line {number} opens a quotation mark that never closes. Remove it.")

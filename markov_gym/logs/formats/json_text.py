@@ -1,0 +1,63 @@
+"""JSON Lines, and JSON documents."""
+
+import json
+import re
+from typing import Any
+
+import numpy as np
+
+from markov_gym.logs.formats.nested import nested_table
+from markov_gym.logs.tables.limits import check_size
+from markov_gym.logs.tables.options import Options
+from markov_gym.logs.tables.table import Table
+from markov_gym.support.errors import InputError
+
+# Between values: white space, commas, comments, record separators and a chat's code fence.
+_BETWEEN = re.compile(r"(?:[\s,\x1e]+|(?:#|//|```)[^\r\n]*)*")
+
+
+def looks_like_json(content: bytes) -> bool:
+    """A CSV may start with a bracket too, but then its first line is not one JSON value."""
+    text = content[:100_000].decode(errors="ignore")
+    text = text[_skip(text, 0) :]
+    if re.match(r'\{\s*["}]|\[\s*\{|\[\s*\[|\[\s*\n', text):
+        return not re.match(r"\[\[[^\n]*\d +[-\d]", text)
+    try:
+        return isinstance(json.loads(text.partition("\n")[0]), list)
+    except ValueError:
+        return False
+
+
+def read_json(content: bytes, options: Options) -> Table:
+    """``content`` is UTF-8, and holds one value or many."""
+    text = content.decode()
+    decoder, values, notes = json.JSONDecoder(), list[Any](), []
+    lines, line, previous, position = [], 1, 0, _skip(text, 0)
+    if text.startswith("{", position):
+        check_size(n_rows=text.count("\n{"))
+    while position < len(text):
+        line += text.count("\n", previous, position)
+        try:
+            value, end = decoder.raw_decode(text, position)
+        except json.JSONDecodeError as error:
+            if len(values) < 2 or "\n" in text[position:].strip():
+                raise InputError(
+                    f"Line {error.lineno}, column {error.colno} is not valid JSON ({error.msg}). "
+                    "Correct or remove it."
+                ) from error
+            notes.append(f"Set aside line {line}, the last, which is cut short or is not JSON.")
+            break
+        values.append(value)
+        lines.append(line)
+        previous, position = position, _skip(text, end)
+    del text
+    table = nested_table(values[0] if len(values) == 1 else values, options)
+    if len(table) == len(lines) and table.parts is None:
+        table.row_word, table.row_numbers = "line", np.array(lines)
+    table.notes += notes
+    return table
+
+
+def _skip(text: str, position: int) -> int:
+    between = _BETWEEN.match(text, position)
+    return between.end() if between else position

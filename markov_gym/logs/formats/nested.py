@@ -1,0 +1,177 @@
+"""Find the steps in nested lists and dicts, as JSON, HDF5 and NPZ files hold them."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from markov_gym.logs.formats.named_arrays import arrays_table, flattened, shape_of
+from markov_gym.logs.tables import names
+from markov_gym.logs.tables.limits import check_size
+from markov_gym.logs.tables.options import Options, listed
+from markov_gym.logs.tables.table import Table, distinct_names, object_array, stacked
+from markov_gym.support.errors import InputError
+
+_EPISODES = "the episodes stored in the file"
+
+
+def nested_table(node: Any, options: Options) -> Table:
+    if isinstance(node, Mapping):
+        return _mapping_table(node, options)
+    if not shape_of(node) or not len(node):
+        raise InputError("It holds no list of steps. Save one record, or one row, for each step.")
+    first = node[0]
+    if _are_records(first) or (isinstance(first, Mapping) and is_episode(first)):
+        episodes = [nested_table(episode, options) for episode in node if len(episode)]
+        return stacked(episodes, _EPISODES)
+    if isinstance(first, Mapping):
+        return Table(record_columns(node), row_word="record", row_numbers=np.arange(len(node)) + 1)
+    if len(node) > 1 and _are_texts(first) and not _are_texts(node[1]):
+        return _rows_table(first, node[1:])
+    if isinstance(first, list) and len(shape_of(first)) > 1:
+        return stacked([nested_table(episode, options) for episode in node], _EPISODES)
+    if isinstance(first, list):
+        table = _rows_table([f"column_{i + 1}" for i in range(len(first))], node)
+        table.has_header = False
+        return table
+    return arrays_table({"observations": node}, options)
+
+
+def is_episode(record: Mapping[Any, Any]) -> bool:
+    """Whether a record holds many steps. A step's own arrays have unrelated lengths."""
+    entries = flattened(record)
+    shapes = {names.plain(key): shape_of(value) for key, value in entries.items()}
+    if not shapes.keys() & (names.REWARD | names.ACTION) and any(
+        _are_records(value) and not _is_family(key) for key, value in entries.items()
+    ):
+        return True
+    observed = [s for k, v in entries.items() if _is_family(k) and (s := shape_of(v))]
+    rewards = [shape for name, shape in shapes.items() if name in names.REWARD]
+    actions = [shape for name, shape in shapes.items() if name in names.ACTION]
+    if rewards:
+        lengths = {shape[0] for shape in observed or shapes.values() if shape}
+        is_plural = bool({"rewards", "rews"} & shapes.keys())
+        return (
+            bool(rewards[0])
+            and (rewards[0][0] > 1 or is_plural)
+            and bool(lengths & {rewards[0][0], rewards[0][0] + 1})
+        )
+    is_plural = bool({"observations", "states", "acts"} & shapes.keys())
+    if not observed or not (is_plural or len(observed[0]) > 1):
+        return False
+    if actions:
+        return bool(actions[0]) and observed[0][0] - actions[0][0] in (0, 1)
+    return is_plural and len(observed[0]) > 1
+
+
+def _is_family(name: str) -> bool:
+    return names.in_family(name, names.OBSERVATION)
+
+
+def _are_texts(value: Any) -> bool:
+    return isinstance(value, list) and {*map(type, value)} == {str}
+
+
+def _are_records(value: Any) -> bool:
+    is_list = isinstance(value, list) or (isinstance(value, np.ndarray) and value.ndim == 1)
+    return is_list and len(value) > 0 and isinstance(value[0], Mapping)
+
+
+def record_columns(records: Sequence[Any]) -> dict[str, np.ndarray]:
+    """A column for each key, with ``a.b`` for nested ones, and None where a record lacks it."""
+    for number, record in enumerate(records, 1):
+        if not isinstance(record, dict | Mapping):
+            raise InputError(f"Record {number} is not an object like the first. Correct it.")
+    keys = dict.fromkeys(key for record in records for key in record)
+    check_size(len(records), len(keys))
+    columns: dict[str, np.ndarray] = {}
+    for name, key in zip(distinct_names(keys), keys, strict=True):
+        cells = [record.get(key) for record in records]
+        if dict in set(map(type, cells)):
+            inner = record_columns([cell if isinstance(cell, dict) else {} for cell in cells])
+            columns.update((f"{name}.{part}", values) for part, values in inner.items())
+        else:
+            columns[name] = object_array(cells)
+    return columns
+
+
+def _rows_table(header: Sequence[Any], rows: Sequence[Any]) -> Table:
+    for number, row in enumerate(rows, 1):
+        if not isinstance(row, list) or len(row) != len(header):
+            raise InputError(f"Row {number} does not hold {len(header)} values. Correct it.")
+    check_size(len(rows), len(header))
+    columns = map(object_array, zip(*rows, strict=True))
+    return Table(dict(zip(distinct_names(header), columns, strict=False)))
+
+
+def _mapping_table(node: Mapping[Any, Any], options: Options) -> Table:
+    if isinstance(node.get("columns"), list) and isinstance(node.get("data"), list):
+        return _rows_table(node["columns"], node["data"])  # pandas' orient="split"
+    if node.keys() == {"schema", "data"}:  # orient="table"
+        return nested_table(node["data"], options)
+    children = [node[key] for key in sorted(node, key=lambda key: names.natural_key(str(key)))]
+    if children and all(isinstance(child, Mapping) and child for child in children):
+        if all(str(key).isdigit() for child in children for key in child):  # orient="columns"
+            index = {key: None for child in children for key in child}
+            rows = [{"index": i} | {name: node[name].get(i) for name in node} for i in index]
+            return Table(record_columns(rows))
+        if _are_like_steps(children):  # orient="index"
+            return Table(record_columns([{"index": key, **node[key]} for key in node]))
+    if numbered := _numbered_episodes(node):
+        return stacked([nested_table(episode, options) for episode in numbered], _EPISODES)
+    episodes = {k: v for k, v in node.items() if _are_records(v) or _holds_episodes(v)}
+    if not episodes or any(_is_family(str(key)) for key in node):
+        return arrays_table(node, options)
+    if len({"".join(w for w in names.words(str(key)) if w.isalpha()) for key in episodes}) > 1:
+        forms = {frozenset(v[0] if _are_records(v) else v) for v in episodes.values()}
+        if len(forms) > 1:
+            raise InputError(
+                f"It holds different tables under {listed(episodes)}. Save the one to test alone."
+            )
+    order = sorted(episodes, key=lambda key: names.natural_key(str(key)))
+    return stacked([nested_table(episodes[key], options) for key in order], _EPISODES)
+
+
+def _numbered_episodes(node: Mapping[Any, Any]) -> list[dict[str, Any]]:
+    """Arrays called ``episode_3`` or ``ep3/obs``; or ``obs_3``, if that cannot be a variable."""
+    episodes: dict[int, dict[str, Any]] = defaultdict(dict)
+    is_plain = False
+    for key, value in node.items():
+        found = re.fullmatch(r"(\D*?)[\W_]*(\d+)[\W_]*(.*)", str(key))
+        if not found and not shape_of(value):
+            continue  # a version or a seed
+        if not found or isinstance(value, Mapping) or _are_records(value):
+            return []
+        stem, number, rest = found.groups()
+        is_called_episode = names.plain(stem) in names.EPISODE
+        is_plain |= is_called_episode
+        name = rest if is_called_episode or stem == "arr" else f"{stem}_{rest}".strip("_")
+        episodes[int(number)][name or "observations"] = value
+    forms = {
+        frozenset((name, shape_of(value)[1:]) for name, value in episode.items())
+        for episode in episodes.values()
+    }
+    if len(episodes) < 2 or len(forms) > 1:
+        return []
+    lengths = [max((*shape_of(value), 0)[0] for value in e.values()) for e in episodes.values()]
+    each_has_reward = any(names.plain(name) in names.REWARD for name, _ in forms.pop())
+    if is_plain or each_has_reward or np.ptp(lengths) > 1:
+        return [episodes[number] for number in sorted(episodes)]
+    return []
+
+
+def _are_like_steps(records: Sequence[Mapping[Any, Any]]) -> bool:
+    first = records[0]
+    is_short = all((shape_of(value) or (0,))[0] <= 10 for value in flattened(first).values())
+    alike = len(records) > 1 and all(record.keys() == first.keys() for record in records)
+    return alike and is_short and not is_episode(first)
+
+
+def _holds_episodes(value: Any) -> bool:
+    if not isinstance(value, Mapping):
+        return False
+    return is_episode(value) or any(
+        _are_records(child) or _holds_episodes(child) for child in value.values()
+    )

@@ -1,0 +1,120 @@
+"""A model of the next observation, learned from the logs."""
+
+import numpy as np
+from scipy.stats import rankdata
+from sklearn.tree import DecisionTreeRegressor
+
+from markov_gym.history.variables import vector_bounds
+from markov_gym.offline.fitted.smooth import SmoothRegression
+from markov_gym.offline.fitted.transitions import Transitions
+
+MAX_LEVELS = 32
+WALL_STEPS = 10
+# In standard deviations beyond the logged range of an observation.
+FURTHEST_REACH = 4.0
+
+
+def continuous_columns(steps: Transitions) -> np.ndarray:
+    """Which columns of an observation vary smoothly, whatever their declared space.
+
+    The others take few values, or mostly one, as the size of a meal does.
+    """
+    newest = steps.windows[steps.current, -steps.layout.observation_size :]
+    few = max(min(MAX_LEVELS, len(steps) // 10), 2)
+    counts = (np.unique(column, return_counts=True)[1] for column in newest.T)
+    return np.array([len(count) > few and 2 * count.max() < len(steps) for count in counts])
+
+
+class _Spread:
+    """How large errors are at each input, relative to their usual size; 1 unless that is clear."""
+
+    def __init__(self, inputs: np.ndarray, errors: np.ndarray, random: np.random.Generator) -> None:
+        sizes = np.abs(errors) / (np.abs(errors).mean(axis=0) + 1e-30)
+        self._sizes = SmoothRegression(inputs, np.minimum(sizes, 4), random)
+        fitted = self._sizes.predict(inputs)
+        self._uneven = fitted.var(axis=0) > 0.02 * np.minimum(sizes, 4).var(axis=0)
+
+    def __call__(self, inputs: np.ndarray) -> np.ndarray:
+        if not self._uneven.any():
+            return np.ones(len(self._uneven))
+        return np.where(self._uneven, np.clip(self._sizes.predict(inputs), 0.3, 3), 1)
+
+
+class Dynamics:
+    """Draws next observations: a smooth mean, plus the rescaled error of a similar logged step.
+
+    That step, the donor, also gives the variables that are not continuous. Steps are similar when
+    they share a leaf of a tree that splits only on clear evidence, so noise that is alike
+    everywhere is drawn from the whole log.
+    """
+
+    def __init__(self, steps: Transitions, rows: np.ndarray, random: np.random.Generator) -> None:
+        self.continuous = continuous_columns(steps)
+        inputs = steps.inputs(rows)
+        following = steps.windows[steps.following[rows], -steps.layout.observation_size :]
+        self._discrete = following[:, ~self.continuous].astype(np.float64)
+        numbers = following[:, self.continuous].astype(np.float64)
+        known = np.hstack([inputs, self._discrete])
+        self._mean = SmoothRegression(known, numbers, random)
+        errors = numbers - self._mean.predict(known)
+        now = steps.windows[steps.current[rows], -steps.layout.observation_size :]
+        changes = numbers - now[:, self.continuous]
+        self.noisy = bool((errors.std(axis=0) > 0.2 * changes.std(axis=0)).any())
+        self._spread = _Spread(known, errors, random)
+        self._errors = errors / self._spread(known)
+        self._bounds = _bounds(steps, following)
+
+        self._tree = self._similarity_tree(inputs, numbers, int(random.integers(2**31)))
+        leaves = self._tree.apply(inputs)
+        self._donors = np.argsort(leaves, kind="stable")
+        self._leaf_sizes = np.bincount(leaves)
+        self._leaf_starts = np.cumsum(self._leaf_sizes) - self._leaf_sizes
+
+    def draw(self, inputs: np.ndarray, luck: np.ndarray) -> np.ndarray:
+        """The observation after each window and action. ``luck``, in [0, 1), picks the donor."""
+        leaves = self._tree.apply(inputs.astype(np.float32), check_input=False)
+        donors = self._donors[
+            self._leaf_starts[leaves] + (luck * self._leaf_sizes[leaves]).astype(int)
+        ]
+        drawn = np.empty((len(inputs), len(self.continuous)))
+        drawn[:, ~self.continuous] = discrete = self._discrete[donors]
+        known = np.hstack([inputs, discrete])
+        errors = self._spread(known) * self._errors[donors]
+        drawn[:, self.continuous] = self._mean.predict(known) + errors
+        return np.clip(drawn, *self._bounds)
+
+    def _similarity_tree(
+        self, inputs: np.ndarray, numbers: np.ndarray, seed: int
+    ) -> DecisionTreeRegressor:
+        # Coarse ranks: heavy tails and the tiny errors of a good fit must not pass for evidence.
+        grain = 0.25 * self._errors.std(axis=0) + 1e-3 * numbers.std(axis=0) + 1e-30
+        coarse = np.round(self._errors / grain)
+        ranked, indicators = [*coarse.T, *np.abs(coarse).T], []
+        for column in self._discrete.T:
+            levels = np.unique(column)
+            if len(levels) > MAX_LEVELS:
+                ranked.append(column)
+            else:
+                indicators += [2.0 * (column == level) for level in levels[1:]]
+        ranks = rankdata(ranked, axis=1) * np.sqrt(12) / len(inputs)
+        guide = np.vstack([ranks, *indicators]).T
+        # By chance a split gains about as much as the guide's total variance, and rarely 40 more.
+        evidence = (40 + 2 * guide.var(axis=0).sum()) / guide.size
+        # Discrete rules are often like XOR, where no single split helps: grow first, then prune.
+        pruning = "ccp_alpha" if indicators else "min_impurity_decrease"
+        tree = DecisionTreeRegressor(min_samples_leaf=5, random_state=seed, **{pruning: evidence})
+        return tree.fit(inputs, guide)
+
+
+def _bounds(steps: Transitions, logged: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Limits on a draw: the declared ones, walls where logged values pile up, and far outliers."""
+    low, high = logged.min(axis=0), logged.max(axis=0)
+    margin = FURTHEST_REACH * 1.01 * logged.std(axis=0)
+    floor, ceiling = (
+        np.count_nonzero(logged == edge, axis=0) >= WALL_STEPS for edge in (low, high)
+    )
+    declared_low, declared_high = vector_bounds(steps.layout.observation_variables)
+    return (
+        np.maximum(np.minimum(declared_low, low), low - margin * ~floor),
+        np.minimum(np.maximum(declared_high, high), high + margin * ~ceiling),
+    )

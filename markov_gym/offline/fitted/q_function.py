@@ -1,0 +1,73 @@
+"""The two forms of a fitted Q-function. Each maps windows to one value for every action."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from markov_gym.offline.fitted.forest import Forest
+from markov_gym.offline.fitted.projection import Projection
+
+_BATCH = 2_048
+
+
+@dataclass(frozen=True, eq=False)
+class ForestQ:
+    """The default learner's result.
+
+    Attributes:
+        forests: Their outputs, side by side, are the values of the actions that were ``tried``.
+        caution: How many standard deviations of the trees' disagreement to subtract.
+    """
+
+    projection: Projection
+    forests: tuple[Forest, ...]
+    tried: np.ndarray
+    caution: float = 0.0
+
+    def __call__(self, windows: np.ndarray) -> np.ndarray:
+        values = np.full((len(windows), len(self.tried)), -np.inf)
+        for start in range(0, len(windows), _BATCH):
+            features = self.projection.features(windows[start : start + _BATCH])
+            trees = np.concatenate([forest.tree_values(features) for forest in self.forests], 2)
+            doubt = self.caution * trees.std(axis=1) if self.caution else 0.0
+            values[start : start + _BATCH, self.tried] = trees.mean(axis=1) - doubt
+        return values
+
+
+@dataclass(frozen=True, eq=False)
+class RegressorQ:
+    """A user's regressor, fitted to windows with the action's vector appended."""
+
+    regressor: Any
+    action_vectors: np.ndarray
+    tried: np.ndarray
+
+    def __call__(self, windows: np.ndarray) -> np.ndarray:
+        values = np.full((len(windows), len(self.tried)), -np.inf)
+        vectors = self.action_vectors[self.tried]
+        for start in range(0, len(windows), 8 * _BATCH):
+            batch = windows[start : start + 8 * _BATCH]
+            inputs = np.hstack(
+                [np.repeat(batch, len(vectors), axis=0), np.tile(vectors, (len(batch), 1))],
+                dtype=np.float64,
+            )
+            predicted = self.regressor.predict(inputs)
+            values[start : start + len(batch), self.tried] = np.reshape(predicted, (len(batch), -1))
+        return values
+
+
+QFunction = ForestQ | RegressorQ
+
+
+def chosen_values(values: np.ndarray, actions: np.ndarray | None) -> np.ndarray:
+    """The value of each row's action, or of its best one.
+
+    An action that the logs never hold has no value of its own, and gets the worst of the others.
+    """
+    if actions is None:
+        return values.max(axis=1)
+    chosen = values[np.arange(len(values)), actions]
+    if (unknown := np.isneginf(chosen)).any():
+        chosen[unknown] = np.where(np.isneginf(values), np.inf, values)[unknown].min(axis=1)
+    return chosen

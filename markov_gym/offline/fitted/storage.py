@@ -1,0 +1,108 @@
+"""The saved form of an FQI agent."""
+
+import json
+import pickle
+from collections.abc import Mapping
+from dataclasses import fields
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from markov_gym.history.layout import WindowLayout
+from markov_gym.history.serialization import (
+    space_from_json,
+    space_to_json,
+    variables_from_json,
+    variables_to_json,
+)
+from markov_gym.offline.fitted.actions import ActionSet
+from markov_gym.offline.fitted.forest import Forest
+from markov_gym.offline.fitted.projection import Projection
+from markov_gym.offline.fitted.q_function import ForestQ, RegressorQ
+from markov_gym.support.archive import read_archive, write_archive
+from markov_gym.support.errors import InputError
+from markov_gym.support.json_values import to_json
+
+KIND, FORMAT_VERSION = "an FQI agent", 1
+_PLAIN_ATTRIBUTES = (
+    *("gamma", "seed", "use_model", "pessimism", "include_rewards", "tol", "max_iter", "progress"),
+    *("order_", "learner_", "n_steps_", "n_iter_", "converged_"),
+)
+
+
+def write(path: str | PathLike[str], agent: Mapping[str, Any]) -> None:
+    """Save the attributes of a fitted FQI."""
+    layout, actions, q = agent["_layout"], agent["_actions"], agent["_q"]
+    header = {name: agent[name] for name in _PLAIN_ATTRIBUTES} | {
+        "action_grid": np.asarray(agent["action_grid"]).tolist(),
+        "observation_variables": variables_to_json(layout.observation_variables),
+        "action_variables": variables_to_json(actions.variables),
+        "action_space": space_to_json(actions.space),
+        "action_levels": actions.levels,
+    }
+    arrays = {"tried": q.tried}
+    if isinstance(q, RegressorQ):
+        arrays["pickled_regressor"] = np.frombuffer(_pickled(q.regressor), np.uint8)
+    else:
+        header |= {"caution": q.caution, "n_forests": len(q.forests)}
+        arrays |= vars(q.projection)
+        for number, forest in enumerate(q.forests):
+            arrays |= {f"{name}_{number}": array for name, array in vars(forest).items()}
+    write_archive(path, KIND, FORMAT_VERSION, json.loads(to_json(header)), arrays)
+
+
+def read(path: str | PathLike[str], allow_pickle: bool) -> dict[str, Any]:
+    """The attributes of a saved FQI."""
+    header, arrays = read_archive(path, KIND, FORMAT_VERSION)
+    regressor = None
+    if "pickled_regressor" in arrays:
+        if not allow_pickle:
+            raise InputError(
+                f"{path} holds a pickled regressor, and unpickling can run any code. If you trust "
+                "the file, open it with FQI.load(path, allow_pickle=True)."
+            )
+        regressor = pickle.loads(arrays["pickled_regressor"].tobytes())
+    try:
+        variables = variables_from_json(header["action_variables"])
+        space = space_from_json(header["action_space"])
+        if space is None:
+            raise InputError("the action space is missing")
+        actions = ActionSet(variables, tuple(map(np.array, header["action_levels"])), space)
+        observed = variables_from_json(header["observation_variables"])
+        layout = WindowLayout(header["order_"], observed, variables, header["include_rewards"])
+        return {name: header[name] for name in (*_PLAIN_ATTRIBUTES, "action_grid")} | {
+            "order": layout.k,
+            "regressor": regressor,
+            "selection_": None,
+            "_layout": layout,
+            "_actions": actions,
+            "_q": _forest_q(header, arrays)
+            if regressor is None
+            else RegressorQ(regressor, layout.action_vectors(actions.rows), arrays["tried"]),
+        }
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path} is damaged ({error!r}). Save it again.") from error
+
+
+def _pickled(regressor: Any) -> bytes:
+    try:
+        return pickle.dumps(regressor)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise InputError(
+            f"Cannot save the agent, since its regressor does not pickle ({error}). Define its "
+            "classes and functions at the top level of a module."
+        ) from error
+
+
+def _forest_q(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> ForestQ:
+    forests = tuple(
+        Forest(*(arrays[f"{field.name}_{number}"] for field in fields(Forest)))
+        for number in range(header["n_forests"])
+    )
+    for forest in forests:
+        nodes = np.arange(len(forest.children))[:, None]
+        if ((forest.children >= 0) & (forest.children <= nodes)).any():
+            raise InputError("a tree has a loop")
+    projection = Projection(arrays["centre"], arrays["directions"])
+    return ForestQ(projection, forests, arrays["tried"], header["caution"])

@@ -1,0 +1,137 @@
+"""Fitted Q-iteration: learn a policy from logged episodes."""
+
+from collections.abc import Mapping
+from numbers import Real
+from os import PathLike
+from typing import Any, Literal
+
+import numpy as np
+
+from markov_gym.data.trajectories import Trajectories
+from markov_gym.history.layout import WindowLayout
+from markov_gym.offline.fitted import storage
+from markov_gym.offline.fitted.actions import ActionSet
+from markov_gym.offline.fitted.estimator import FittedQ
+from markov_gym.offline.fitted.inputs import as_windows
+from markov_gym.offline.fitted.transitions import Transitions
+from markov_gym.support.errors import InputError
+
+
+class FQI(FittedQ):
+    """A policy learned offline, from windows of ``order`` observations.
+
+    Values are carried through the end of an episode that was cut short, and not through a terminal
+    state. The policy never takes an action that is absent from the logs.
+
+    Args:
+        order: The window length, or ``"auto"`` to select it with the Markov test.
+        gamma: The discount. Rewards count for about ``1 / (1 - gamma)`` steps.
+        seed: One seed gives one policy.
+        regressor: Any scikit-learn regressor, to run the algorithm of Shi et al. (2020), appendix
+            B, with it. It is cloned, and gets each window with the action appended. The default
+            averages over trees with fixed splits, which converges.
+        use_model: With continuous observations, the default learner fits Q to steps drawn from a
+            one-step model of the logs. False makes it use the logged steps alone.
+        pessimism: How hard the default learner avoids what the logs do not cover; 0 is not at all.
+        action_grid: For continuous actions: a number of evenly spaced values over the logged
+            range, or a list of values. Each action variable gets the grid.
+        include_rewards: Windows hold past rewards too, as with the wrapper's option.
+        selection_options: Arguments of ``select_order``, for ``order="auto"``.
+        tol: Stop when the values are within this share of their largest from the fixed point.
+        max_iter: Warn and stop after this many backups.
+        progress: Show a progress bar on standard error when the work is long.
+
+    Attributes:
+        order_: The window length in use.
+        selection_: The result behind ``order="auto"``; otherwise None.
+        learner_: What Q was fitted to, or by: ``"model"``, ``"logs"`` or ``"regressor"``.
+        n_steps_: The logged steps that had a whole window and a known outcome.
+        n_iter_: The backups of the final solve.
+        converged_: Whether they reached ``tol``.
+
+    >>> import markov_gym as mg
+    >>> data = mg.collect("FrozenLake-v1", steps=2000, seed=0)
+    >>> agent = FQI(order=1, gamma=0.9, seed=0).fit(data)
+    >>> agent.q_values(np.eye(16)).shape
+    (16, 4)
+    """
+
+    def __init__(
+        self,
+        order: int | Literal["auto"] = 1,
+        gamma: float = 0.9,
+        seed: int | None = 0,
+        *,
+        regressor: Any = None,
+        use_model: bool = True,
+        pessimism: float = 1.0,
+        action_grid: Any = None,
+        include_rewards: bool = False,
+        selection_options: Mapping[str, Any] | None = None,
+        tol: float = 1e-4,
+        max_iter: int = 2_000,
+        progress: bool = True,
+    ) -> None:
+        self.order, self.gamma, self.seed = order, gamma, seed
+        self.regressor, self.use_model, self.pessimism = regressor, use_model, pessimism
+        self.action_grid, self.include_rewards = action_grid, include_rewards
+        self.selection_options = selection_options
+        self.tol, self.max_iter, self.progress = tol, max_iter, progress
+
+    def fit(self, data: Trajectories) -> "FQI":
+        """Learn from episodes of the unwrapped environment, with actions and rewards."""
+        self._check(data)
+        if not isinstance(self.pessimism, Real) or not 0 <= self.pessimism < np.inf:
+            raise InputError(f"pessimism must be at least 0, got {self.pessimism!r}. Try 1.")
+        actions = ActionSet.of(data, self.action_grid)
+        order, selection = self._choose_order(self.order, data, self.include_rewards)
+        layout = WindowLayout(
+            order, data.observation_variables, data.action_variables, bool(self.include_rewards)
+        )
+        self._q = self._learn(Transitions.of(data, layout, actions), pessimism=self.pessimism)
+        self._layout = layout
+        self._actions: ActionSet = actions
+        self.order_, self.selection_ = order, selection
+        return self
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[Any, None]:
+        """The best action for one window, or for each of a batch, as Stable-Baselines3 gives it.
+
+        Windows come from ``HistoryStackWrapper(env, agent.order_)``. The policy is deterministic
+        and keeps no state, so the other arguments are ignored.
+        """
+        best = self.q_values(observation).argmax(axis=-1)
+        return self._actions.batch(best) if best.ndim else self._actions.value(int(best)), None
+
+    def q_values(self, observation: Any) -> np.ndarray:
+        """The value of each action, less any pessimism; minus infinity for one never logged."""
+        self._require_fit()
+        windows, single = as_windows(observation, self._layout)
+        values = self._q(windows)
+        return values[0] if single else values
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a versioned NPZ file, whole or not at all. Only a ``regressor`` is pickled."""
+        self._require_fit()
+        storage.write(path, vars(self))
+
+    @classmethod
+    def load(cls, path: str | PathLike[str], *, allow_pickle: bool = False) -> "FQI":
+        """Open a file written by :meth:`save`.
+
+        Args:
+            allow_pickle: Needed for an agent with its own ``regressor``. Unpickling can run any
+                code, so allow it only for a file that you trust.
+        """
+        agent = cls()
+        vars(agent).update(storage.read(path, allow_pickle))
+        return agent
+
+    def __repr__(self) -> str:
+        return f"FQI(order={getattr(self, 'order_', self.order)!r}, gamma={self.gamma!r})"

@@ -1,0 +1,1 @@
+"""Argument checks, errors, whole-or-nothing files, progress and seeds. Nothing here knows RL."""

@@ -1,0 +1,60 @@
+"""An order selection as a Matplotlib figure."""
+
+import textwrap
+
+import numpy as np
+from matplotlib import colormaps, pyplot
+from matplotlib.axes import Axes
+from matplotlib.colors import PowerNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from markov_gym.verdict import phrases, text
+from markov_gym.verdict.heat_map import HeatMap, heat_maps
+from markov_gym.verdict.records import SelectionRecord
+
+COLOURS = {"too short": "#c2410c", "enough": "#15803d", "cannot tell": "#6b7280"}
+MAX_NAME_LENGTH = 24
+
+
+def plot_selection(selection: SelectionRecord) -> Figure:
+    maps = heat_maps(selection)
+    heights = [2.4, *(1.1 + 0.25 * len(heat_map.pairs) for heat_map in maps)]
+    figure = pyplot.figure(figsize=(8, sum(heights) + 0.5), layout="constrained")
+    figure.suptitle(textwrap.fill(text.summary(selection), 80))
+    top, *others = figure.subplots(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+    _plot_pvalues(top, selection)
+    for axes, heat_map in zip(others, maps, strict=True):
+        _plot_heat_map(figure, axes, heat_map)
+    return figure
+
+
+def _plot_pvalues(axes: Axes, selection: SelectionRecord) -> None:
+    tests, alpha = selection.tests, selection.alpha
+    orders = [test.order for test in tests]
+    bars = axes.bar(
+        orders,
+        [-np.log10(max(test.pvalue, phrases.SMALLEST_SHOWN)) for test in tests],
+        color=[COLOURS[text.outcome(test, alpha)] for test in tests],
+        width=0.6,
+    )
+    axes.bar_label(bars, [phrases.pvalue_text(test.pvalue) for test in tests], fontsize="small")
+    axes.axhline(-np.log10(alpha), color="black", linestyle="--", linewidth=1)
+    axes.set(xticks=orders, xlim=(0.3, max(orders[-1], 3) + 0.7), ylim=(0, 14))
+    axes.set(xlabel=f"Order (too short above the dashed line, p = {alpha:g})", ylabel="-log10 p")
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def _plot_heat_map(figure: Figure, axes: Axes, heat_map: HeatMap) -> None:
+    colours = colormaps["Oranges"].with_extremes(bad="#e5e7eb")
+    image = axes.imshow(heat_map.shares, cmap=colours, norm=PowerNorm(0.5, 0, 1), aspect="auto")
+    labels = [" → ".join(map(_shortened, pair)) for pair in heat_map.pairs]
+    # Names come from files, and Matplotlib would read a dollar sign as mathematics.
+    axes.set_yticks(range(len(labels)), labels, parse_math=False)
+    axes.set_xticks(range(len(heat_map.lags)), map(str, heat_map.lags))
+    axes.set(title=f"What order {heat_map.order} leaves out", xlabel="Steps back")
+    figure.colorbar(image, format=PercentFormatter(1), ticks=[0, 0.1, 0.5, 1], label="Of the error")
+
+
+def _shortened(name: str) -> str:
+    return name if len(name) <= MAX_NAME_LENGTH else f"{name[: MAX_NAME_LENGTH - 1]}…"

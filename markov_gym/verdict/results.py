@@ -1,0 +1,75 @@
+"""What the tests return: the records, able to show themselves."""
+
+from dataclasses import asdict, dataclass
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+from markov_gym.verdict import text
+from markov_gym.verdict.records import SelectionRecord, TestRecord
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class MarkovTestResult(TestRecord):
+    """The test of one order. ``print`` it for words; :class:`TestRecord` lists its fields."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values, ready for JSON."""
+        plain = {name: value for name, value in vars(self).items() if name != "evidence"}
+        return plain | {"findings": [asdict(finding) for finding in self.findings]}
+
+    def __str__(self) -> str:
+        return text.test_text(self)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+
+@dataclass(frozen=True)
+class OrderSelection(SelectionRecord):
+    """The shortest window that passes. ``print`` it for the verdict in plain words.
+
+    :class:`SelectionRecord` lists its fields.
+    """
+
+    tests: list[MarkovTestResult]
+
+    @property
+    def summary(self) -> str:
+        """The verdict in a sentence."""
+        return text.summary(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values, ready for JSON."""
+        return {
+            "format_version": 1,
+            "order": self.order,
+            "conclusive": self.conclusive,
+            "verdict": self.summary,
+            "alpha": self.alpha,
+            "max_order": self.max_order,
+            **asdict(self.data),
+            "tests": [test.to_dict() for test in self.tests],
+        }
+
+    def __str__(self) -> str:
+        return text.selection_text(self)
+
+    def plot(self) -> "Figure":
+        """A Matplotlib figure: the evidence for each order, and where the memory lies."""
+        from markov_gym.verdict.plot import plot_selection
+
+        return plot_selection(self)
+
+    def report(self, path: str | PathLike[str]) -> None:
+        """Write the verdict as one self-contained HTML page."""
+        from markov_gym.verdict.page import write_report
+
+        write_report(self, path)
+
+    def _repr_html_(self) -> str:
+        from markov_gym.verdict.page import notebook_html
+
+        return notebook_html(self)

@@ -1,0 +1,166 @@
+"""Results in plain words. The terminal, warnings and the HTML page all use these sentences."""
+
+import textwrap
+
+from markov_gym.verdict.phrases import count, percent, printable, pvalue_text
+from markov_gym.verdict.records import SelectionRecord, TestRecord
+
+MAX_FINDINGS_SHOWN = 3
+NOTABLE_SHARE = 0.2
+
+
+def outcome(test: TestRecord, alpha: float) -> str:
+    if test.pvalue <= alpha:
+        return "too short"
+    return "enough" if test.enough_data else "cannot tell"
+
+
+def reasons(test: TestRecord, alpha: float) -> list[str]:
+    return [str(f) for f in test.findings if f.pvalue <= alpha][:MAX_FINDINGS_SHOWN]
+
+
+def summary(selection: SelectionRecord) -> str:
+    order = selection.order
+    if order == 1:
+        return "Markov: the current observation is enough (order 1)."
+    if order is not None:
+        window = f"the last {order} observations and any actions between them"
+        return f"Not Markov, but order {order} is enough: {window}."
+    if selection.conclusive:
+        return f"Not Markov, and no window up to order {selection.max_order} is enough."
+    if rejected := last_rejected(selection):
+        return (
+            f"Not Markov: order {rejected.order} is too short. Cannot tell whether order "
+            f"{rejected.order + 1} is enough: there is too little data."
+        )
+    return "Cannot tell whether this is Markov: there is too little data."
+
+
+def last_rejected(selection: SelectionRecord) -> TestRecord | None:
+    return next((t for t in reversed(selection.tests) if t.pvalue <= selection.alpha), None)
+
+
+def pass_limits(test: TestRecord) -> list[str]:
+    """What a pass does not rule out."""
+    if test.hidden_share is None:
+        return ["The forest method does not measure how much memory could have gone unseen."]
+    lines = [
+        f"A pass is not proof: memory that explains less than about {percent(test.hidden_share)} "
+        "of the prediction error could hide in this data."
+    ]
+    if test.learner_limited:
+        lines.append(
+            "The verdict is limited by the learner: history helped it, but no more than more data "
+            "would. More steps sharpen the verdict."
+        )
+    else:
+        lines.append("The verdict was not limited by the learner.")
+    for finding in test.findings:
+        if finding.role == "reward" and finding.share >= NOTABLE_SHARE:
+            lines.append(
+                f"Past rewards explain {percent(finding.share)} of the error in {finding.target}: "
+                "they may measure something that the observation omits. include_rewards=True "
+                "stacks them."
+            )
+            break
+    return lines
+
+
+def limits(selection: SelectionRecord) -> list[str]:
+    last, data = selection.tests[-1], selection.data
+    lines = pass_limits(last) if last.pvalue > selection.alpha else []
+    if last.method == "forest":
+        lines.append(
+            "The forest method often rejects a true order on simulators with little noise; the "
+            "default method is built for those."
+        )
+    lines.append(f"The test looked {count(last.lookback, 'step')} back.")
+    if data.policy:
+        lines.append(f"The verdict holds only for the states that {data.policy} visits.")
+    else:
+        lines.append("The verdict holds only for the states and actions in this data.")
+    return lines
+
+
+def data_lines(selection: SelectionRecord) -> list[str]:
+    data = selection.data
+    origin = f" of {data.source}" if data.source else ""
+    policy = f", under {data.policy}" if data.policy else ""
+    lines = [f"{count(data.steps, 'step')} in {count(data.episodes, 'episode')}{origin}{policy}."]
+    if data.context:
+        lines.append(f"Context, conditioned on but not tested: {', '.join(data.context)}.")
+    return [*lines, *data.notes]
+
+
+def advice(selection: SelectionRecord) -> tuple[str, str]:
+    """What to do next, in words and as code."""
+    data, rejected = selection.data, last_rejected(selection)
+    rewards = ", include_rewards=True" if data.include_rewards else ""
+    if selection.order == 1:
+        return "Train on the observations as they are.", "env = mg.HistoryStackWrapper(env, k=1)"
+    if selection.order is not None:
+        return (
+            "Stack that window.",
+            f"env = mg.HistoryStackWrapper(env, k={selection.order}{rewards})",
+        )
+    if not selection.conclusive:
+        if data.policy:
+            code = f"mg.select_order(mg.collect(env, steps={max(10 * data.steps, 10_000):_}))"
+            return "Collect more steps, in episodes longer than the window.", code
+        return "Log more steps, in episodes longer than the window.", "mg.select_order(more_data)"
+    worst = rejected.findings[0] if rejected and rejected.findings else None
+    if worst and worst.role == "reward" and not data.include_rewards:
+        text = "Past rewards carry the memory. Test a window that holds them too."
+        return text, "mg.select_order(data, include_rewards=True)"
+    if worst and worst.lag == worst.last_lag and worst.lag > selection.max_order and data.policy:
+        text = f"The memory shows {worst.lag} steps back. Test a window that reaches it."
+        return text, f"mg.select_order(data, max_order={worst.lag + 1})"
+    if data.policy:
+        text = "Use a recurrent policy, or observe more of the state. A long window may still help."
+        return text, f"env = mg.HistoryStackWrapper(env, k={selection.max_order}{rewards})"
+    culprit = worst.target if worst else "a variable"
+    text = (
+        f"Something that drives {culprit} is missing from the state. In logs this is often a daily "
+        "or seasonal rhythm: add the hour of day, or the season, as context "
+        "(--context hour, or month, when the log has dates). Or leave that variable "
+        "out with targets=, raise max_order, or use a recurrent policy."
+    )
+    return text, 'mg.select_order(mg.load(log, context="hour"))'
+
+
+def test_text(test: TestRecord, alpha: float = 0.01) -> str:
+    head = (
+        f"Order {test.order}: {outcome(test, alpha)} at level {alpha:g} (p-value "
+        f"{pvalue_text(test.pvalue)}, {count(test.n_steps, 'step')}, looking "
+        f"{count(test.lookback, 'step')} back)."
+    )
+    details = reasons(test, alpha) if test.pvalue <= alpha else pass_limits(test)
+    return "\n".join([head, *_indented(details)])
+
+
+def selection_text(selection: SelectionRecord) -> str:
+    alpha = selection.alpha
+    lines = [summary(selection), "", f"  order  p-value  result at level {alpha:g}"]
+    for test in selection.tests:
+        lines.append(f"  {test.order:>5}  {pvalue_text(test.pvalue):>7}  {outcome(test, alpha)}")
+    if (rejected := last_rejected(selection)) and (why := reasons(rejected, alpha)):
+        lines += ["", f"Why order {rejected.order} is too short", *_indented(why)]
+    text, code = advice(selection)
+    lines += ["", "Data", *_indented(data_lines(selection))]
+    lines += ["", "Limits", *_indented(limits(selection))]
+    lines += ["", "Next", *_indented([text]), f"    {code}"]
+    return "\n".join(lines)
+
+
+def _indented(sentences: list[str]) -> list[str]:
+    return [
+        textwrap.fill(
+            printable(sentence),
+            100,
+            initial_indent="  ",
+            subsequent_indent="    ",
+            break_long_words=False,
+            break_on_hyphens=False,
+        )
+        for sentence in sentences
+    ]

@@ -6,17 +6,19 @@ from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
+from sklearn.base import clone
 
 from markov_gym.data.trajectories import Trajectories
 from markov_gym.history.layout import WindowLayout
-from markov_gym.offline.fitted.actions import ActionSet
-from markov_gym.offline.fitted.coverage import coverage
-from markov_gym.offline.fitted.estimator import FittedQ
-from markov_gym.offline.fitted.inputs import as_windows, check_variables
-from markov_gym.offline.fitted.q_function import chosen_values
-from markov_gym.offline.fitted.target_policy import TargetPolicy
-from markov_gym.offline.fitted.transitions import Transitions
+from markov_gym.offline.actions import ActionSet
+from markov_gym.offline.estimator import FittedQ
+from markov_gym.offline.evaluation.coverage import coverage
+from markov_gym.offline.evaluation.target_policy import TargetPolicy
 from markov_gym.offline.fqi import FQI
+from markov_gym.offline.inputs import as_windows, check_variables
+from markov_gym.offline.iteration.q_function import chosen_values
+from markov_gym.offline.protocols import ActionGrid, Policy, Regressor
+from markov_gym.offline.transitions import Transitions
 from markov_gym.support.arguments import whole_number
 from markov_gym.support.errors import InputError, InputTypeError
 from markov_gym.support.global_seeds import global_seeds
@@ -55,29 +57,48 @@ class FQE(FittedQ):
 
     def __init__(
         self,
-        policy: Any,
+        policy: Policy,
         gamma: float | None = None,
         seed: int | None = 0,
         *,
         order: int | Literal["auto"] | None = None,
         policy_order: int | None = None,
-        regressor: Any = None,
+        regressor: Regressor | None = None,
         use_model: bool = True,
-        action_grid: Any = None,
+        action_grid: ActionGrid | None = None,
         include_rewards: bool = False,
         selection_options: Mapping[str, Any] | None = None,
         tol: float = 1e-4,
         max_iter: int = 2_000,
         progress: bool = True,
     ) -> None:
-        if gamma is None:
-            gamma = policy.gamma if isinstance(policy, FQI) else 0.9
         self.policy, self.gamma, self.seed = policy, gamma, seed
         self.order, self.policy_order = order, policy_order
         self.regressor, self.use_model = regressor, use_model
         self.action_grid, self.include_rewards = action_grid, include_rewards
         self.selection_options = selection_options
         self.tol, self.max_iter, self.progress = tol, max_iter, progress
+
+    @property
+    def gamma(self) -> float:
+        """The discount in use."""
+        if self._gamma is not None:
+            return self._gamma
+        return self.policy.gamma if isinstance(self.policy, FQI) else 0.9
+
+    @gamma.setter
+    def gamma(self, gamma: float | None) -> None:
+        self._gamma = gamma
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The settings as they were given, so a ``gamma`` left out still follows the policy."""
+        return super().get_params(deep) | {"gamma": self._gamma}
+
+    def __sklearn_clone__(self) -> "FQE":
+        # The policy is what gets valued: cloning it would throw away what it has learned.
+        settings = self.get_params(deep=False)
+        policy = settings.pop("policy")
+        return type(self)(policy, **{name: clone(v, safe=False) for name, v in settings.items()})
 
     def fit(self, data: Trajectories) -> "FQE":
         """Learn from episodes of the unwrapped environment; hold them out from the policy."""
@@ -146,6 +167,3 @@ class FQE(FittedQ):
         variables = data.observation_variables, data.action_variables
         layout = WindowLayout(k, *variables, bool(self.include_rewards))
         return layout, ActionSet.of(data, self.action_grid)
-
-    def __repr__(self) -> str:
-        return f"FQE({self.policy!r}, gamma={self.gamma!r})"

@@ -6,14 +6,16 @@ from os import PathLike
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from markov_gym.data.trajectories import Trajectories
 from markov_gym.history.layout import WindowLayout
-from markov_gym.offline.fitted import storage
-from markov_gym.offline.fitted.actions import ActionSet
-from markov_gym.offline.fitted.estimator import FittedQ
-from markov_gym.offline.fitted.inputs import as_windows
-from markov_gym.offline.fitted.transitions import Transitions
+from markov_gym.offline import storage
+from markov_gym.offline.actions import ActionSet
+from markov_gym.offline.estimator import FittedQ
+from markov_gym.offline.inputs import as_windows
+from markov_gym.offline.protocols import Action, ActionGrid, Regressor
+from markov_gym.offline.transitions import Transitions
 from markov_gym.support.errors import InputError
 
 
@@ -21,7 +23,9 @@ class FQI(FittedQ):
     """A policy learned offline, from windows of ``order`` observations.
 
     Values are carried through the end of an episode that was cut short, and not through a terminal
-    state. The policy never takes an action that is absent from the logs.
+    state. A discrete action that is absent from the logs is never taken. A value of
+    ``action_grid`` can be, if it is the nearest to some logged action. This is a scikit-learn
+    estimator.
 
     Args:
         order: The window length, or ``"auto"`` to select it with the Markov test.
@@ -47,7 +51,8 @@ class FQI(FittedQ):
         learner_: What Q was fitted to, or by: ``"model"``, ``"logs"`` or ``"regressor"``.
         n_steps_: The logged steps that had a whole window and a known outcome.
         n_iter_: The backups of the final solve.
-        converged_: Whether they reached ``tol``.
+        converged_: Whether they stopped before ``max_iter``: within ``tol`` or, with a
+            ``regressor``, because only the noise of refitting still moved the values.
 
     >>> import markov_gym as mg
     >>> data = mg.collect("FrozenLake-v1", steps=2000, seed=0)
@@ -62,10 +67,10 @@ class FQI(FittedQ):
         gamma: float = 0.9,
         seed: int | None = 0,
         *,
-        regressor: Any = None,
+        regressor: Regressor | None = None,
         use_model: bool = True,
         pessimism: float = 1.0,
-        action_grid: Any = None,
+        action_grid: ActionGrid | None = None,
         include_rewards: bool = False,
         selection_options: Mapping[str, Any] | None = None,
         tol: float = 1e-4,
@@ -79,7 +84,19 @@ class FQI(FittedQ):
         self.tol, self.max_iter, self.progress = tol, max_iter, progress
 
     def fit(self, data: Trajectories) -> "FQI":
-        """Learn from episodes of the unwrapped environment, with actions and rewards."""
+        """Learn from episodes of the unwrapped environment, with actions and rewards.
+
+        Returns:
+            This agent.
+
+        Raises:
+            InputError: A setting is out of range, the data lacks actions, rewards or a whole
+                window, or its actions are continuous and there is no ``action_grid``.
+            InputTypeError: ``data`` is not ``Trajectories``, or a setting is of the wrong type.
+
+        Warns:
+            ConvergenceWarning: ``max_iter`` was reached.
+        """
         self._check(data)
         if not isinstance(self.pessimism, Real) or not 0 <= self.pessimism < np.inf:
             raise InputError(f"pessimism must be at least 0, got {self.pessimism!r}. Try 1.")
@@ -96,28 +113,48 @@ class FQI(FittedQ):
 
     def predict(
         self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
+        observation: ArrayLike,
+        state: object = None,
+        episode_start: object = None,
         deterministic: bool = True,
-    ) -> tuple[Any, None]:
+    ) -> tuple[Action, None]:
         """The best action for one window, or for each of a batch, as Stable-Baselines3 gives it.
 
         Windows come from ``HistoryStackWrapper(env, agent.order_)``. The policy is deterministic
         and keeps no state, so the other arguments are ignored.
+
+        Returns:
+            The action or batch of actions, as the environment takes them, and None.
+
+        Raises:
+            InputError: The observation is not a finite window of this order, or a batch of them.
+            NotFittedError: ``fit`` has not been called.
         """
         best = self.q_values(observation).argmax(axis=-1)
         return self._actions.batch(best) if best.ndim else self._actions.value(int(best)), None
 
-    def q_values(self, observation: Any) -> np.ndarray:
-        """The value of each action, less any pessimism; minus infinity for one never logged."""
+    def q_values(self, observation: ArrayLike) -> np.ndarray:
+        """The value of each action, less any pessimism.
+
+        Returns:
+            A value for each action, or a row of them for each window of a batch. An action that
+            is never taken has minus infinity.
+
+        Raises:
+            InputError, NotFittedError: As in :meth:`predict`.
+        """
         self._require_fit()
         windows, single = as_windows(observation, self._layout)
         values = self._q(windows)
         return values[0] if single else values
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write a versioned NPZ file, whole or not at all. Only a ``regressor`` is pickled."""
+        """Write a versioned NPZ file, whole or not at all. Only a ``regressor`` is pickled.
+
+        Raises:
+            InputError: The regressor does not pickle.
+            NotFittedError: ``fit`` has not been called.
+        """
         self._require_fit()
         storage.write(path, vars(self))
 
@@ -128,10 +165,14 @@ class FQI(FittedQ):
         Args:
             allow_pickle: Needed for an agent with its own ``regressor``. Unpickling can run any
                 code, so allow it only for a file that you trust.
+
+        Returns:
+            The fitted agent, without ``selection_``.
+
+        Raises:
+            InputError: The file is damaged, is of another kind or a newer version, or holds a
+                pickle that was not allowed.
         """
         agent = cls()
-        vars(agent).update(storage.read(path, allow_pickle))
+        agent.__dict__.update(storage.read(path, allow_pickle))
         return agent
-
-    def __repr__(self) -> str:
-        return f"FQI(order={getattr(self, 'order_', self.order)!r}, gamma={self.gamma!r})"

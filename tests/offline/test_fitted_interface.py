@@ -9,13 +9,14 @@ import pytest
 from gymnasium import spaces
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 from sklearn.tree import DecisionTreeRegressor
 
 import markov_gym as mg
-from markov_gym.offline.fitted.forest import Averager
+from markov_gym.offline.trees.forest import Averager
 
 
 @pytest.fixture(scope="module")
@@ -219,3 +220,17 @@ def test_saved_trees_predict_as_grown_ones_and_only_average(seed, rows, pool):
     saved = averager.forest(averages).tree_values(queries).mean(axis=1)[:, 0]
     assert saved == pytest.approx(reader @ averages)
     assert reader @ averager.averages(np.ones(rows)) == pytest.approx(1)
+
+
+def test_both_are_scikit_learn_estimators(lake, lake_agent):
+    copy = clone(mg.FQI(2, regressor=DecisionTreeRegressor()))
+    copy.set_params(gamma=0.5, regressor__max_depth=3)
+    assert repr(copy) == "FQI(gamma=0.5, order=2, regressor=DecisionTreeRegressor(max_depth=3))"
+    with pytest.raises(NotFittedError):
+        clone(lake_agent).predict(np.eye(16))
+
+    estimate = mg.FQE(lake_agent).fit(lake)
+    assert repr(estimate) == "FQE(policy=FQI())"
+    assert clone(estimate).fit(lake).value() == estimate.value()
+    assert (estimate.gamma, estimate.get_params()["gamma"]) == (0.9, None)
+    assert clone(estimate).set_params(policy=copy).gamma == 0.5

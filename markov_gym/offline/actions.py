@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 from math import prod
-from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -13,6 +12,7 @@ from markov_gym.data.trajectories import Trajectories
 from markov_gym.history.batches import to_batch
 from markov_gym.history.codec import SpaceCodec
 from markov_gym.history.variables import Variable
+from markov_gym.offline.protocols import Action, ActionGrid
 from markov_gym.support.arguments import whole_number
 from markov_gym.support.errors import InputError
 
@@ -28,7 +28,7 @@ class ActionSet:
     space: spaces.Space
 
     @classmethod
-    def of(cls, data: Trajectories, grid: Any) -> "ActionSet":
+    def of(cls, data: Trajectories, grid: ActionGrid | None) -> "ActionSet":
         variables = data.action_variables
         if not variables:
             raise InputError(
@@ -68,21 +68,21 @@ class ActionSet:
         ]
         return np.ravel_multi_index(positions, tuple(map(len, self.levels)))
 
-    def value(self, index: int) -> Any:
+    def value(self, index: int) -> Action:
         """One action, as the environment takes it."""
         return self._codec.from_row(self.rows[index])
 
-    def batch(self, indices: np.ndarray) -> Any:
+    def batch(self, indices: np.ndarray) -> Action:
         """Several actions, as a vector environment takes them."""
         if self.space.shape is not None:
             return self._all_values[indices]
         return to_batch(self.space, [self.value(index) for index in indices])
 
-    def indices(self, values: list[Any]) -> np.ndarray:
+    def indices(self, values: list[Action]) -> np.ndarray:
         """The index of each action, given as the environment takes it."""
         return self.nearest(np.array([self._codec.to_row(value) for value in values]))
 
-    def batch_indices(self, batch: Any, n: int) -> np.ndarray:
+    def batch_indices(self, batch: Action, n: int) -> np.ndarray:
         """The index of each of ``n`` actions, given as a vector environment takes them."""
         return self.nearest(self._codec.to_rows(batch, n))
 
@@ -102,7 +102,7 @@ def _space_of(variables: tuple[Variable, ...]) -> spaces.Space:
     return spaces.Discrete(counts[0]) if len(counts) == 1 else spaces.MultiDiscrete(counts)
 
 
-def _levels(variable: Variable, logged: np.ndarray, grid: Any) -> np.ndarray:
+def _levels(variable: Variable, logged: np.ndarray, grid: ActionGrid | None) -> np.ndarray:
     if variable.n_categories:
         return np.arange(float(variable.n_categories))
     if grid is None:

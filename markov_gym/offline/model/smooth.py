@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from markov_gym.offline.fitted.projection import column_scales
+from markov_gym.learners.ridge import RidgePath
+from markov_gym.offline.scaling import column_scales
 
 N_WAVES = 192
 PENALTIES = np.logspace(-8, 3, 23)
@@ -20,22 +21,24 @@ class SmoothRegression:
         self._centre, scale = inputs.mean(axis=0), column_scales(inputs)
         scaled = (inputs - self._centre) / scale
         variances, axes = np.linalg.eigh(scaled.T @ scaled / n_rows)
-        whitening = axes[:, variances > 1e-9] / np.sqrt(variances[variances > 1e-9])
+        axes, variances = axes[:, variances > 1e-9], variances[variances > 1e-9]
+        # Rotating back cancels the eigenvectors' signs, which are up to the processor.
+        whitening = axes / np.sqrt(variances) @ axes.T
         white = scaled @ whitening
         self._offset = outputs.mean(axis=0)
-        slopes, linear_error = _ridge(white, outputs - self._offset, np.zeros(n_rows))
+        slopes, linear_error = _tuned_ridge(white, outputs - self._offset, np.zeros(n_rows))
         errors = outputs - self._offset - white @ slopes
 
         # Lagged copies are nearly collinear, and only whitened waves see their differences.
         plain = random.standard_normal((n_inputs, N_WAVES // 2))
-        whitened = whitening @ random.standard_normal((whitening.shape[1], N_WAVES // 2))
+        whitened = whitening @ random.standard_normal((n_inputs, N_WAVES // 2))
         lengths = random.choice([0.5, 1.0, 2.0], N_WAVES) / np.sqrt(n_inputs)
         self._frequencies = np.hstack([plain, whitened]) * lengths / scale[:, None]
         self._phases = random.uniform(0, 2 * np.pi, N_WAVES)
         waves = self._waves(inputs)
         wave_means, wave_slopes = waves.mean(axis=0), white.T @ waves / n_rows
         curves = waves - wave_means - white @ wave_slopes
-        weights, error_left = _ridge(
+        weights, error_left = _tuned_ridge(
             curves, errors, leverages=np.square(white).sum(axis=1) / n_rows
         )
         self._weights = weights * (error_left < (1 - MIN_GAIN) * linear_error)
@@ -58,10 +61,10 @@ class SmoothRegression:
 
     def _waves(self, inputs: np.ndarray) -> np.ndarray:
         angles = (inputs - self._centre) @ self._frequencies + self._phases
-        return np.cos(angles.astype(np.float32)).astype(np.float64)
+        return np.cos(angles)
 
 
-def _ridge(
+def _tuned_ridge(
     inputs: np.ndarray, outputs: np.ndarray, leverages: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Coefficients with the penalty that best predicts each row from the others, and that error.
@@ -69,15 +72,6 @@ def _ridge(
     Args:
         leverages: Each row's pull on what was already fitted and taken out of ``outputs``.
     """
-    variances, axes = np.linalg.eigh(inputs.T @ inputs)
-    rotated = inputs @ axes
-    loadings = rotated.T @ outputs
-    inverses = 1 / (np.maximum(variances, 0)[:, None] + len(inputs) * PENALTIES)
-    freedom = np.maximum(1 - leverages[:, None] - np.square(rotated) @ inverses, 1e-3)
-    errors = np.array(
-        [
-            np.square((output[:, None] - rotated @ (loading[:, None] * inverses)) / freedom).mean(0)
-            for output, loading in zip(outputs.T, loadings.T, strict=True)
-        ]
-    )
-    return axes @ (loadings * inverses[:, errors.argmin(axis=1)]), errors.min(axis=1)
+    path, penalties = RidgePath(inputs.T @ inputs), len(inputs) * PENALTIES
+    errors = path.leave_one_out(inputs, outputs, penalties, leverages)
+    return path.solve(inputs.T @ outputs, penalties[errors.argmin(axis=1)]), errors.min(axis=1)

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from markov_gym.offline.fitted.bellman import Solver
-from markov_gym.offline.fitted.forest import N_TREES, Averager, unit_spread
-from markov_gym.offline.fitted.projection import Projection
-from markov_gym.offline.fitted.q_function import ForestQ, chosen_values
-from markov_gym.offline.fitted.transitions import Transitions
+from markov_gym.offline.bellman import Solver
+from markov_gym.offline.iteration.q_function import ForestQ, chosen_values
+from markov_gym.offline.scaling import unit_spread
+from markov_gym.offline.transitions import Transitions
+from markov_gym.offline.trees.forest import N_TREES, Averager
+from markov_gym.offline.trees.projection import Projection
 
 N_STAGES = 3
 POOL_SIZES = (1, 4, 12, 36, 108)
@@ -96,8 +97,8 @@ class _Learner:
         def backup(targets: np.ndarray) -> np.ndarray:
             for action, averager in averagers.items():
                 trees = averager.averages(self._cells[action].means(targets))[nodes[action]]
-                doubt = self._caution * trees.std(axis=0) if self._caution else 0.0
-                values[:, action] = trees.mean(axis=0) - doubt
+                penalty = self._caution * trees.std(axis=0) if self._caution else 0.0
+                values[:, action] = trees.mean(axis=0) - penalty
             following = chosen_values(values[steps.following], self._next_actions)
             return steps.rewards + gamma * ~steps.terminal * np.maximum(following, lowest)
 
@@ -113,13 +114,13 @@ class _Learner:
         halves = np.array_split(self._solver.random.permutation(cells.rows), 2)
         for (held, rest), (row, mask) in product((halves, halves[::-1]), enumerate(masks)):
             kept = _Cells(rest, self._steps, self._features)
-            trial = kept.grow(targets, _Shape(1, mask), self._solver, N_TREES // 2)
+            candidate = kept.grow(targets, _Shape(1, mask), self._solver, N_TREES // 2)
             for column, size in enumerate(POOL_SIZES):
-                trial.pool(size)
-                reader = trial.reader(self._features[self._steps.current[held]])
-                predicted = reader @ trial.averages(kept.means(targets))
+                candidate.pool(size)
+                reader = candidate.reader(self._features[self._steps.current[held]])
+                predicted = reader @ candidate.averages(kept.means(targets))
                 errors[row, column] += np.square(predicted - targets[held]).sum()
-        # Noise costs more than this error shows, as a backup takes the luckiest action's value.
+        # Noise costs more than this error shows, as a backup takes the most overrated action.
         row, column = np.argwhere(errors <= NEAR_ENOUGH * errors.min())[-1]
         return _Shape(POOL_SIZES[column], masks[row])
 

@@ -6,20 +6,22 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from threadpoolctl import threadpool_limits
 
 from markov_gym.data.trajectories import Trajectories
 from markov_gym.history.layout import WindowLayout
 from markov_gym.inference.selection import choose_order
-from markov_gym.offline.fitted.bellman import IndexPolicy, Solver
-from markov_gym.offline.fitted.dynamics import continuous_columns
-from markov_gym.offline.fitted.from_logs import fit_from_logs
-from markov_gym.offline.fitted.from_model import evaluate_in_model, improve_in_model
-from markov_gym.offline.fitted.inputs import check_variables
-from markov_gym.offline.fitted.q_function import QFunction
-from markov_gym.offline.fitted.transitions import Transitions
-from markov_gym.offline.fitted.with_regressor import fit_with_regressor
+from markov_gym.offline.bellman import IndexPolicy, Solver
+from markov_gym.offline.inputs import check_variables
+from markov_gym.offline.iteration.from_logs import fit_from_logs
+from markov_gym.offline.iteration.from_model import evaluate_in_model, improve_in_model
+from markov_gym.offline.iteration.q_function import QFunction
+from markov_gym.offline.iteration.with_regressor import fit_with_regressor
+from markov_gym.offline.model.dynamics import continuous_columns
+from markov_gym.offline.protocols import ActionGrid, Regressor
+from markov_gym.offline.transitions import Transitions
 from markov_gym.support.arguments import whole_number
 from markov_gym.support.errors import InputError, InputTypeError
 from markov_gym.support.progress import progress_bar
@@ -29,14 +31,14 @@ MAX_MODEL_ACTIONS = 32
 FEWEST_MODEL_STEPS = 100
 
 
-class FittedQ:
+class FittedQ(BaseEstimator):
     """The options of both estimators, which :class:`~markov_gym.FQI` documents."""
 
     gamma: float
     seed: int | None
-    regressor: Any
+    regressor: Regressor | None
     use_model: bool
-    action_grid: Any
+    action_grid: ActionGrid | None
     include_rewards: bool
     selection_options: Mapping[str, Any] | None
     tol: float
@@ -49,6 +51,13 @@ class FittedQ:
         """For each episode, the window at each of its observations, as the wrapper would give it.
 
         These stand in for live observations when there are only logs.
+
+        Returns:
+            One array for each episode, with a row for each observation.
+
+        Raises:
+            InputError: The data has other variables than those of ``fit``.
+            NotFittedError: ``fit`` has not been called.
         """
         self._require_fit()
         check_variables(self._layout, data)
@@ -86,7 +95,7 @@ class FittedQ:
             )
 
     def _choose_order(
-        self, order: Any, data: Trajectories, include_rewards: bool
+        self, order: int | str, data: Trajectories, include_rewards: bool
     ) -> tuple[int, OrderSelection | None]:
         if not isinstance(order, str):
             return whole_number(order, "order"), None

@@ -10,6 +10,8 @@ import numpy as np
 from scipy import sparse
 from sklearn.ensemble import ExtraTreesRegressor
 
+from markov_gym.offline.scaling import coarsened
+
 N_TREES = 16
 FEW_FEATURES = 12
 
@@ -47,6 +49,7 @@ class Averager:
     """Grows trees that separate ``guide``, and then averages any targets over their leaves.
 
     Args:
+        guide: Of about unit spread.
         counts: How many logged steps each row stands for.
         min_leaf: The fewest rows in a leaf.
         columns: A mask of the features to split on; all by default.
@@ -69,7 +72,8 @@ class Averager:
         grown = ExtraTreesRegressor(
             n_trees, min_samples_leaf=min_leaf, max_features=share, random_state=seed
         )
-        self._trees = [tree.tree_ for tree in grown.fit(features, guide, counts).estimators_]
+        grown.fit(features, coarsened(guide), counts)
+        self._trees = [tree.tree_ for tree in grown.estimators_]
         sizes = [tree.node_count for tree in self._trees]
         self._roots, self._n_nodes = np.cumsum(sizes) - sizes, sum(sizes)
         pairs = np.hstack([(tree.children_left, tree.children_right) for tree in self._trees]).T
@@ -130,10 +134,3 @@ class Averager:
             np.concatenate([tree.threshold for tree in self._trees]),
             averages.reshape(self._n_nodes, -1)[self._sources],
         )
-
-
-def unit_spread(columns: np.ndarray) -> np.ndarray:
-    """The columns, centred and scaled together to a total variance of 1, or 0 if constant."""
-    centred = columns - columns.mean(axis=0)
-    total = np.sqrt(np.square(centred).sum() / len(centred))
-    return centred / total if total > 1e-9 * np.abs(columns).max(initial=0) else 0 * centred

@@ -1,8 +1,7 @@
 """Check that what a fitted estimator is shown is laid out like what it learned from."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from markov_gym.data.trajectories import Trajectories
 from markov_gym.history.layout import WindowLayout
@@ -10,7 +9,7 @@ from markov_gym.history.variables import Variable
 from markov_gym.support.errors import InputError
 
 
-def as_windows(observation: Any, layout: WindowLayout) -> tuple[np.ndarray, bool]:
+def as_windows(observation: ArrayLike, layout: WindowLayout) -> tuple[np.ndarray, bool]:
     """A batch of windows, and whether ``observation`` was a single one."""
     remedy = f"Pass observations of HistoryStackWrapper(env, {layout.k}"
     remedy += ", include_rewards=True)." if layout.include_rewards else ")."

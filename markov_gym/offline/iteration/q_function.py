@@ -1,12 +1,12 @@
 """The two forms of a fitted Q-function. Each maps windows to one value for every action."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from markov_gym.offline.fitted.forest import Forest
-from markov_gym.offline.fitted.projection import Projection
+from markov_gym.offline.protocols import Regressor
+from markov_gym.offline.trees.forest import Forest
+from markov_gym.offline.trees.projection import Projection
 
 _BATCH = 2_048
 
@@ -30,8 +30,8 @@ class ForestQ:
         for start in range(0, len(windows), _BATCH):
             features = self.projection.features(windows[start : start + _BATCH])
             trees = np.concatenate([forest.tree_values(features) for forest in self.forests], 2)
-            doubt = self.caution * trees.std(axis=1) if self.caution else 0.0
-            values[start : start + _BATCH, self.tried] = trees.mean(axis=1) - doubt
+            penalty = self.caution * trees.std(axis=1) if self.caution else 0.0
+            values[start : start + _BATCH, self.tried] = trees.mean(axis=1) - penalty
         return values
 
 
@@ -39,7 +39,7 @@ class ForestQ:
 class RegressorQ:
     """A user's regressor, fitted to windows with the action's vector appended."""
 
-    regressor: Any
+    regressor: Regressor
     action_vectors: np.ndarray
     tried: np.ndarray
 

@@ -7,12 +7,13 @@ will visit.
 
 import numpy as np
 
-from markov_gym.offline.fitted.bellman import IndexPolicy, Solver
-from markov_gym.offline.fitted.forest import Averager, unit_spread
-from markov_gym.offline.fitted.projection import Projection
-from markov_gym.offline.fitted.q_function import ForestQ
-from markov_gym.offline.fitted.simulator import Drawn, Simulator
-from markov_gym.offline.fitted.transitions import Transitions
+from markov_gym.offline.bellman import IndexPolicy, Solver
+from markov_gym.offline.iteration.q_function import ForestQ
+from markov_gym.offline.model.simulator import Drawn, Simulator
+from markov_gym.offline.scaling import unit_spread
+from markov_gym.offline.transitions import Transitions
+from markov_gym.offline.trees.forest import Averager
+from markov_gym.offline.trees.projection import Projection
 
 N_ROUNDS = 3
 # A small log gives a rough model, which more draws would not mend.
@@ -75,13 +76,15 @@ def improve_in_model(steps: Transitions, solver: Solver) -> ForestQ:
     simulator, projection = Simulator(steps, random), Projection.of(steps, random)
     count = max(_draws(steps) // len(tried), FEWEST_WINDOWS)
     spread = steps.logged_returns(solver.gamma).std() / _horizon(solver.gamma)
-    price = solver.pessimism * max(steps.rewards.std(), spread)
+    penalty = solver.pessimism * max(steps.rewards.std(), spread)
     batches: list[tuple[np.ndarray, ...]] = []
 
     def solve_with(new: np.ndarray, previous: _Solution | None) -> _Solution:
-        luck = np.repeat(_even_luck(len(new), random), len(tried))
-        drawn = simulator.step(np.repeat(new, len(tried), axis=0), np.tile(tried, len(new)), luck)
-        batches.append((new, *drawn._replace(rewards=drawn.rewards - price * drawn.novelty)))
+        uniforms = np.repeat(_stratified_uniforms(len(new), random), len(tried))
+        drawn = simulator.step(
+            np.repeat(new, len(tried), axis=0), np.tile(tried, len(new)), uniforms
+        )
+        batches.append((new, *drawn._replace(rewards=drawn.rewards - penalty * drawn.novelty)))
         windows, *columns = map(np.concatenate, zip(*batches, strict=True))
         rough = len(batches) < N_ROUNDS
         return _Solution(
@@ -111,14 +114,14 @@ def evaluate_in_model(steps: Transitions, solver: Solver, policy: IndexPolicy) -
     logged = simulator.logged_windows(_draws(steps) // 2)
     visited, actions = simulator.visit(policy, 2 * _draws(steps), _length(solver.gamma))
     windows, actions = np.vstack([logged, visited]), np.r_[policy(logged), actions]
-    drawn = simulator.step(windows, actions, _even_luck(len(windows), solver.random))
+    drawn = simulator.step(windows, actions, _stratified_uniforms(len(windows), solver.random))
     solution = _Solution(
         windows, drawn, projection, None, solver, noisy=simulator.noisy, rough=False
     )
     return solution.result(np.ones(steps.n_actions, dtype=bool))
 
 
-def _even_luck(count: int, random: np.random.Generator) -> np.ndarray:
+def _stratified_uniforms(count: int, random: np.random.Generator) -> np.ndarray:
     """Uniform numbers without clumps, so that the donors are used evenly."""
     return (random.permutation(count) + random.random()) / count
 

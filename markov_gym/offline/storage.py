@@ -16,10 +16,11 @@ from markov_gym.history.serialization import (
     variables_from_json,
     variables_to_json,
 )
-from markov_gym.offline.fitted.actions import ActionSet
-from markov_gym.offline.fitted.forest import Forest
-from markov_gym.offline.fitted.projection import Projection
-from markov_gym.offline.fitted.q_function import ForestQ, RegressorQ
+from markov_gym.offline.actions import ActionSet
+from markov_gym.offline.iteration.q_function import ForestQ, RegressorQ
+from markov_gym.offline.protocols import Regressor
+from markov_gym.offline.trees.forest import Forest
+from markov_gym.offline.trees.projection import Projection
 from markov_gym.support.archive import read_archive, write_archive
 from markov_gym.support.errors import InputError
 from markov_gym.support.json_values import to_json
@@ -35,6 +36,7 @@ def write(path: str | PathLike[str], agent: Mapping[str, Any]) -> None:
     """Save the attributes of a fitted FQI."""
     layout, actions, q = agent["_layout"], agent["_actions"], agent["_q"]
     header = {name: agent[name] for name in _PLAIN_ATTRIBUTES} | {
+        "include_rewards": layout.include_rewards,
         "action_grid": np.asarray(agent["action_grid"]).tolist(),
         "observation_variables": variables_to_json(layout.observation_variables),
         "action_variables": variables_to_json(actions.variables),
@@ -67,7 +69,7 @@ def read(path: str | PathLike[str], allow_pickle: bool) -> dict[str, Any]:
         variables = variables_from_json(header["action_variables"])
         space = space_from_json(header["action_space"])
         if space is None:
-            raise InputError("the action space is missing")
+            raise ValueError("the action space is missing")
         actions = ActionSet(variables, tuple(map(np.array, header["action_levels"])), space)
         observed = variables_from_json(header["observation_variables"])
         layout = WindowLayout(header["order_"], observed, variables, header["include_rewards"])
@@ -85,7 +87,7 @@ def read(path: str | PathLike[str], allow_pickle: bool) -> dict[str, Any]:
         raise InputError(f"{path} is damaged ({error!r}). Save it again.") from error
 
 
-def _pickled(regressor: Any) -> bytes:
+def _pickled(regressor: Regressor) -> bytes:
     try:
         return pickle.dumps(regressor)
     except (pickle.PicklingError, AttributeError, TypeError) as error:
@@ -103,6 +105,6 @@ def _forest_q(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Fo
     for forest in forests:
         nodes = np.arange(len(forest.children))[:, None]
         if ((forest.children >= 0) & (forest.children <= nodes)).any():
-            raise InputError("a tree has a loop")
+            raise ValueError("a tree has a loop")
     projection = Projection(arrays["centre"], arrays["directions"])
     return ForestQ(projection, forests, arrays["tried"], header["caution"])

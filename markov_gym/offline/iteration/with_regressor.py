@@ -1,17 +1,16 @@
 """The paper's Algorithms 3 and 4: refit a user's regressor at every backup."""
 
-from typing import Any
-
 import numpy as np
 from sklearn.base import clone
 
-from markov_gym.offline.fitted.bellman import Solver
-from markov_gym.offline.fitted.q_function import RegressorQ, chosen_values
-from markov_gym.offline.fitted.transitions import Transitions
+from markov_gym.offline.bellman import Solver
+from markov_gym.offline.iteration.q_function import RegressorQ, chosen_values
+from markov_gym.offline.protocols import Regressor
+from markov_gym.offline.transitions import Transitions
 from markov_gym.support.errors import InputError
 
 
-def fit_with_regressor(steps: Transitions, solver: Solver, regressor: Any) -> RegressorQ:
+def fit_with_regressor(steps: Transitions, solver: Solver, regressor: Regressor) -> RegressorQ:
     q = RegressorQ(_seeded_clone(regressor, solver.seed()), steps.action_vectors, steps.tried)
     inputs = steps.inputs(np.arange(len(steps)))
     next_actions = solver.policy(steps.windows[steps.following]) if solver.policy else None
@@ -32,7 +31,7 @@ def fit_with_regressor(steps: Transitions, solver: Solver, regressor: Any) -> Re
     return q
 
 
-def _seeded_clone(regressor: Any, seed: int) -> Any:
+def _seeded_clone(regressor: Regressor, seed: int) -> Regressor:
     copy = clone(regressor, safe=False)
     settings = copy.get_params() if hasattr(copy, "get_params") else {}
     for name, value in settings.items():

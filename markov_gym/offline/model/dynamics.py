@@ -5,8 +5,8 @@ from scipy.stats import rankdata
 from sklearn.tree import DecisionTreeRegressor
 
 from markov_gym.history.variables import vector_bounds
-from markov_gym.offline.fitted.smooth import SmoothRegression
-from markov_gym.offline.fitted.transitions import Transitions
+from markov_gym.offline.model.smooth import SmoothRegression
+from markov_gym.offline.transitions import Transitions
 
 MAX_LEVELS = 32
 WALL_STEPS = 10
@@ -70,11 +70,11 @@ class Dynamics:
         self._leaf_sizes = np.bincount(leaves)
         self._leaf_starts = np.cumsum(self._leaf_sizes) - self._leaf_sizes
 
-    def draw(self, inputs: np.ndarray, luck: np.ndarray) -> np.ndarray:
-        """The observation after each window and action. ``luck``, in [0, 1), picks the donor."""
+    def draw(self, inputs: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
+        """The observation after each window and action. ``uniforms`` in [0, 1) pick donors."""
         leaves = self._tree.apply(inputs.astype(np.float32), check_input=False)
         donors = self._donors[
-            self._leaf_starts[leaves] + (luck * self._leaf_sizes[leaves]).astype(int)
+            self._leaf_starts[leaves] + (uniforms * self._leaf_sizes[leaves]).astype(int)
         ]
         drawn = np.empty((len(inputs), len(self.continuous)))
         drawn[:, ~self.continuous] = discrete = self._discrete[donors]

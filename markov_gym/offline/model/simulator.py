@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from markov_gym.offline.fitted.bellman import IndexPolicy
-from markov_gym.offline.fitted.dynamics import FURTHEST_REACH, Dynamics
-from markov_gym.offline.fitted.outcomes import OutcomeModel
-from markov_gym.offline.fitted.transitions import Transitions
+from markov_gym.offline.bellman import IndexPolicy
+from markov_gym.offline.model.dynamics import FURTHEST_REACH, Dynamics
+from markov_gym.offline.model.outcomes import OutcomeModel
+from markov_gym.offline.transitions import Transitions
 
 MAX_STEPS = 50_000
 # In standard deviations beyond the logged range of an observation.
@@ -53,9 +53,9 @@ class Simulator:
         self._centre, self._scale = numbers.mean(axis=0), numbers.std(axis=0) + 1e-30
         self._low, self._high = numbers.min(axis=0), numbers.max(axis=0)
 
-    def step(self, windows: np.ndarray, actions: np.ndarray, luck: np.ndarray) -> Drawn:
+    def step(self, windows: np.ndarray, actions: np.ndarray, uniforms: np.ndarray) -> Drawn:
         inputs = np.hstack([windows, self._steps.action_vectors[actions]], dtype=np.float64)
-        following = self._dynamics.draw(inputs, luck)
+        following = self._dynamics.draw(inputs, uniforms)
         whole_steps = np.hstack([inputs, following])
         rewards = self._reward.predict(whole_steps)
         layout = self._steps.layout

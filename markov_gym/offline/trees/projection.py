@@ -8,12 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from markov_gym.offline.fitted.transitions import Transitions
+from markov_gym.learners.ridge import RidgePath
+from markov_gym.offline.scaling import column_scales
+from markov_gym.offline.transitions import Transitions
 
 MAX_DIRECTIONS = 8
 MAX_COLUMNS = 1_000
 MAX_STEPS = 30_000
 HORIZON, DECAY = 8, 0.85
+PENALTY = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,20 +40,19 @@ class Projection:
         following = (steps.windows[steps.following[rows]] - centre[:size]) / scale[:size]
         rewards = steps.rewards[rows] / (steps.rewards.std() or 1.0)
         covariance = inputs.T @ inputs / len(rows)
-        fitted = np.linalg.solve(
-            covariance + 1e-7 * np.eye(len(covariance)),
-            inputs.T @ np.column_stack([following, rewards]) / len(rows),
-        )[:size]
+        products = inputs.T @ np.column_stack([following, rewards]) / len(rows)
+        fitted = RidgePath(covariance).solve(products, PENALTY)[:size]
         # Chaining one-step forecasts is far less noisy than regressing on each distant step.
         forecasts = [fitted[:, -steps.layout.observation_size - 1 :]]
         for _ in range(HORIZON - 1):
             forecasts.append(DECAY * fitted[:, :-1] @ forecasts[-1])
-        variances, axes = np.linalg.eigh(covariance[:size, :size])
-        spread = axes * np.sqrt(np.maximum(variances, 0))
-        stacked = np.hstack(forecasts)
+        own = RidgePath(covariance[:size, :size])
+        spread, stacked = own.axes * np.sqrt(own.variances), np.hstack(forecasts)
         _, strengths, mixes = np.linalg.svd(spread.T @ stacked, full_matrices=False)
         above_noise = np.count_nonzero(strengths**2 > 3 * size / len(rows))
-        directions = stacked @ mixes[: min(above_noise, MAX_DIRECTIONS)].T
+        mixes = mixes[: min(above_noise, MAX_DIRECTIONS)].T
+        # A singular vector's sign is up to the processor, and random splits would follow it.
+        directions = stacked @ (mixes * np.sign(random.standard_normal(len(mixes)) @ mixes))
         return cls(centre[:size], directions / scale[:size, None])
 
     def __call__(self, windows: np.ndarray) -> np.ndarray:
@@ -59,10 +61,3 @@ class Projection:
     def features(self, windows: np.ndarray) -> np.ndarray:
         """The windows with their forecasts appended."""
         return np.hstack([windows, self(windows)], dtype=np.float32)
-
-
-def column_scales(columns: np.ndarray) -> np.ndarray:
-    """Standard deviations, except that a rare category is not blown up by its small one."""
-    binary = ((columns == 0) | (columns == 1)).all(axis=0)
-    varies = np.ptp(columns, axis=0) > 0
-    return np.where(binary | ~varies, 0.5, columns.std(axis=0))

@@ -3,9 +3,9 @@
 import numpy as np
 from sklearn.neighbors import NearestNeighbors
 
-from markov_gym.offline.fitted.bellman import IndexPolicy
-from markov_gym.offline.fitted.projection import column_scales
-from markov_gym.offline.fitted.transitions import Transitions
+from markov_gym.offline.bellman import IndexPolicy
+from markov_gym.offline.scaling import coarsened, column_scales
+from markov_gym.offline.transitions import Transitions
 
 N_QUERIES = 1_000
 FEWEST_NEIGHBOURS = 30
@@ -21,8 +21,8 @@ def coverage(steps: Transitions, policy: IndexPolicy, random: np.random.Generato
     wanted = max(FEWEST_NEIGHBOURS, 4 * int(steps.tried.sum()))
     search = NearestNeighbors(n_neighbors=min(wanted, len(visited)), algorithm="brute")
     centre = steps.windows.mean(axis=0)
-    search.fit((steps.windows[visited] - centre) / scale)
-    nearest = search.kneighbors((queries - centre) / scale, return_distance=False)
+    search.fit(coarsened((steps.windows[visited] - centre) / scale))
+    nearest = search.kneighbors(coarsened((queries - centre) / scale), return_distance=False)
     # Look only as far as it takes to pass enough steps: a much visited window answers for itself.
     near = np.cumsum(visits[nearest], axis=1) - visits[nearest] < wanted
     return float((logged[visited[nearest], policy(queries)[:, None]] & near).any(axis=1).mean())

@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 
 from markov_gym.data.trajectories import Trajectories
 from markov_gym.history.layout import WindowLayout
-from markov_gym.offline.fitted.actions import ActionSet
+from markov_gym.offline.actions import ActionSet
 from markov_gym.support.errors import InputError
 
 

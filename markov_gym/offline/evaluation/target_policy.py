@@ -10,7 +10,7 @@ from markov_gym.history.batches import to_batch
 from markov_gym.history.codec import SpaceCodec
 from markov_gym.history.layout import WindowLayout
 from markov_gym.history.variables import Variable
-from markov_gym.offline.fitted.actions import ActionSet
+from markov_gym.offline.actions import ActionSet
 from markov_gym.support.errors import InputError
 
 

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.stats import rankdata
 from sklearn.tree import DecisionTreeRegressor, ExtraTreeRegressor
 
-from markov_gym.offline.fitted.smooth import SmoothRegression
+from markov_gym.offline.model.smooth import SmoothRegression
+from markov_gym.offline.scaling import coarsened
 
 N_TREES = 8
 MAX_LEAVES = 400
@@ -22,21 +23,20 @@ class OutcomeModel:
         self, inputs: np.ndarray, outcomes: np.ndarray, random: np.random.Generator
     ) -> None:
         self._range = outcomes.min(), outcomes.max()
-        self._mean, self._scale = outcomes.mean(), outcomes.std()
+        self._usual, self._scale = np.quantile(outcomes, 0.5, method="lower"), outcomes.std()
         self._trees: list[ExtraTreeRegressor] = []
         self._smooth: SmoothRegression | None = None
         self._tree_share = 1.0
         if self._range[0] == self._range[1]:
             return
-        targets = (outcomes - self._mean) / self._scale
+        targets = coarsened((outcomes - self._usual) / self._scale)
         deciding = _deciding_columns(inputs, targets, int(random.integers(2**31)))
         self._columns = np.arange(inputs.shape[1]) if deciding is None else deciding
         held_out = self._grow(self._narrow(inputs), targets, random)
         rest = targets - held_out
         if deciding is None:
-            gap = (
-                held_out - SmoothRegression(inputs, targets[:, None], random).predict(inputs)[:, 0]
-            )
+            smooth = SmoothRegression(inputs, targets[:, None], random)
+            gap = held_out - smooth.predict(inputs)[:, 0]
             self._tree_share = np.clip(1 + gap @ rest / (gap @ gap + 1e-12), 0, 1)
             rest = targets - self._tree_share * held_out
         else:
@@ -47,13 +47,13 @@ class OutcomeModel:
 
     def predict(self, inputs: np.ndarray) -> np.ndarray:
         if not self._trees:
-            return np.full(len(inputs), self._mean)
+            return np.full(len(inputs), self._usual)
         narrow = self._narrow(inputs)
         trees = [tree.predict(narrow, check_input=False) for tree in self._trees]
         predicted = self._tree_share * np.mean(trees, axis=0)
         if self._smooth is not None:
             predicted += self._smooth.predict(inputs)[:, 0]
-        return np.clip(self._mean + self._scale * predicted, *self._range)
+        return np.clip(self._usual + self._scale * predicted, *self._range)
 
     def _narrow(self, inputs: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(inputs[:, self._columns], dtype=np.float32)

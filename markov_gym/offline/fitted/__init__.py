@@ -1,1 +1,0 @@
-"""The parts that FQI and FQE share."""

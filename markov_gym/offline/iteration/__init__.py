@@ -1,0 +1,1 @@
+"""The ways in which FQI finds its Q-function."""

@@ -1,0 +1,1 @@
+"""Trees with fixed splits, which hold the values of the default learner."""

@@ -7,98 +7,70 @@ from contextlib import closing, redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
 import markov_gym as mg
 from markov_gym.cli.arguments import allow_local_modules, assignments, function, names
+from markov_gym.cli.file_flags import load_options, with_file_flags
+from markov_gym.cli.help import flag
 from markov_gym.logs.loading import is_data_source
 from markov_gym.rollouts.environments import make_env
 from markov_gym.support.atomic import check_writable
 from markov_gym.support.errors import InputError
 
-
-def _column(text: str) -> Any:
-    return Option(metavar="COL", help=f"Logs: {text}")
+_ENVIRONMENT, _TEST, _OUTPUT = "Environment", "Test", "Output"
 
 
-def _columns(text: str) -> Any:
-    return Option(metavar="A,B", help=f"Logs: {text}")
-
-
+@with_file_flags
 def diagnose(
     target: Annotated[
         str, Argument(help="An environment id (or module:id), a file, or a Minari data set.")
     ],
-    max_order: Annotated[int, Option(min=1, help="The longest window to try.")] = 10,
-    alpha: Annotated[float, Option(help="The level of each test.")] = 0.01,
-    method: Annotated[str, Option(help="default, or forest for the paper's test.")] = "default",
-    seed: Annotated[int, Option(min=0, help="Seeds the rollouts and the tests.")] = 0,
-    as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
-    report: Annotated[Path | None, Option(help="Also write an HTML page here.")] = None,
-    lookback: Annotated[int | None, Option(min=1, help="The most distant lag to try.")] = None,
-    targets: Annotated[str | None, Option(metavar="A,B", help="Test only these.")] = None,
-    context: Annotated[
-        str | None,
-        Option(metavar="A,B", help="Condition on these; logs also take hour, weekday or month."),
-    ] = None,
-    include_rewards: Annotated[
-        bool, Option("--include-rewards", help="The window holds past rewards too.")
-    ] = False,
-    encode: Annotated[
-        str | None, Option(metavar="MODULE:NAME", help="Maps an observation to a short vector.")
-    ] = None,
-    jobs: Annotated[int, Option(help="Threads; -1 uses every core.")] = -1,
-    steps: Annotated[
-        int | None, Option(min=1, help="Environments: steps to collect (10,000).")
-    ] = None,
+    steps: Annotated[int | None, flag(_ENVIRONMENT, "Steps to collect (10,000).", min=1)] = None,
     episodes: Annotated[
-        int | None, Option(min=1, help="Environments: episodes to collect instead.")
+        int | None, flag(_ENVIRONMENT, "Episodes to collect instead.", min=1)
     ] = None,
     policy: Annotated[
-        str | None, Option(help="Environments: random, or a function as MODULE:NAME.")
+        str | None, flag(_ENVIRONMENT, "random, or a function as MODULE:NAME.")
     ] = None,
     env_option: Annotated[
-        list[str] | None, Option(help="Environments: NAME=VALUE for gym.make. Repeatable.")
+        list[str] | None, flag(_ENVIRONMENT, "For gym.make. Repeatable.", metavar="NAME=VALUE")
     ] = None,
-    episode: Annotated[str | None, _column("the episode's id.")] = None,
-    time: Annotated[str | None, _column("what orders the rows.")] = None,
-    observations: Annotated[str | None, _columns("the observations.")] = None,
-    actions: Annotated[str | None, _columns("the actions.")] = None,
-    reward: Annotated[str | None, _column("the reward.")] = None,
-    terminated: Annotated[str | None, _column("true at a terminal step.")] = None,
-    truncated: Annotated[str | None, _column("true where an episode was cut.")] = None,
-    max_gap: Annotated[str | None, Option(help="Logs: the longest wait that is no gap.")] = None,
-    missing: Annotated[str | None, _columns("more words or numbers for no value.")] = None,
-    sheet: Annotated[str | None, Option(help="Logs: the workbook's sheet.")] = None,
-    header: Annotated[int | None, Option(help="Logs: the line of names; 0 for none.")] = None,
-    separator: Annotated[str | None, Option(help="Logs: a character, tab or space.")] = None,
-    decimal: Annotated[str | None, Option(help="Logs: the decimal mark.")] = None,
-    date_format: Annotated[str | None, Option(help="Logs: such as %d/%m/%Y.")] = None,
-    encoding: Annotated[str | None, Option(help="Logs: such as cp1250.")] = None,
+    *,
+    max_order: Annotated[int, flag(_TEST, "The longest window to try.", min=1)] = 10,
+    alpha: Annotated[float, flag(_TEST, "The level of each test.")] = 0.01,
+    method: Annotated[str, flag(_TEST, "default, or forest for the paper's test.")] = "default",
+    seed: Annotated[int, flag(_TEST, "Seeds the rollouts and the tests.", min=0)] = 0,
+    lookback: Annotated[int | None, flag(_TEST, "The most distant lag to try.", min=1)] = None,
+    targets: Annotated[str | None, flag(_TEST, "Test only these.", metavar="A,B")] = None,
+    context: Annotated[
+        str | None,
+        flag(_TEST, "Condition on these; logs also take hour, weekday or month.", metavar="A,B"),
+    ] = None,
+    include_rewards: Annotated[
+        bool, flag(_TEST, "The window holds past rewards too.", "--include-rewards")
+    ] = False,
+    encode: Annotated[
+        str | None, flag(_TEST, "Maps an observation to a short vector.", metavar="MODULE:NAME")
+    ] = None,
+    jobs: Annotated[int, flag(_TEST, "Threads; -1 uses every core.")] = -1,
+    as_json: Annotated[bool, flag(_OUTPUT, "Print one JSON object.", "--json")] = False,
+    report: Annotated[Path | None, flag(_OUTPUT, "Also write an HTML page here.")] = None,
+    **file_flags: Any,
 ) -> None:
-    """Say whether TARGET is Markov, and how long a window makes it so."""
+    """Say whether TARGET is Markov, and how long a window makes it so.
+
+    \b
+    Examples:
+      markov-gym diagnose CartPole-v1 --steps 5000
+      markov-gym diagnose log.csv --actions dose --report log.html
+    """
     if report is not None:
         check_writable(report)
         if report.exists() and Path(target).exists() and report.samefile(target):
             raise InputError(f"--report would overwrite the data in {target}. Name another file.")
     collecting = {"steps": steps, "episodes": episodes, "policy": policy, "env_option": env_option}
-    reading: dict[str, Any] = {
-        "episode": names(episode),
-        "time": names(time),
-        "observations": names(observations),
-        "actions": names(actions),
-        "reward": reward,
-        "terminated": terminated,
-        "truncated": truncated,
-        "max_gap": max_gap,
-        "missing": missing,
-        "sheet": sheet,
-        "header": header,
-        "separator": separator,
-        "decimal": decimal,
-        "date_format": date_format,
-        "encoding": encoding,
-    }
+    reading = load_options(file_flags)
     # Standard output carries the result alone, whatever the environment prints.
     with redirect_stdout(sys.stderr):
         encoder = function(encode, "--encode")

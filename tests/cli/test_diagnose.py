@@ -117,3 +117,31 @@ def test_bad_input_exits_2_with_one_message(diagnose, arguments, cause):
     errors = [line for line in result.stderr.splitlines() if not line.startswith("Warning")]
     assert (result.exit_code, result.stdout, len(errors)) == (2, "", 1)
     assert cause in errors[0]
+
+
+@pytest.mark.parametrize(
+    "bug",
+    [
+        lambda: np.zeros(2) + np.zeros(3),
+        lambda: len(None),
+        lambda: open("/no/such/template.html"),  # noqa: PTH123, SIM115
+        lambda: __import__("no_such_module"),
+    ],
+)
+def test_a_bug_keeps_its_traceback(monkeypatch, bug):
+    monkeypatch.setattr(sys.modules["markov_gym.cli.diagnose"], "make_env", lambda *_: bug())
+    with pytest.raises((ValueError, TypeError, OSError, ImportError)):
+        main(["diagnose", "CartPole-v1"])
+
+
+def test_a_path_that_the_system_refuses_is_bad_input(diagnose):
+    result = diagnose("CartPole-v1", f"--report={'x' * 300}.html")
+    assert (result.exit_code, len(result.stderr.splitlines())) == (2, 1)
+
+
+def test_help_groups_the_flags_under_an_example(diagnose):
+    sections = diagnose("--help").stdout.split("\n\n")
+    groups = {section.partition(":")[0].strip(): section for section in sections}
+    flags = {"Environment": "--steps", "File": "--sheet", "Test": "--alpha", "Output": "--json"}
+    assert all(flag in groups[heading] for heading, flag in flags.items())
+    assert "markov-gym diagnose CartPole-v1" in groups["Examples"]

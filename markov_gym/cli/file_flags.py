@@ -1,0 +1,53 @@
+"""The flags that say how to read a log. Each is a keyword of ``load``."""
+
+from collections.abc import Callable
+from inspect import Parameter, signature
+from typing import Annotated, Any
+
+from markov_gym.cli.arguments import names
+from markov_gym.cli.help import flag
+
+_FLAGS: dict[str, tuple[Any, str, str]] = {
+    "episode": (str, "A,B", "The columns that identify an episode."),
+    "time": (str, "A,B", "The columns that order the rows."),
+    "observations": (str, "A,B", "The columns to test."),
+    "actions": (str, "A,B", "The action columns."),
+    "reward": (str, "COLUMN", "The reward."),
+    "terminated": (str, "COLUMN", "True at a terminal step."),
+    "truncated": (str, "COLUMN", "True where an episode was cut."),
+    "max_gap": (str, "LENGTH", "The longest wait that is no gap, such as 15min."),
+    "missing": (str, "TEXT", "More words or numbers for no value, with commas between."),
+    "sheet": (str, "NAME", "The workbook's sheet."),
+    "header": (int, "LINE", "The line of column names; 0 for none."),
+    "separator": (str, "TEXT", "A character, tab or space."),
+    "decimal": (str, "MARK", "The decimal mark."),
+    "date_format": (str, "FORMAT", "Such as %d/%m/%Y."),
+    "encoding": (str, "NAME", "Such as cp1250."),
+}
+
+
+def with_file_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the flags that ``command`` takes as ``**file_flags``."""
+    own = [p for p in signature(command).parameters.values() if p.kind != p.VAR_KEYWORD]
+    added = [
+        Parameter(
+            name,
+            Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[kind | None, flag("File", text, metavar=metavar)],
+        )
+        for name, (kind, metavar, text) in _FLAGS.items()
+    ]
+    # They stand after the positional parameters, and before the keyword-only ones.
+    parameters = sorted([*added, *own], key=lambda parameter: parameter.kind)
+    command.__signature__ = signature(command).replace(parameters=parameters)  # type: ignore[attr-defined]
+    return command
+
+
+def load_options(file_flags: dict[str, Any]) -> dict[str, Any]:
+    """The flags that the user passed, as ``load`` takes them."""
+    return {
+        name: names(value) if _FLAGS[name][1] == "A,B" else value
+        for name, value in file_flags.items()
+        if value is not None
+    }

@@ -1,25 +1,32 @@
 """Read episodes that a user holds as arrays, DataFrames, dicts of arrays or lists of dicts."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from itertools import chain, islice, starmap
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from markov_gym.data.episode import Episode
-from markov_gym.data.validation import check_width
+from markov_gym.data.observations import (
+    MAX_VARIABLES_WITH_PIXELS,
+    ObservationReader,
+    Observations,
+    is_text,
+)
 from markov_gym.history.codec import SpaceCodec
 from markov_gym.history.variables import Variable
 from markov_gym.support.errors import InputError
 
 _MAX_INFERRED_ACTIONS = 256
+_ANY_TEXT = spaces.Text(1)  # the reader asks only whether a space is text
 
 
 @dataclass(frozen=True)
-class Stream:
-    """The observations, or the actions, of every episode."""
+class Actions:
+    """The actions of every episode."""
 
     rows: list[np.ndarray]
     variables: tuple[Variable, ...] = ()
@@ -34,17 +41,16 @@ def read_episodes(
     observation_space: spaces.Space | None,
     action_space: spaces.Space | None,
     encode: Callable[[Any], Any] | None,
-) -> tuple[tuple[Episode, ...], Stream, Stream]:
+) -> tuple[tuple[Episode, ...], Observations, Actions]:
     """The episodes, and what their observations and actions are."""
-    observations = _observed_episodes(observations)
-    count = len(observations)
+    _check_is_list_of_episodes(observations)
     if encode is not None:
         observations = [[np.ravel(encode(o)) for o in _values(e)] for e in observations]
         observation_space = None
-    observed = _read(observations, observation_space, "obs")
-    acted = Stream([])
+    observed = _read_observations(observations, observation_space)
+    count, acted = len(observed.rows), Actions([])
     if actions is not None:
-        acted = _read(_one_each(actions, count, "actions"), action_space, "action")
+        acted = _read_actions(_one_each(actions, count, "actions"), action_space)
     earned = [None] * count if rewards is None else _one_each(rewards, count, "rewards")
     flags = [False] * count if terminated is None else _one_each(terminated, count, "terminated")
     episodes = []
@@ -58,11 +64,14 @@ def read_episodes(
             reward = None if reward is None else _numbers(reward).astype(np.float64).ravel()
         n_steps = max(len(rows) - 1, 0) if reward is None else len(reward)
         taken = acted.rows[number] if acted.rows else np.empty((n_steps, 0))
-        episodes.append(Episode(rows, taken, reward, bool(flag)))
+        frames, fingerprints = observed.frames[number], observed.fingerprints[number]
+        episodes.append(
+            Episode(rows, taken, reward, bool(flag), frames=frames, fingerprints=fingerprints)
+        )
     return tuple(episodes), observed, acted
 
 
-def _observed_episodes(observations: Any) -> list[Any]:
+def _check_is_list_of_episodes(observations: Any) -> None:
     is_numeric = getattr(observations, "dtype", object) != np.dtype(object)
     if (
         isinstance(observations, Mapping | str)
@@ -75,9 +84,6 @@ def _observed_episodes(observations: Any) -> list[Any]:
             "[observations]; for one episode per row, pass list(observations); for a table of "
             "steps, use markov_gym.load."
         )
-    if not (episodes := list(observations)):
-        raise InputError("observations is empty. Pass one array per episode.")
-    return episodes
 
 
 def _one_each(values: Any, n_episodes: int, name: str) -> list[Any]:
@@ -102,31 +108,60 @@ def _naming_episode(number: int, what: str) -> Iterator[None]:
         ) from error
 
 
-def _read(episodes: Sequence[Any], space: spaces.Space | None, name: str) -> Stream:
-    what = "observations" if name == "obs" else "actions"
-    names = list(getattr(episodes[0], "columns", ()))
-    batches = []
-    for number, values in enumerate(episodes):
+def _read_observations(episodes: Iterable[Any], space: spaces.Space | None) -> Observations:
+    """With a space, one episode is read at a time, so that raw frames are never all held."""
+    names, batches, space = _batches(episodes, space, "observations")
+    reader, stretches, count = ObservationReader(space), [], 0
+    for number, batch in enumerate(batches):
+        with _naming_episode(number, "observations"):
+            count += (n := reader.length(batch))
+        reader.check_room(count)
+        with _naming_episode(number, "observations"):
+            stretches.append(reader.read(batch, n))
+    observed = reader.finish(stretches)
+    return replace(observed, variables=_named(observed.variables, names))
+
+
+def _read_actions(episodes: Iterable[Any], space: spaces.Space | None) -> Actions:
+    names, batches, space = _batches(episodes, space, "actions")
+    codec, rows = SpaceCodec(space, "action"), []
+    for number, batch in enumerate(batches):
+        with _naming_episode(number, "actions"):
+            rows.append(codec.to_rows(batch, len(codec.leaves[0].pick(batch))))
+    return Actions(rows, _named(codec.variables, names), space)
+
+
+def _batches(
+    episodes: Iterable[Any], space: spaces.Space | None, what: str
+) -> tuple[list[Any], Iterable[Any], spaces.Space]:
+    """The names of the columns if the episodes are tables, each episode's batch, and the space."""
+    episodes = iter(episodes)
+    if not (head := list(islice(episodes, 1))):
+        raise InputError(f"{what} is empty. Pass one array per episode.")
+    names = list(getattr(head[0], "columns", ()))
+
+    def batch(number: int, values: Any) -> Any:
         with _naming_episode(number, what):
             if hasattr(values, "columns") and names:
                 _check_same_names(values.columns, names)
                 values = values[names]
-            batches.append(_batch(values, space))
-            if isinstance(batches[0], Mapping) and space is None:
-                _check_same_names(batches[-1], batches[0])
-    if space is None:
-        space = _infer_space(batches, categories_allowed=name == "action")
-    codec = SpaceCodec(space, name)
-    if name == "obs":
-        check_width(codec.size)
-    rows = []
-    for number, batch in enumerate(batches):
-        with _naming_episode(number, what):
-            rows.append(codec.to_rows(batch, len(codec.leaves[0].pick(batch))))
-    variables = codec.variables
+            return _batch(values, space)
+
+    lazily = starmap(batch, enumerate(chain(head, episodes)))
+    if space is not None:
+        return names, lazily, space
+    batches = list(lazily)
+    if isinstance(batches[0], Mapping):
+        for number, other in enumerate(batches):
+            with _naming_episode(number, what):
+                _check_same_names(other, batches[0])
+    return names, batches, _infer_space(batches, categories_allowed=what == "actions")
+
+
+def _named(variables: tuple[Variable, ...], names: list[Any]) -> tuple[Variable, ...]:
     if names and all(isinstance(column, str) for column in names):
-        variables = tuple(replace(v, name=n) for v, n in zip(variables, names, strict=True))
-    return Stream(rows, variables, space)
+        return tuple(replace(v, name=n) for v, n in zip(variables, names, strict=True))
+    return variables
 
 
 def _check_same_names(found: Any, first: Iterable[Any]) -> None:
@@ -153,11 +188,29 @@ def _batch(values: Any, space: spaces.Space | None) -> Any:
         values = {key: [dict(step).get(key) for step in values] for key in keys}
     if isinstance(values, Mapping):
         known = space.spaces if isinstance(space, spaces.Dict) else {}
-        return {key: _batch(part, known.get(key)) for key, part in values.items()}
+        return {
+            key: _batch(part, _ANY_TEXT if space is None and _are_words(part) else known.get(key))
+            for key, part in values.items()
+        }
+    if is_text(space):
+        return np.asarray(values).astype(str)
     if isinstance(space, spaces.Tuple):
         parts = values if isinstance(values, tuple) else zip(*values, strict=True)
         return tuple(_batch(part, s) for part, s in zip(parts, space.spaces, strict=True))
     return _numbers(values)
+
+
+def _are_words(values: Any) -> bool:
+    """Strings, none of which is a number: numbers with a stray word among them are an error."""
+    if isinstance(values, Mapping | str) or not isinstance(values, Iterable):
+        return False
+    if not all(isinstance(value, str) for value in values):
+        return False
+    for text in set(values):
+        with suppress(ValueError):
+            float(text)
+            return False
+    return any(True for _ in values)
 
 
 def _numbers(values: Any) -> np.ndarray:
@@ -182,6 +235,11 @@ def _infer_space(batches: list[Any], categories_allowed: bool) -> spaces.Space:
         )
     filled = [batch for batch in batches if isinstance(batch, np.ndarray) and batch.size]
     shape = filled[0].shape[1:] if filled else ()
+    if filled and filled[0].dtype.kind == "U":
+        return _ANY_TEXT
+    is_wide = np.prod(shape) > MAX_VARIABLES_WITH_PIXELS
+    if is_wide and not categories_allowed and all(b.dtype in (np.uint8, bool) for b in filled):
+        return spaces.Box(0, 255, shape, dtype=np.uint8)
     if categories_allowed and filled and all(batch.dtype.kind in "biu" for batch in filled):
         low, high = min(int(b.min()) for b in filled), max(int(b.max()) for b in filled)
         if low >= 0 and high < _MAX_INFERRED_ACTIONS:

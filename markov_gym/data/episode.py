@@ -1,6 +1,7 @@
 """One unbroken stretch of experience."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,6 +16,8 @@ class Episode:
         rewards: T values, or None when the data has none.
         terminated: The last step reached a terminal state. False for a time limit or a cut.
         starts_at_reset: False for a fragment whose first observation has an unrecorded past.
+        frames: For each picture's name, uint8 of shape (observations, channels, rows, columns).
+        fingerprints: For each picture's name, a uint64 hash of every frame before it was shrunk.
     """
 
     observations: np.ndarray
@@ -22,6 +25,8 @@ class Episode:
     rewards: np.ndarray | None = None
     terminated: bool = False
     starts_at_reset: bool = True
+    frames: Mapping[str, np.ndarray] = field(default_factory=dict, kw_only=True)
+    fingerprints: Mapping[str, np.ndarray] = field(default_factory=dict, kw_only=True)
 
     @property
     def n_steps(self) -> int:

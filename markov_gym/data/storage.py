@@ -1,12 +1,14 @@
 """The saved form of Trajectories."""
 
 from collections.abc import Mapping
+from dataclasses import asdict
 from os import PathLike
 from typing import Any
 
 import numpy as np
 
 from markov_gym.data.episode import Episode
+from markov_gym.data.frames import Picture
 from markov_gym.history.serialization import (
     space_from_json,
     space_to_json,
@@ -17,7 +19,7 @@ from markov_gym.support.archive import read_archive, write_archive
 from markov_gym.support.errors import InputError
 
 KIND = "trajectories"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def write(path: str | PathLike[str], fields: Mapping[str, Any]) -> None:
@@ -37,15 +39,24 @@ def write(path: str | PathLike[str], fields: Mapping[str, Any]) -> None:
     }
     if episodes[0].rewards is not None:
         arrays["rewards"] = np.concatenate([episode.rewards for episode in episodes])
-    write_archive(path, KIND, FORMAT_VERSION, header, arrays)
+    if pictures := fields["pictures"]:
+        header["pictures"] = [asdict(picture) for picture in pictures]
+    for number, picture in enumerate(pictures):
+        for kind in ("frames", "fingerprints"):
+            parts = [getattr(episode, kind)[picture.name] for episode in episodes]
+            arrays[f"{kind}_{number}"] = np.concatenate(parts)
+    # Version 2 only adds pictures. Without them, older releases can go on reading the file.
+    write_archive(path, KIND, FORMAT_VERSION if pictures else 1, header, arrays)
 
 
 def read(path: str | PathLike[str]) -> dict[str, Any]:
     """The fields of a saved Trajectories."""
     header, arrays = read_archive(path, KIND, FORMAT_VERSION)
     try:
+        pictures = tuple(map(_picture, header.get("pictures", ())))
         fields = {
-            "episodes": _episodes(arrays),
+            "episodes": _episodes(arrays, pictures),
+            "pictures": pictures,
             "context": tuple(header["context"]),
             "source": header["source"],
             "policy": header["policy"],
@@ -59,11 +70,26 @@ def read(path: str | PathLike[str]) -> dict[str, Any]:
     return fields
 
 
-def _episodes(arrays: Mapping[str, np.ndarray]) -> tuple[Episode, ...]:
+def _picture(entry: Mapping[str, Any]) -> Picture:
+    shape, offsets, scales = (tuple(entry[key]) for key in ("shape", "offsets", "scales"))
+    picture = Picture(entry["name"], shape, entry["shrunk_by"], offsets, scales)
+    if picture.shrunk_by < 1 or not len(offsets) == len(scales) == picture.kept_shape[0]:
+        raise InputError(f"the description of {picture.name!r} does not fit its shape")
+    return picture
+
+
+def _episodes(
+    arrays: Mapping[str, np.ndarray], pictures: tuple[Picture, ...]
+) -> tuple[Episode, ...]:
     def split(name: str, counts: np.ndarray) -> list[Any]:
         if counts.sum() != len(arrays[name]):
             raise InputError(f"the episode lengths do not add up to the {name}")
         return np.split(arrays[name], np.cumsum(counts)[:-1])
+
+    def by_picture(kind: str) -> list[dict[str, np.ndarray]]:
+        counts = arrays["observation_counts"]
+        parts = {p.name: split(f"{kind}_{number}", counts) for number, p in enumerate(pictures)}
+        return [{name: part[i] for name, part in parts.items()} for i in range(len(counts))]
 
     steps = arrays["step_counts"]
     columns = (
@@ -73,4 +99,9 @@ def _episodes(arrays: Mapping[str, np.ndarray]) -> tuple[Episode, ...]:
         arrays["terminated"].tolist(),
         arrays["starts_at_reset"].tolist(),
     )
-    return tuple(Episode(*parts) for parts in zip(*columns, strict=True))
+    return tuple(
+        Episode(*parts, frames=frames, fingerprints=fingerprints)
+        for frames, fingerprints, *parts in zip(
+            by_picture("frames"), by_picture("fingerprints"), *columns, strict=True
+        )
+    )

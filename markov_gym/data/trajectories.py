@@ -10,9 +10,10 @@ from gymnasium import spaces
 
 from markov_gym.data import storage
 from markov_gym.data.arrays import read_episodes
+from markov_gym.data.decoding import decoded_observations
 from markov_gym.data.episode import Episode
-from markov_gym.data.validation import check_episodes, check_names
-from markov_gym.history.codec import SpaceCodec
+from markov_gym.data.frames import Picture
+from markov_gym.data.validation import check_episodes, check_frames, check_names
 from markov_gym.history.variables import Variable
 from markov_gym.support.errors import InputError
 
@@ -27,7 +28,8 @@ class Trajectories:
         episodes: The episodes; see :class:`~markov_gym.data.episode.Episode`.
         observation_variables: One entry for each column of an episode's observations.
         action_variables: The same for actions; empty when there are none.
-        observation_space: The space the observations came from, when known.
+        pictures: The parts of the observation that are kept as frames, and not as variables.
+        observation_space: The space the observations came from, when known. Text is Discrete.
         action_space: The same for actions.
         context: Names of observation variables that tests condition on but do not test.
         source: The environment id or file name, for reports.
@@ -38,6 +40,7 @@ class Trajectories:
     episodes: tuple[Episode, ...]
     observation_variables: tuple[Variable, ...]
     action_variables: tuple[Variable, ...] = ()
+    pictures: tuple[Picture, ...] = field(default=(), kw_only=True)
     observation_space: spaces.Space | None = field(default=None, kw_only=True)
     action_space: spaces.Space | None = field(default=None, kw_only=True)
     context: tuple[str, ...] = field(default=(), kw_only=True)
@@ -46,13 +49,14 @@ class Trajectories:
     notes: tuple[str, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
-        check_names(self.observation_variables, self.action_variables, self.context)
+        check_names(self.observation_variables, self.action_variables, self.context, self.pictures)
         check_episodes(self.episodes, self.observation_variables, self.action_variables)
+        check_frames(self.episodes, self.pictures)
 
     @classmethod
     def from_episodes(
         cls,
-        observations: Sequence[Any],
+        observations: Iterable[Any],
         actions: Sequence[Any] | None = None,
         rewards: Sequence[Any] | None = None,
         terminated: Sequence[bool] | None = None,
@@ -71,7 +75,10 @@ class Trajectories:
 
         Args:
             terminated: One flag per episode: did it end in a terminal state? Default: none did.
-            encode: Maps each observation to a short vector, for images and other wide ones.
+            encode: Maps each observation to the short vector that is kept in its place.
+
+        Raises:
+            ValueError: The arrays disagree in length, hold NaN, or do not fit their spaces.
 
         >>> data = Trajectories.from_episodes([[0.0, 0.5, 0.7]], actions=[[1, 0]])
         >>> len(data), data.n_steps
@@ -84,8 +91,10 @@ class Trajectories:
             episodes,
             renamed(observed.variables, observation_names, "observation_names"),
             renamed(acted.variables, action_names, "action_names"),
+            pictures=observed.pictures,
             observation_space=observed.space,
             action_space=acted.space,
+            notes=observed.notes,
         )
 
     @classmethod
@@ -104,6 +113,15 @@ class Trajectories:
     @property
     def has_rewards(self) -> bool:
         return self.episodes[0].rewards is not None
+
+    def require_variables(self, consumer: str) -> None:
+        """Raise ValueError if part of the observation is frames, which ``consumer`` cannot use."""
+        if self.pictures:
+            raise InputError(
+                f"{consumer} needs vectors, but {self.pictures[0].name!r} is a picture of shape "
+                f"{self.pictures[0].shape}. Pass encode= when you collect or load the data: a "
+                "function that maps one observation to a short vector, such as object positions."
+            )
 
     def select(self, indices: Iterable[int]) -> "Trajectories":
         """The episodes at ``indices``, or where a mask is true; for example, to hold some out."""
@@ -132,22 +150,29 @@ class Trajectories:
         )
 
     def encoded(self, encode: Callable[[Any], Any]) -> "Trajectories":
-        """The same episodes with ``encode`` applied to each observation."""
-        space = self.observation_space
-        decode = np.asarray if space is None else SpaceCodec(space, "obs").from_row
-        new = self.from_episodes(
-            [episode.observations for episode in self.episodes],
-            encode=lambda row: encode(decode(row)),
-        )
+        """The same episodes with ``encode`` applied to each observation.
+
+        A frame that was shrunk is first enlarged to its old shape, and a note says so.
+        """
+        described = self.observation_space, self.observation_variables, self.pictures
+        new = self.from_episodes(decoded_observations(self.episodes, *described), encode=encode)
+        notes = [
+            f"encode saw {picture.name!r} after it was shrunk {picture.shrunk_by} times. For the "
+            "full detail, pass encode= when you collect or load the data."
+            for picture in self.pictures
+            if picture.shrunk_by > 1
+        ]
         return replace(
             self,
             episodes=tuple(
-                replace(old, observations=episode.observations)
+                replace(old, observations=episode.observations, frames={}, fingerprints={})
                 for old, episode in zip(self.episodes, new.episodes, strict=True)
             ),
             observation_variables=new.observation_variables,
             observation_space=new.observation_space,
+            pictures=(),
             context=(),
+            notes=(*self.notes, *notes),
         )
 
     def __len__(self) -> int:
@@ -157,8 +182,9 @@ class Trajectories:
         return iter(self.episodes)
 
     def __repr__(self) -> str:
+        pictures = f"{len(self.pictures)} picture(s), " if self.pictures else ""
         return (
-            f"Trajectories({len(self):,} episode(s), {self.n_steps:,} step(s), "
+            f"Trajectories({len(self):,} episode(s), {self.n_steps:,} step(s), {pictures}"
             f"{len(self.observation_variables)} observation and "
             f"{len(self.action_variables)} action variables)"
         )

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from markov_gym.data.episode import Episode
+from markov_gym.data.frames import Picture
 from markov_gym.history.variables import Variable
 from markov_gym.support.errors import InputError
 
@@ -22,13 +23,17 @@ def check_width(n_variables: int, other_remedy: str = "") -> None:
 
 
 def check_names(
-    observed: Sequence[Variable], acted: Sequence[Variable], context: Sequence[str]
+    observed: Sequence[Variable],
+    acted: Sequence[Variable],
+    context: Sequence[str],
+    pictures: Sequence[Picture],
 ) -> None:
     names = [variable.name for variable in observed]
-    if not names:
+    if not (names or pictures):
         raise InputError("The observations have no variables. Pass at least one.")
-    for kind, variables in (("observation", observed), ("action", acted)):
-        for name, count in Counter(variable.name for variable in variables).items():
+    parts = names + [picture.name for picture in pictures]
+    for kind, named in (("observation", parts), ("action", [variable.name for variable in acted])):
+        for name, count in Counter(named).items():
             if count > 1:
                 raise InputError(f"{count} {kind} variables are named {name!r}. Rename them.")
     for name in context:
@@ -52,6 +57,21 @@ def check_episodes(
     rewards = [episode.rewards[:, None] for episode in episodes if episode.rewards is not None]
     if rewards:
         _check_values(rewards, [Variable("reward")], "reward")
+
+
+def check_frames(episodes: Sequence[Episode], pictures: Sequence[Picture]) -> None:
+    for number, episode in enumerate(episodes):
+        n = len(episode.observations)
+        for arrays, expected in (
+            (episode.frames, {p.name: ((n, *p.kept_shape), "uint8") for p in pictures}),
+            (episode.fingerprints, {p.name: ((n,), "uint64") for p in pictures}),
+        ):
+            found = {name: (array.shape, array.dtype.name) for name, array in arrays.items()}
+            if found != expected:
+                raise InputError(
+                    f"Episode {number} should hold {expected} for its pictures, but holds {found}. "
+                    "Give each observation one frame and one fingerprint of each picture."
+                )
 
 
 def _check_lengths(number: int, episode: Episode) -> None:

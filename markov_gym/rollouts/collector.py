@@ -78,6 +78,7 @@ def collect(
         runner = scope.enter_context(running(env))
         names = observation_names(runner)
         recorder = Recorder(runner.observation_space, runner.action_space, encode, names)
+        recorder.check_budget(steps)
         actor, policy_name = scope.enter_context(acting(policy, runner, policy_seed, deterministic))
         guard = episodes and not max_episode_steps and not (spec and spec.max_episode_steps)
         cut_after = ENDLESS_EPISODE_STEPS if guard else max_episode_steps

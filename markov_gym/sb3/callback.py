@@ -68,6 +68,7 @@ class MarkovCallback(BaseCallback):
         with running(env) as runner:
             names = observation_names(runner)
         self._recorder = Recorder(env.observation_space, env.action_space, self._encode, names)
+        self._recorder.check_budget(self.every)
         self._observations = batch_space(env.observation_space, env.num_envs)
         self._actions = batch_space(env.action_space, env.num_envs)
         self._steps, self._diagnosed = 0, False

@@ -95,7 +95,7 @@ class Tripwire:
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"header": {"format_version": 2}}, "version 2.*Upgrade"),
+        ({"header": {"format_version": 3}}, "version 3.*Upgrade"),
         ({"header": {"kind": "an agent"}}, "holds an agent"),
         ({"header": {"action_variables": 3}}, "damaged"),
         ({"step_counts": np.array([2, 2])}, "damaged"),

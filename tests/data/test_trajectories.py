@@ -105,10 +105,9 @@ def with_value(value):
         ({"observations": []}, "observations is empty"),
         ({"observations": X}, r"pass \[observations\]"),
         ({"observations": pd.DataFrame(X)}, "use markov_gym.load"),
-        ({"observations": [np.zeros((3, 84, 84))]}, "7,056 variables.*encode="),
         ({"observation_names": ["x"]}, "observation_names.*2 variable"),
         ({"observation_names": ["x", "x"]}, "named 'x'"),
-        ({"observation_space": spaces.Text(3)}, "not supported"),
+        ({"observation_space": spaces.Sequence(spaces.Discrete(2))}, "not supported"),
         (
             {"actions": [[0, 1, 0], [0, 2, 0]], "action_space": spaces.Discrete(2)},
             r"Episode 1.*action is 2, which is outside Discrete\(2\)",

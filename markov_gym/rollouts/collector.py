@@ -1,19 +1,22 @@
 """Run a policy in an environment and keep what happens."""
 
 import warnings
-from collections.abc import Callable
 from contextlib import ExitStack, closing
+from functools import partial
 from math import inf
-from typing import Any
 
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
+from gymnasium.vector import VectorEnv
 
 from markov_gym.data.trajectories import Trajectories
 from markov_gym.history.autoreset import local_envs
 from markov_gym.rollouts.capabilities import observation_names
 from markov_gym.rollouts.environments import make_env
+from markov_gym.rollouts.layers import visiting
+from markov_gym.rollouts.normalizers import FEWEST_STEPS, freeze_normalizers
 from markov_gym.rollouts.policies import Actor, acting
+from markov_gym.rollouts.protocols import Encoder, EnvSource, LiveEnv, PolicyChoice
 from markov_gym.rollouts.recorder import Recorder
 from markov_gym.rollouts.runners import Runner, running
 from markov_gym.support.arguments import whole_number
@@ -23,16 +26,17 @@ from markov_gym.support.progress import progress_bar
 DEFAULT_STEPS = 10_000
 # With a budget in episodes, an environment that never ends would otherwise never return.
 ENDLESS_EPISODE_STEPS = 10_000
+WARM_UP_STEPS = 1_000
 
 
 def collect(
-    env: Any,
+    env: EnvSource,
     steps: int | None = None,
     *,
     episodes: int | None = None,
-    policy: Any = None,
+    policy: PolicyChoice = None,
     seed: int | None = 0,
-    encode: Callable[[Any], Any] | None = None,
+    encode: Encoder | None = None,
     deterministic: bool = False,
     max_episode_steps: int | None = None,
     progress: bool = True,
@@ -42,18 +46,28 @@ def collect(
     Args:
         env: An id, an Env, a VectorEnv in any autoreset mode, or a Stable-Baselines3 VecEnv.
             Under a VecNormalize the raw values are recorded, and the policy sees normalised ones.
+            Gymnasium's normalisers are frozen meanwhile. Both kinds are left as they were found.
         steps: The budget in transitions; 10,000 unless ``episodes`` is given.
         episodes: The budget in whole episodes, shared evenly between parallel environments.
         policy: A function from one observation to one action, an object with SB3's ``predict``,
             or ``"random"``. None uses the environment's ``behavior_policy`` if it has one, and
-            random actions otherwise.
+            random actions otherwise. Random actions, and a ``predict`` that takes
+            ``action_masks``, respect the environment's ``action_masks()``.
         seed: Seeds the environment and the policy's sampling.
         encode: Maps each observation to the short vector that is stored in its place. The policy
             still sees the original.
         deterministic: Passed to ``predict``.
         max_episode_steps: Cut the record of a longer episode into pieces of this length. With a
             budget in episodes and no known time limit, it defaults to 10,000.
-        progress: Show a progress bar on standard error when the work is long.
+        progress: Show a progress bar on a terminal or in a notebook when the work is long.
+
+    Returns:
+        The episodes, in the order in which they started.
+
+    Raises:
+        ValueError: The id is unknown, a budget is invalid, a space is unsupported or too wide, or
+            a value is NaN or outside its discrete space.
+        TypeError: ``env``, ``policy`` or ``encode`` is of the wrong kind.
 
     >>> data = collect("CartPole-v1", steps=500, seed=0)
     >>> data.n_steps
@@ -76,12 +90,14 @@ def collect(
             env = scope.enter_context(closing(make_env(env)))
         spec = _spec(env)
         runner = scope.enter_context(running(env))
-        names = observation_names(runner)
+        names = observation_names(env, runner.parts, runner.observation_space)
         recorder = Recorder(runner.observation_space, runner.action_space, encode, names)
         recorder.check_budget(steps)
         actor, policy_name = scope.enter_context(acting(policy, runner, policy_seed, deterministic))
         guard = episodes and not max_episode_steps and not (spec and spec.max_episode_steps)
         cut_after = ENDLESS_EPISODE_STEPS if guard else max_episode_steps
+        outer = scope.enter_context(visiting([env] if isinstance(env, VectorEnv) else []))
+        freeze_normalizers([runner.parts, outer], partial(warm_up, runner, actor, env_seed))
         runner.reset(env_seed)
         cuts = _run(runner, actor, recorder, steps, episodes, cut_after, progress)
     if cuts and guard:
@@ -93,7 +109,15 @@ def collect(
     return recorder.trajectories(source=spec.id if spec else "", policy=policy_name)
 
 
-def _spec(env: Any) -> EnvSpec | None:
+def warm_up(runner: Runner, actor: Actor, seed: int) -> None:
+    """Play, and keep nothing, for as long as a new normaliser needs to learn its scale."""
+    discarding = Recorder(runner.observation_space, runner.action_space, lambda _: 0.0)
+    runner.reset(seed)
+    steps = max(WARM_UP_STEPS, FEWEST_STEPS * runner.n_envs)
+    _run(runner, actor, discarding, steps, None, None, progress=False)
+
+
+def _spec(env: LiveEnv) -> EnvSpec | None:
     inside = local_envs(env) if hasattr(env, "num_envs") else []
     return getattr(inside[0] if inside else env, "spec", None)
 
@@ -120,7 +144,7 @@ def _run(
             for i, observation in enumerate(observations):
                 if observation is not None and quotas[i] and not recorder.is_open(i):
                     recorder.start(i, observation, at_reset=bool(starts[i]))
-            actions = actor(observations, starts)
+            actions = actor(runner.for_policy(observations), starts)
             rows = [recorder.action_row(action) for action in actions]
             for i, step in enumerate(runner.step(actions)):
                 if step is None:

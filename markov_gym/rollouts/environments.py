@@ -9,14 +9,16 @@ from markov_gym.support.errors import InputError
 
 
 def make_env(env: str | EnvSpec, /, **options: Any) -> gym.Env:
+    """``gymnasium.make``, raising InputError where the id or an option is at fault."""
     env_id = getattr(env, "id", env)
     try:
         return gym.make(env, **options)
     except gym.error.DependencyNotInstalled as error:
         raise InputError(f"The environment {env_id!r} needs another package: {error}") from error
-    except TypeError as error:
+    except (TypeError, ValueError, KeyError, AssertionError) as error:
         raise InputError(
-            f"Cannot make the environment {env_id!r}: {error}. Check the arguments that it takes."
+            f"Cannot make the environment {env_id!r}: {type(error).__name__}: "
+            f"{str(error).rstrip('.')}. Check the id, and the arguments that it takes."
         ) from error
     except (gym.error.Error, ImportError) as error:
         raise InputError(

@@ -1,45 +1,51 @@
 """One way to ask any kind of policy for actions."""
 
+import inspect
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from copy import deepcopy
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
+from gymnasium import Env, Space, spaces
 from gymnasium.vector.utils import batch_space, iterate
 
-from markov_gym.history.batches import to_batch
-from markov_gym.rollouts.capabilities import behavior_policy
-from markov_gym.rollouts.runners import EnvRunner, Runner
-from markov_gym.support.errors import InputTypeError
+from markov_gym.rollouts.capabilities import Query, action_masks, behavior_policy
+from markov_gym.rollouts.protocols import Action, Observation, PolicyChoice, Predictor
+from markov_gym.rollouts.raw_view import vec_normalizers
+from markov_gym.rollouts.runners import Runner
+from markov_gym.support.errors import InputError, InputTypeError
 from markov_gym.support.global_seeds import global_seeds
 
 # From each environment's observation, and whether it starts an episode, to its action. The
 # observation is None where the coming step only resets the environment and ignores the action.
-Actor = Callable[[list[Any], np.ndarray], list[Any]]
+Actor = Callable[[list[Observation], np.ndarray], list[Action]]
 
 
 @contextmanager
 def acting(
-    policy: Any, runner: Runner, seed: int, deterministic: bool
+    policy: PolicyChoice, runner: Runner, seed: int, deterministic: bool
 ) -> Iterator[tuple[Actor, str]]:
     """The actor for ``policy``, and the words that name it in a verdict."""
     space = _seeded_copy(runner.action_space, seed)
     with ExitStack() as scope:
-        if policy is None and (own := scope.enter_context(behavior_policy(runner))):
-            yield _one_by_one(own, space), "the environment's behaviour policy"
+        if policy is None and (own := behavior_policy(runner)):
+            yield _stateless(own, space), "the environment's behaviour policy"
         elif policy is None or (isinstance(policy, str) and policy == "random"):
-            yield _one_by_one(lambda *_: space.sample(), space), "a random policy"
+            yield _stateless(_Sampler(space, action_masks(runner)), space), "a random policy"
         elif hasattr(policy, "predict"):
+            model: Any = policy
+            _warn_of_missing_normalizer(model, runner)
             scope.enter_context(global_seeds(seed))
-            if hasattr(policy, "exploration_rate"):  # DQN explores by sampling its own space
-                scope.callback(setattr, policy, "action_space", policy.action_space)
-                policy.action_space = _seeded_copy(policy.action_space, seed)
-            yield _Predictor(policy, runner, deterministic), f"a {type(policy).__name__} policy"
+            if hasattr(model, "exploration_rate"):  # DQN explores by sampling its own space
+                scope.callback(setattr, model, "action_space", model.action_space)
+                model.action_space = _seeded_copy(model.action_space, seed)
+            yield _Predictor(model, runner, deterministic), f"a {type(model).__name__} policy"
         elif callable(policy):
             name = getattr(policy, "__name__", type(policy).__name__)
-            actor = _one_by_one(lambda _, seen: policy(runner.for_policy(seen)), space)
+            # Lazily, so that each action is copied before the policy can overwrite it.
+            actor = _stateless(lambda each: (o if o is None else policy(o) for o in each), space)
             yield actor, "the given policy" if name == "<lambda>" else f"the policy {name}"
         else:
             raise InputTypeError(
@@ -48,54 +54,134 @@ def acting(
             )
 
 
-def _seeded_copy(space: gym.Space, seed: int) -> gym.Space:
+def takes_masks(policy: Predictor) -> bool:
+    """Whether ``predict`` names ``action_masks``, as that of sb3-contrib's MaskablePPO does."""
+    with suppress(ValueError):  # compiled functions have no signature
+        return "action_masks" in inspect.signature(policy.predict).parameters
+    return False
+
+
+def _warn_of_missing_normalizer(model: Predictor, runner: Runner) -> None:
+    trained_under = getattr(model, "get_vec_normalize_env", lambda: None)()
+    if trained_under and trained_under.norm_obs and not vec_normalizers(runner.env):
+        warnings.warn(
+            "The policy was trained under VecNormalize, and this environment has none, so it sees "
+            "observations on another scale. Collect on model.get_env(), or add its VecNormalize.",
+            stacklevel=2,
+        )
+
+
+def _seeded_copy(space: Space, seed: int) -> Space:
     space = deepcopy(space)
     space.seed(seed)
     return space
 
 
-def _one_by_one(act: Callable[[int, Any], Any], space: gym.Space) -> Actor:
+def _stateless(choose: Query, space: Space) -> Actor:
     ignored = deepcopy(space).sample()
     return lambda observations, _: [
-        ignored if seen is None else _as_action(act(i, seen), space)
-        for i, seen in enumerate(observations)
+        ignored if seen is None else _as_action(choice, space)
+        for seen, choice in zip(observations, choose(observations), strict=True)
     ]
 
 
-def _as_action(choice: Any, space: gym.Space) -> Any:
+def _as_action(choice: Any, space: Space) -> Action:
     """A copy, since a policy may reuse one array, in the form that environments expect."""
-    if isinstance(space, gym.spaces.Discrete) and isinstance(choice, bool | np.bool_):
-        return int(choice)
-    if isinstance(space, gym.spaces.Box) and np.size(choice) == space.low.size:
-        return np.array(choice).reshape(space.shape)
-    return choice if np.isscalar(choice) else deepcopy(choice)
+    if isinstance(space, spaces.Discrete) and isinstance(choice, int | np.integer | np.bool_):
+        return int(choice) if isinstance(choice, bool | np.bool_) else choice
+    if isinstance(space, spaces.Dict) and isinstance(choice, dict):
+        return {k: _as_action(v, space[k]) if k in space.spaces else v for k, v in choice.items()}
+    if isinstance(space, spaces.Tuple) and isinstance(choice, tuple) and len(choice) == len(space):
+        return tuple(map(_as_action, choice, space))
+    if space.shape is None or np.size(choice) != np.prod(space.shape):
+        return deepcopy(choice)
+    array = np.asarray(choice).reshape(space.shape).copy()
+    # Networks give whole numbers as floats, which no batch of integers accepts.
+    if np.dtype(space.dtype).kind in "iu" and array.dtype.kind in "bf" and not (array % 1).any():
+        array = array.astype(space.dtype)
+    return array if isinstance(space, spaces.Box) else array[()]  # 0-d cannot index a table
+
+
+def _choices(space: Space) -> np.ndarray:
+    """How many entries of a mask belong to each component of an action."""
+    if isinstance(space, spaces.Discrete | spaces.MultiDiscrete):
+        return np.ravel(space.n if isinstance(space, spaces.Discrete) else space.nvec)
+    if isinstance(space, spaces.MultiBinary):
+        return np.full(np.prod(space.shape), 2)
+    return np.zeros(0, int)
+
+
+def _flat(mask: Any) -> np.ndarray:
+    is_nested = isinstance(mask, list | tuple) and len(mask) and np.ndim(mask[0])
+    return np.concatenate([np.ravel(part) for part in mask] if is_nested else [np.ravel(mask)]) != 0
+
+
+class _Sampler:
+    """Draws actions evenly from those that the masks allow."""
+
+    def __init__(self, space: Space, masks: Query | None) -> None:
+        self._space, self._masks, self._choices = space, masks, _choices(space)
+
+    def __call__(self, observations: list[Observation]) -> list[Action]:
+        masks = self._masks(observations) if self._masks else [None] * len(observations)
+        return [
+            None if seen is None else self._draw(mask)
+            for seen, mask in zip(observations, masks, strict=True)
+        ]
+
+    def _draw(self, mask: Any) -> Action:
+        if mask is None or self._masks is None:
+            return self._space.sample()
+        if len(allowed := _flat(mask)) != self._choices.sum():
+            warnings.warn(
+                f"action_masks() has {len(allowed)} entries, which do not fit the action space "
+                f"{self._space}, so random actions ignore it. If a wrapper has changed the "
+                "actions, give it an action_masks method too.",
+                stacklevel=2,
+            )
+            self._masks = None
+            return self._space.sample()
+        parts = np.split(allowed, np.cumsum(self._choices)[:-1])
+        # A component with nothing allowed is left free, as MaskablePPO leaves it.
+        picks = [self._space.np_random.choice(np.flatnonzero(p | ~p.any())) for p in parts]
+        action = np.reshape(picks, self._space.shape or ()) + getattr(self._space, "start", 0)
+        return action.astype(self._space.dtype)
 
 
 class _Predictor:
     """Calls ``predict`` as Stable-Baselines3 does, carrying a recurrent policy's state."""
 
-    def __init__(self, policy: Any, runner: Runner, deterministic: bool) -> None:
+    def __init__(self, policy: Predictor, runner: Runner, deterministic: bool) -> None:
         self._policy, self._runner, self._deterministic = policy, runner, deterministic
-        self._batched = not isinstance(runner, EnvRunner)
+        self._masks = action_masks(runner) if takes_masks(policy) else None
+        self._batched = not isinstance(runner.env, Env)
         self._batch_actions = batch_space(runner.action_space, runner.n_envs)
-        self._seen: list[Any] = [None] * runner.n_envs
+        self._seen: list[Observation] = [None] * runner.n_envs
         self._state = None
 
-    def __call__(self, observations: list[Any], starts: np.ndarray) -> list[Any]:
+    def __call__(self, observations: list[Observation], starts: np.ndarray) -> list[Action]:
         for i, observation in enumerate(observations):
             if observation is not None:
                 self._seen[i] = observation
-        space = self._runner.observation_space
-        seen = to_batch(space, self._seen) if self._batched else self._seen[0]
         actions, self._state = self._policy.predict(
-            self._runner.for_policy(seen),
+            self._runner.batch(self._seen) if self._batched else self._seen[0],
             state=self._state,
             episode_start=starts.copy(),
             deterministic=self._deterministic,
+            **self._mask_argument(observations),
         )
-        if self._batched:
-            return list(iterate(self._batch_actions, actions))
-        shape = self._runner.action_space.shape
-        if shape is not None and np.size(actions) == np.prod(shape):
-            return [np.reshape(actions, shape)[()]]  # a 0-d array cannot index a table
-        return [actions]
+        each = iterate(self._batch_actions, actions) if self._batched else [actions]
+        return [_as_action(action, self._runner.action_space) for action in each]
+
+    def _mask_argument(self, observations: list[Observation]) -> dict[str, np.ndarray]:
+        if self._masks is None:
+            return {}
+        free = np.ones(_choices(self._runner.action_space).sum(), bool)
+        masks = [free if mask is None else _flat(mask) for mask in self._masks(observations)]
+        if sizes := {len(mask) for mask in masks} - {len(free)}:
+            raise InputError(
+                f"action_masks() has {sizes.pop()} entries, which do not fit the action space "
+                f"{self._runner.action_space}. If a wrapper has changed the actions, give it an "
+                "action_masks method too."
+            )
+        return {"action_masks": np.array(masks) if self._batched else masks[0]}

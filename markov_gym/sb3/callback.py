@@ -1,23 +1,30 @@
 """Diagnose the rollouts that a model sees while it trains."""
 
+import traceback
 import warnings
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from inspect import signature
 from math import nan
 from typing import Any
 
-import numpy as np
 from gymnasium.vector.utils import batch_space, iterate
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.vec_env import VecNormalize
 
 from markov_gym.data.trajectories import Trajectories
 from markov_gym.inference.selection import select_order
 from markov_gym.rollouts.capabilities import observation_names
+from markov_gym.rollouts.layers import visiting_parts
+from markov_gym.rollouts.normalizers import is_learning
+from markov_gym.rollouts.protocols import Encoder, Observation
+from markov_gym.rollouts.raw_view import RawView, vec_normalizers
 from markov_gym.rollouts.recorder import Recorder
-from markov_gym.rollouts.runners import running, vec_env_step
+from markov_gym.rollouts.runners import vec_env_step
 from markov_gym.support.arguments import whole_number
+from markov_gym.support.errors import InputError, InputTypeError
 from markov_gym.verdict.results import OrderSelection
+
+_RESULT = ("new_obs", "rewards", "dones", "infos")
 
 
 class MarkovCallback(BaseCallback):
@@ -25,7 +32,8 @@ class MarkovCallback(BaseCallback):
 
     It records ``markov/order`` (NaN if there is none), ``markov/pvalue`` (of order 1) and
     ``markov/conclusive``. Order 1 means that what the agent sees is enough. Training that ends
-    before the first diagnosis gets one at its end. The course of training is not changed.
+    before the first diagnosis gets one at its end. The course of training is not changed, and
+    whatever goes wrong here is a warning. Under a VecNormalize, the raw values are tested.
 
     Args:
         every: Steps, summed over the environments, from one diagnosis to the next.
@@ -37,85 +45,129 @@ class MarkovCallback(BaseCallback):
         selection: The latest result, or None.
         data: The steps behind it.
         history: The model's step count and the result, for every diagnosis.
+
+    Raises:
+        TypeError: An option is not one of ``select_order``.
+        ValueError: ``every`` is below 1.
     """
 
     def __init__(
         self,
         every: int = 10_000,
         *,
-        encode: Callable[[Any], Any] | None = None,
+        encode: Encoder | None = None,
         verbose: int = 0,
         **options: Any,
     ) -> None:
         super().__init__(verbose)
-        signature(select_order).bind(None, **options)  # refuse a wrong name before training
+        try:
+            signature(select_order).bind(None, **options)
+        except TypeError as error:
+            raise InputTypeError(f"The options go to select_order, which {error}.") from None
         self.every, self._encode = whole_number(every, "every"), encode
         self._options = {"progress": False, **options}
         self.selection: OrderSelection | None = None
         self.data: Trajectories | None = None
         self.history: list[tuple[int, OrderSelection]] = []
+        self._recorder: Recorder | None = None
+        self._undo = ExitStack()
 
     def _on_training_start(self) -> None:
-        env = self.training_env
-        self._normalizer = self.model.get_vec_normalize_env()
-        if self._normalizer and self._normalizer.observation_space != env.observation_space:
-            self._normalizer = None
-            warnings.warn(
-                "A wrapper outside VecNormalize changes the observations, so normalised values "
-                "are tested, and their drift can pass for memory. Put VecNormalize outermost.",
-                stacklevel=2,
-            )
-        with running(env) as runner:
-            names = observation_names(runner)
-        self._recorder = Recorder(env.observation_space, env.action_space, self._encode, names)
-        self._recorder.check_budget(self.every)
-        self._observations = batch_space(env.observation_space, env.num_envs)
-        self._actions = batch_space(env.action_space, env.num_envs)
+        self._stop_recording()
         self._steps, self._diagnosed = 0, False
-        # When training continues, the model's last observation may be stale, so wait a step.
-        if self.model.num_timesteps == 0:
-            for i, observation in enumerate(self._raw(self.model._last_obs)):
-                self._recorder.start(i, observation)
+        with self._stopping_on_error():
+            self._start_recording()
 
     def _on_step(self) -> bool:
-        given, recorder = self.locals, self._recorder
-        # On-policy algorithms keep the unclipped sample under "actions".
-        actions = iterate(self._actions, given.get("clipped_actions", given["actions"]))
-        rewards = self._normalizer.get_original_reward() if self._normalizer else given["rewards"]
-        seen, raw = list(iterate(self._observations, given["new_obs"])), self._raw(given["new_obs"])
-        self._steps += len(raw)
-        for i, (action, done) in enumerate(zip(actions, given["dones"], strict=True)):
-            if recorder.is_open(i):
-                space = self.training_env.observation_space
-                step = vec_env_step(space, seen[i], rewards[i], done, given["infos"][i])
-                reached = _raw_final(self._normalizer, step.observation) if done else raw[i]
-                recorder.add(i, recorder.action_row(action), step._replace(observation=reached))
-            if not recorder.is_open(i):
-                recorder.start(i, raw[i], at_reset=bool(done))
-        if self._steps >= self.every:
-            self._diagnose()
-            recorder.restart()
+        if self._recorder is not None:
+            with self._stopping_on_error():
+                self._record(self._recorder)
+        if self._recorder is not None and self._steps >= self.every:
+            self._diagnose(self._recorder)
+            self._recorder.restart()
         return True
 
     def _on_training_end(self) -> None:
-        if self._steps and not self._diagnosed:
-            self._diagnose()
+        if self._recorder is not None and self._steps and not self._diagnosed:
+            self._diagnose(self._recorder)
+        self._stop_recording()
         if "markov/order" in self.logger.name_to_value:  # nothing else would write it now
             self.logger.dump(self.num_timesteps)
 
-    def _raw(self, batch: Any) -> list[Any]:
-        raw = self._normalizer.get_original_obs() if self._normalizer else batch
-        return list(iterate(self._observations, raw))
+    @contextmanager
+    def _stopping_on_error(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # a diagnosis is not worth a training run
+            self._stop_recording()
+            warnings.warn(
+                f"The Markov diagnosis was skipped for the rest of this training: {_told(error)}",
+                stacklevel=2,
+            )
 
-    def _diagnose(self) -> None:
+    def _start_recording(self) -> None:
+        env = self.training_env
+        self._raw = RawView(env, self._undo) if vec_normalizers(env) else None
+        space = (self._raw or env).observation_space
+        with visiting_parts(env) as parts:
+            names, drifting = observation_names(env, parts, space), any(parts(is_learning))
+        if drifting:
+            warnings.warn(
+                "A Gymnasium normaliser goes on learning during training, and its drift can pass "
+                "for memory. Use VecNormalize instead, or test with collect(env, policy=model).",
+                stacklevel=2,
+            )
+        self._recorder = Recorder(space, env.action_space, self._encode, names)
+        self._recorder.check_budget(self.every)
+        self._observations = batch_space(space, env.num_envs)
+        self._actions = batch_space(env.action_space, env.num_envs)
+        first = self._raw.reset() if self._raw else self.model._last_obs
+        # When training continues, the model's last observation may be stale, so wait a step.
+        if self.model.num_timesteps == 0:
+            for i, observation in enumerate(self._split(first)):
+                self._recorder.start(i, observation)
+
+    def _stop_recording(self) -> None:
+        self._undo.close()
+        self._recorder = self._raw = None
+
+    def _record(self, recorder: Recorder) -> None:
+        if not self.locals.keys() >= {"actions", *_RESULT}:
+            raise InputError(
+                f"{type(self.model).__name__} does not show its steps to callbacks. After "
+                "training, test collect(model.get_env(), policy=model) instead."
+            )
+        # On-policy algorithms keep the unclipped sample under "actions".
+        actions = self.locals.get("clipped_actions", self.locals["actions"])
+        result = self._raw.step(actions) if self._raw else [self.locals[name] for name in _RESULT]
+        if self._raw and self._raw.is_behind:  # another callback has played in this environment
+            self._raw.reset()
+            for i in filter(recorder.is_open, range(self.training_env.num_envs)):
+                recorder.cut(i)
+            return
+        reached = self._split(result[0])
+        self._steps += len(reached)
+        steps = map(vec_env_step, reached, *result[1:])
+        for i, (action, step) in enumerate(
+            zip(iterate(self._actions, actions), steps, strict=True)
+        ):
+            if recorder.is_open(i):
+                recorder.add(i, recorder.action_row(action), step)
+            if not recorder.is_open(i):
+                recorder.start(i, reached[i], at_reset=step.ended)
+
+    def _split(self, batch: Observation) -> list[Observation]:
+        return list(iterate(self._observations, batch))
+
+    def _diagnose(self, recorder: Recorder) -> None:
         self._steps, self._diagnosed = 0, True
         try:
-            self.data = self._recorder.trajectories(
+            self.data = recorder.trajectories(
                 source="training rollouts", policy=f"{type(self.model).__name__} as it learned"
             )
             self.selection = selection = select_order(self.data, **self._options)
-        except ValueError as error:  # a diagnosis is not worth a training run
-            warnings.warn(f"The Markov diagnosis was skipped: {error}", stacklevel=2)
+        except Exception as error:  # the next stretch may fare better
+            warnings.warn(f"The Markov diagnosis was skipped: {_told(error)}", stacklevel=2)
             return
         self.history.append((self.num_timesteps, selection))
         self.logger.record("markov/order", nan if selection.order is None else selection.order)
@@ -125,12 +177,7 @@ class MarkovCallback(BaseCallback):
             print(selection)
 
 
-def _raw_final(normalizer: VecNormalize | None, final: Any) -> Any:
-    """The terminal observation before normalising; None if clipping has lost it."""
-    if normalizer is None or final is None or not normalizer.norm_obs:
-        return final
-    keys = normalizer.norm_obs_keys
-    scaled = [final[key] for key in keys or ()] if isinstance(final, dict) else [final]
-    if any(np.abs(part).max() >= np.float32(normalizer.clip_obs) for part in scaled):
-        return None
-    return normalizer.unnormalize_obs(final)
+def _told(error: Exception) -> str:
+    """Bad input explains itself. Any other error is a bug, and keeps its traceback."""
+    is_input = isinstance(error, InputError | InputTypeError)
+    return str(error) if is_input else "".join(traceback.format_exception(error))

@@ -4,6 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium import spaces
+from sb3_contrib import ARS
 from stable_baselines3 import A2C, DQN, PPO, SAC
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.logger import configure
@@ -73,3 +74,23 @@ def test_a_failed_diagnosis_warns_and_lets_training_go_on():
 def test_a_wrong_option_is_refused_before_training():
     with pytest.raises(TypeError, match="max_k"):
         MarkovCallback(max_k=3)
+
+
+def test_an_algorithm_that_hides_its_steps_trains_on():
+    with pytest.warns(UserWarning, match="ARS does not show its steps"):
+        model = ARS("LinearPolicy", "CartPole-v1", n_delta=2, seed=0).learn(50, MarkovCallback(20))
+    assert model.num_timesteps >= 50
+
+
+def test_an_encoder_that_fails_does_not_end_training():
+    callback = MarkovCallback(encode=lambda observation: 1 / (2 - int(observation[2])))
+    with pytest.warns(UserWarning, match="ZeroDivisionError"):
+        model = A2C("MlpPolicy", DummyVecEnv(counting_envs()), seed=0).learn(30, callback)
+    assert model.num_timesteps == 30
+
+
+@too_short_to_test
+def test_a_gymnasium_normaliser_that_learns_earns_a_warning():
+    env = gym.wrappers.NormalizeReward(gym.make("CartPole-v1"))
+    with pytest.warns(UserWarning, match="drift can pass for memory"):
+        A2C("MlpPolicy", env, seed=0).learn(5, MarkovCallback())

@@ -1,0 +1,99 @@
+"""Hold Gymnasium's normalisers still, since statistics that move would pass for memory."""
+
+from collections.abc import Callable, Sequence
+from copy import deepcopy
+from typing import Any
+
+import gymnasium as gym
+from gymnasium import wrappers
+from gymnasium.wrappers.utils import RunningMeanStd
+
+from markov_gym.rollouts.layers import Visit, Visitor, replace_attribute, visiting
+
+# Statistics of fewer steps say little about the scale that an agent will meet.
+FEWEST_STEPS = 100
+
+_OF_OBSERVATIONS = (wrappers.NormalizeObservation, wrappers.vector.NormalizeObservation)
+_OF_REWARDS = (wrappers.NormalizeReward, wrappers.vector.NormalizeReward)
+_STATE = (
+    *("obs_rms", "return_rms", "_update_running_mean"),
+    *("discounted_reward", "accumulated_reward", "_prev_dones"),  # the running return
+)
+
+# A normaliser's statistics by their attribute, their shape, and its rank among normalisers.
+_Key = tuple[str, tuple[int, ...], int]
+_Statistics = dict[_Key, RunningMeanStd]
+
+
+def freeze_normalizers(visitors: Sequence[Visitor], warm_up: Callable[[], object]) -> None:
+    """Freeze the normalisers that ``visitors`` reach, until the visits end.
+
+    They work on copies of their state meanwhile. One that has hardly run first learns from
+    ``warm_up``, because the wrappers and agents above it expect scaled values. An empty reward
+    normaliser changes nothing, so it stays empty unless a wrapper might clip its output.
+    """
+    rewards_are_edited = any(any(visitor(_edits_rewards)) for visitor in visitors)
+    if any([any(visitor(_borrow, rewards_are_edited)) for visitor in visitors]):  # noqa: C419
+        warm_up()
+    for visitor in visitors:
+        # With a scale for each parallel environment, its identity would be a hidden variable.
+        visitor(_freeze, _pooled(visitor(_statistics)))
+
+
+def adopt_statistics(env: gym.Env, sources: Sequence[gym.Env]) -> None:
+    """For good, make a new ``env`` scale observations as ``sources`` do, and not scale rewards."""
+    with visiting(list(sources)) as visitor:
+        pooled = _pooled(visitor(_statistics))
+    _freeze(Visit(0, env), {key: found for key, found in pooled.items() if key[0] == "obs_rms"})
+
+
+def is_learning(visit: Visit) -> bool:
+    """Whether the environment has a normaliser whose statistics move."""
+    return any(layer.update_running_mean for layer in _normalizers(visit).values())
+
+
+def _normalizers(visit: Visit) -> dict[_Key, Any]:
+    found: dict[_Key, Any] = {}
+    for layer in reversed(visit.layers):
+        if isinstance(layer, (*_OF_OBSERVATIONS, *_OF_REWARDS)):
+            name = "obs_rms" if isinstance(layer, _OF_OBSERVATIONS) else "return_rms"
+            shape = layer.obs_rms.mean.shape if isinstance(layer, _OF_OBSERVATIONS) else ()
+            found[name, shape, len(found)] = layer
+    return found
+
+
+def _edits_rewards(visit: Visit) -> bool:
+    editors = gym.RewardWrapper | gym.vector.VectorRewardWrapper
+    return any(isinstance(layer, editors) for layer in visit.layers)
+
+
+def _borrow(visit: Visit, rewards_are_edited: bool) -> bool:
+    """Put copies in the place of each normaliser's state, and say whether any has to learn."""
+    for (name, *_), layer in _normalizers(visit).items():
+        for attribute in vars(layer).keys() & _STATE:
+            replace_attribute(layer, attribute, deepcopy(getattr(layer, attribute)), visit.undo)
+        is_new = getattr(layer, name).count < FEWEST_STEPS
+        layer.update_running_mean &= bool(is_new and (name == "obs_rms" or rewards_are_edited))
+    return is_learning(visit)
+
+
+def _statistics(visit: Visit) -> _Statistics:
+    return {key: getattr(layer, key[0]) for key, layer in _normalizers(visit).items()}
+
+
+def _pooled(each: Sequence[_Statistics]) -> _Statistics:
+    pooled: _Statistics = {}
+    for statistics in each:
+        for key, found in statistics.items():
+            if key in pooled:
+                pooled[key].update_from_moments(found.mean, found.var, found.count)
+            else:
+                pooled[key] = deepcopy(found)
+    return pooled
+
+
+def _freeze(visit: Visit, statistics: _Statistics) -> None:
+    for key, layer in _normalizers(visit).items():
+        layer.update_running_mean = False
+        if key in statistics:
+            setattr(layer, key[0], statistics[key])

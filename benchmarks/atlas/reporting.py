@@ -1,0 +1,158 @@
+"""The half that is only reported. A family that leads to a change moves to the tuning half."""
+
+from functools import partial
+
+import numpy as np
+from gymnasium import wrappers
+
+from benchmarks.atlas import faults
+from benchmarks.atlas.environments import (
+    minatar,
+    minigrid_view,
+    minigrid_whole,
+    multi_objective,
+    textbook,
+    under,
+)
+from benchmarks.atlas.proofs import clues, simulators, targets, twin
+from benchmarks.atlas.proofs.forecast import Forecast, forest, linear, recall
+from benchmarks.atlas.proofs.lookup import Lookup
+from benchmarks.atlas.reasons import FROZEN, TABLE, late_actions, late_frames
+from benchmarks.atlas.task import Task
+from benchmarks.tasks import plain, popgym, unclipped
+from markov_gym_envs import DelayActions, HideVariables, SensorNoise
+
+task = partial(Task, half="reporting")
+
+pole, reacher, swimmer = plain("InvertedPendulum-v5"), plain("Reacher-v5"), plain("Swimmer-v5")
+reservoir = multi_objective("water-reservoir-v0", normalized_action=True)
+deep_sea, windy = multi_objective("deep-sea-treasure-v0"), textbook("WindyGridworld-v0")
+slippery_grid, fish_wood = textbook("ClassicGridworld-v1"), multi_objective("fishwood-v0")
+
+# fmt: off
+MARKOV = [
+    task("InvertedPendulum, missed ticks", "InvertedPendulum",
+         under(pole, faults.MissedTicks, 0.2), {1},
+         enough="The observation is the whole state, and each tick is missed independently"),
+    task("InvertedDoublePendulum", "InvertedDoublePendulum", plain("InvertedDoublePendulum-v5"),
+         {1}, "Speeds past 10, which random play hardly reaches",
+         enough=twin.from_newest(simulators.double_pendulum)),
+    task("Reacher", "Reacher", reacher, {1, 2},
+         "Which stop the elbow is at, on the rare steps when it overshoots half a turn",
+         enough=twin.from_newest(simulators.reacher).but_for(0.005)),
+    task("Swimmer, each action repeated 2 times", "Swimmer",
+         under(swimmer, wrappers.RepeatAction, 2), {1},
+         enough=twin.from_newest(simulators.mujoco, 5)),
+    task("Swimmer, NormalizeObservation and NormalizeReward", "Swimmer",
+         under(under(swimmer, wrappers.NormalizeObservation), wrappers.NormalizeReward), {1},
+         enough=FROZEN),
+    task("Pusher", "Pusher", plain("Pusher-v5"), {1, 2},
+         "The object's speed, on the rare steps when random play has set it sliding",
+         enough=twin.from_newest(simulators.pusher).but_for(0.02)),
+    task("Walker2d, speeds not clipped", "Walker2d", unclipped("Walker2d-v5"), {1},
+         enough=twin.from_newest(simulators.mujoco, 5)),
+    task("DeepSeaTreasure", "DeepSeaTreasure", deep_sea, {1}, enough=Lookup()),
+    task("ResourceGathering", "ResourceGathering", multi_objective("resource-gathering-v0"), {1},
+         enough="The observation holds the cell and the load, and attacks are drawn afresh"),
+    task("WaterReservoir", "WaterReservoir", reservoir, {1},
+         enough="The level is the whole state, and each inflow is drawn afresh"),
+    task("FishWood", "FishWood", fish_wood, {1},
+         "Nothing but the time limit, which it also flags as a termination",
+         enough="The catch depends on the observed place alone"),
+    task("ClassicGridworld", "ClassicGridworld", slippery_grid, {1}, enough=TABLE),
+    task("MiniGrid DoorKey, whole grid, reward of 0 or 1", "MiniGrid DoorKey",
+         under(minigrid_whole("DoorKey-5x5"), wrappers.TransformReward, np.sign), {1},
+         enough=Lookup()),
+]
+
+FINITE = [
+    task("InvertedPendulum, positions only", "InvertedPendulum",
+         under(pole, HideVariables, [2, 3]), {2},
+         "Both speeds", twin.solving_for_variables(simulators.mujoco, [2, 3]),
+         Forecast(clues.last_steps(1), targets.change(1))),
+    task("Reacher, positions only", "Reacher", under(reacher, HideVariables, [6, 7]), {2},
+         "Both speeds", twin.solving_for_variables(simulators.reacher, [6, 7]).but_for(0.02),
+         Forecast(clues.last_steps(1), targets.change(2))),
+    task("InvertedPendulum, a push drawn for each episode", "InvertedPendulum",
+         under(pole, faults.Randomised, faults.push, -50, 50), {2},
+         "The force on the cart", twin.solving_for_parameter(simulators.mujoco, faults.push, 0),
+         Forecast(clues.last_steps(1), targets.change(2))),
+    task("Reacher, motors drawn for each episode", "Reacher",
+         under(reacher, faults.Randomised, faults.motor_strength, 100, 300), {2},
+         "The motors' strength",
+         twin.solving_for_parameter(simulators.reacher, faults.motor_strength, 200),
+         Forecast(clues.last_steps(1), targets.change(6))),
+    task("DynaMaze, StickyAction", "DynaMaze",
+         under(textbook("DynaMaze-v0"), wrappers.StickyAction, 0.25), {2},
+         "The last action carried out",
+         "The last move shows that action, and one that hit a wall would hit it again",
+         Forecast(clues.last_steps(1), targets.moved)),
+    task("WaterReservoir, actions 1 step late", "WaterReservoir",
+         under(reservoir, DelayActions, 1), {2},
+         "The waiting action", late_actions(1), Forecast(clues.old_action(1), targets.change(0))),
+    task("Swimmer, observations 1 step late", "Swimmer",
+         under(swimmer, wrappers.DelayObservation, 1), {2},
+         "The last step", twin.from_stale(simulators.mujoco, 1, 5),
+         Forecast(clues.old_action(1), targets.change(6))),
+    task("InvertedDoublePendulum, actions 2 steps late", "InvertedDoublePendulum",
+         under(plain("InvertedDoublePendulum-v5"), DelayActions, 2), {3},
+         "The waiting actions", twin.from_newest(simulators.double_pendulum, 2),
+         Forecast(clues.old_action(2), targets.change(5))),
+    task("DeepSeaTreasure, actions 2 steps late", "DeepSeaTreasure",
+         under(deep_sea, DelayActions, 2), {3},
+         "The waiting actions", Lookup(), Forecast(clues.old_action(2), targets.change(0))),
+    task("Swimmer, up to 2 frames dropped in a row", "Swimmer",
+         under(swimmer, faults.DroppedFrames, 0.3, 2), {3},
+         "What happened since the last frame arrived", late_frames(2),
+         Forecast(clues.SINCE_ARRIVAL, targets.change(1))),
+    task("WindyGridworld, actions 3 steps late", "WindyGridworld",
+         under(windy, DelayActions, 3), {4},
+         "The waiting actions", late_actions(3), Forecast(clues.old_action(3), targets.change(0))),
+    task("ClassicGridworld, actions 4 steps late", "ClassicGridworld",
+         under(slippery_grid, DelayActions, 4), {5},
+         "The waiting actions", late_actions(4), Forecast(clues.old_action(4), targets.change(0))),
+    task("Walker2d", "Walker2d", plain("Walker2d-v5"), {2, 3, 4, 5, None},
+         "Speeds past 10, on most steps. Older positions tell them only through the contacts",
+         too_short=Forecast(clues.last_steps(1), targets.change(4))),
+]
+
+NO_SHORT_WINDOW = [
+    task("POPGym Autoencode", "Autoencode", popgym("AutoencodeEasy"), {None}, "The cards shown",
+         too_short=Forecast(clues.RECITAL, targets.reward)),
+    task("POPGym CountRecall", "CountRecall", popgym("CountRecallEasy"), {None}, "The counts",
+         too_short=Forecast(clues.COUNT, targets.reward)),
+    task("POPGym HigherLower", "HigherLower", popgym("HigherLowerEasy"), {None},
+         "What is left of the deck", too_short=Forecast(clues.deck(13), targets.change(0), linear)),
+    task("POPGym MineSweeper", "MineSweeper", popgym("MineSweeperMedium"), {None},
+         "The mines, and the cells already opened",
+         too_short=Forecast(clues.TRIED_BEFORE, targets.safe_reward, linear)),
+    task("POPGym MultiarmedBandit", "MultiarmedBandit", popgym("MultiarmedBanditEasy"), {None},
+         "Each arm's chance", too_short=Forecast(clues.PAYOUT, targets.reward, linear)),
+    task("MiniGrid DoorKey", "MiniGrid DoorKey", minigrid_view("DoorKey-8x8"), {None},
+         "All that is out of view",
+         too_short=Forecast(clues.VIEW_THAT_WAY, targets.turned_view, recall)),
+    task("Swimmer, sensor noise", "Swimmer", under(swimmer, SensorNoise, 0.3), {None},
+         "The true state", too_short=Forecast(clues.last_steps(15), targets.change(0), linear)),
+    task("MinAtar Asterix", "MinAtar Asterix", minatar("asterix"), {None},
+         "The timers that move and spawn the enemies, and the last action carried out",
+         too_short=Forecast(clues.phase(10), targets.total_change, linear), cause="clock"),
+    task("MiniGrid LavaGap, whole grid", "MiniGrid LavaGap", minigrid_whole("LavaGapS5"), {None},
+         "The step count, which lowers the reward",
+         too_short=Forecast(clues.CLOCK, targets.prize, forest), cause="clock"),
+    task("WaterReservoir, a rainy season", "WaterReservoir",
+         under(reservoir, faults.Tributary, lambda time: 20 * (40 <= time.clock < 70)), {None},
+         "The step count", too_short=Forecast(clues.CLOCK, targets.change(0)), cause="clock"),
+    task("FourRooms, a curriculum of slips", "FourRooms",
+         under(textbook("FourRooms-v0"), faults.Slipping, lambda time: 1 - time.elapsed / 10_000),
+         {None}, "How far the curriculum has come",
+         too_short=Forecast(clues.ELAPSED, targets.moved), cause="drift"),
+    task("WaterReservoir, home-made observation normaliser", "WaterReservoir",
+         under(reservoir, faults.MeanRemover, 3e-4), {None}, "The normaliser's statistics",
+         too_short=Forecast(clues.ELAPSED, targets.reward), cause="drift"),
+    task("FishWood, home-made reward normaliser", "FishWood",
+         under(fish_wood, faults.RewardScaler, 3e-4), {None}, "The normaliser's statistics",
+         too_short=Forecast(clues.ELAPSED, targets.prize), cause="drift"),
+]
+# fmt: on
+
+TASKS = MARKOV + FINITE + NO_SHORT_WINDOW

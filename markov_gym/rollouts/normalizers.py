@@ -1,5 +1,6 @@
 """Hold Gymnasium's normalisers still, since statistics that move would pass for memory."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from copy import deepcopy
 from typing import Any
@@ -47,8 +48,17 @@ def adopt_statistics(env: gym.Env, sources: Sequence[gym.Env]) -> None:
     _freeze(Visit(0, env), {key: found for key, found in pooled.items() if key[0] == "obs_rms"})
 
 
-def is_learning(visit: Visit) -> bool:
-    """Whether the environment has a normaliser whose statistics move."""
+def warn_of_drift(parts: Visitor) -> None:
+    """For data from training, where a normaliser cannot be frozen."""
+    if any(parts(_is_learning)):
+        warnings.warn(
+            "A Gymnasium normaliser goes on learning during training, and its drift can pass for "
+            "memory. Use VecNormalize instead, or test collect(env, policy=model).",
+            stacklevel=3,
+        )
+
+
+def _is_learning(visit: Visit) -> bool:
     return any(layer.update_running_mean for layer in _normalizers(visit).values())
 
 
@@ -74,7 +84,7 @@ def _borrow(visit: Visit, rewards_are_edited: bool) -> bool:
             replace_attribute(layer, attribute, deepcopy(getattr(layer, attribute)), visit.undo)
         is_new = getattr(layer, name).count < FEWEST_STEPS
         layer.update_running_mean &= bool(is_new and (name == "obs_rms" or rewards_are_edited))
-    return is_learning(visit)
+    return _is_learning(visit)
 
 
 def _statistics(visit: Visit) -> _Statistics:

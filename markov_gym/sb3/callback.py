@@ -15,7 +15,7 @@ from markov_gym.data.trajectories import Trajectories
 from markov_gym.inference.selection import select_order
 from markov_gym.rollouts.capabilities import observation_names
 from markov_gym.rollouts.layers import visiting_parts
-from markov_gym.rollouts.normalizers import is_learning
+from markov_gym.rollouts.normalizers import warn_of_drift
 from markov_gym.rollouts.protocols import Encoder, Observation
 from markov_gym.rollouts.raw_view import RawView, vec_normalizers
 from markov_gym.rollouts.recorder import Recorder
@@ -110,13 +110,8 @@ class MarkovCallback(BaseCallback):
         self._raw = RawView(env, self._undo) if vec_normalizers(env) else None
         space = (self._raw or env).observation_space
         with visiting_parts(env) as parts:
-            names, drifting = observation_names(env, parts, space), any(parts(is_learning))
-        if drifting:
-            warnings.warn(
-                "A Gymnasium normaliser goes on learning during training, and its drift can pass "
-                "for memory. Use VecNormalize instead, or test with collect(env, policy=model).",
-                stacklevel=2,
-            )
+            names = observation_names(env, parts, space)
+            warn_of_drift(parts)
         self._recorder = Recorder(space, env.action_space, self._encode, names)
         self._recorder.check_budget(self.every)
         self._observations = batch_space(space, env.num_envs)

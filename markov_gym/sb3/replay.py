@@ -1,7 +1,7 @@
 """Read the episodes in a Stable-Baselines3 replay buffer."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -9,14 +9,28 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 from stable_baselines3.common.buffers import ReplayBuffer
+from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 
 from markov_gym.data.trajectories import Trajectories
+from markov_gym.rollouts.layers import visiting_parts
+from markov_gym.rollouts.normalizers import warn_of_drift
+from markov_gym.rollouts.protocols import Encoder
+from markov_gym.sb3.clipped_finals import clipped_finals
 from markov_gym.support.arguments import whole_number
 from markov_gym.support.errors import InputError, InputTypeError
 
 NO_TIMEOUTS_NOTE = (
     "The buffer does not record time limits, so every finished episode counts as terminated. If "
     "the environment has a time limit, pass max_episode_steps=, or it can pass for memory."
+)
+RESTARTS_NOTE = (
+    "With optimize_memory_usage=True, a further learn() flags the step before it as an ending, "
+    "which cannot be told from a termination here. Pass the model rather than its buffer, or "
+    "continue training with reset_num_timesteps=False."
+)
+CLIPPED_NOTE = (
+    "{:,} final observation(s) are left out, since VecNormalize clipped or rounded them on their "
+    "way into the buffer. MarkovCallback and collect record them exactly."
 )
 
 
@@ -29,21 +43,30 @@ class _Run(NamedTuple):
 
 
 def from_replay_buffer(
-    buffer: Any,
+    buffer: ReplayBuffer | OffPolicyAlgorithm,
     *,
     rescale_actions: bool = True,
     max_episode_steps: int | None = None,
-    encode: Callable[[Any], Any] | None = None,
+    encode: Encoder | None = None,
 ) -> Trajectories:
     """The buffer's steps as episodes, environment by environment and oldest first.
 
     Args:
-        buffer: A ReplayBuffer or DictReplayBuffer, or the off-policy model that holds one.
+        buffer: A ReplayBuffer or DictReplayBuffer, or the off-policy model that holds one. The
+            model is better: it knows its VecNormalize, and where its training began anew.
         rescale_actions: Map Box actions from [-1, 1], as models store them, back to their bounds.
             Pass False for a buffer that you filled with the environment's own actions.
         max_episode_steps: The time limit, for a buffer that does not record timeouts.
         encode: Maps each observation to a short vector, for images and other wide ones.
+
+    Returns:
+        The raw values, also from training under a VecNormalize. ``notes`` say what is missing.
+
+    Raises:
+        TypeError: ``buffer`` is no replay buffer, and holds none.
+        ValueError: It is empty, or its actions are not scaled as ``rescale_actions`` says.
     """
+    model = buffer if isinstance(buffer, OffPolicyAlgorithm) else None
     buffer = getattr(buffer, "replay_buffer", buffer)
     if not isinstance(buffer, ReplayBuffer):
         raise InputTypeError(
@@ -52,15 +75,30 @@ def from_replay_buffer(
         )
     if max_episode_steps is not None:
         max_episode_steps = whole_number(max_episode_steps, "max_episode_steps")
-    runs = list(_runs(buffer))
-    if not runs:
+    rows = _rows(buffer)
+    if not len(rows):
         raise InputError("The replay buffer is empty. Train for some steps first.")
-    terminated = [_terminated(buffer, run, max_episode_steps) for run in runs]
-    guessed = any(terminated) and not _records_timeouts(buffer) and max_episode_steps is None
-    if guessed:
-        warnings.warn(NO_TIMEOUTS_NOTE, stacklevel=2)
+    if model and model.env and not getattr(model.env.unwrapped, "closed", False):
+        with visiting_parts(model.env) as parts:
+            warn_of_drift(parts)
+    runs = list(_runs(buffer, rows))
+    restarts, unexplained = _restarts(buffer, rows, model)
+    terminated = [
+        run.rows[-1] not in restarts and _terminated(buffer, run, max_episode_steps) for run in runs
+    ]
+    notes = []
+    if any(terminated) and not _records_timeouts(buffer) and max_episode_steps is None:
+        notes.append(NO_TIMEOUTS_NOTE)
+    elif any(
+        end and run.rows[-1] in unexplained for run, end in zip(runs, terminated, strict=True)
+    ):
+        notes.append(RESTARTS_NOTE)
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    if (spoiled := _spoiled_finals(buffer, rows, model)).any():
+        notes.append(CLIPPED_NOTE.format(spoiled.sum()))
     data = Trajectories.from_episodes(
-        [_observations(buffer, run) for run in runs],
+        (_observations(buffer, run, spoiled) for run in runs),
         [_actions(buffer, run, rescale_actions) for run in runs],
         [buffer.rewards[run.rows, run.column] for run in runs],
         terminated,
@@ -76,18 +114,53 @@ def from_replay_buffer(
         ),
         source="a replay buffer",
         policy="the policies that filled the buffer",
-        notes=(NO_TIMEOUTS_NOTE,) if guessed else (),
+        notes=(*data.notes, *notes),
     )
 
 
-def _runs(buffer: ReplayBuffer) -> Iterator[_Run]:
-    rows = np.arange(buffer.pos)
-    if buffer.full:
-        # In the memory-saving mode, the oldest row's observation has been overwritten.
-        oldest = buffer.pos + buffer.optimize_memory_usage
-        rows = np.concatenate([np.arange(oldest, buffer.buffer_size), rows])
-    if not len(rows):
-        return
+def _rows(buffer: ReplayBuffer) -> np.ndarray:
+    """The rows in use, oldest first."""
+    # In the memory-saving mode, the oldest row's observation has been overwritten.
+    oldest = buffer.pos + buffer.optimize_memory_usage if buffer.full else buffer.buffer_size
+    return np.concatenate([np.arange(oldest, buffer.buffer_size), np.arange(buffer.pos)])
+
+
+def _restarts(
+    buffer: ReplayBuffer, rows: np.ndarray, model: OffPolicyAlgorithm | None
+) -> tuple[set[int], set[int]]:
+    """The rows that a further ``learn()`` has flagged as done, and those that it may have."""
+    if not buffer.optimize_memory_usage:
+        return set(), set()
+    flagged, found, older = buffer.dones[rows].all(axis=1), set(), len(rows)
+    length = model.num_timesteps // buffer.n_envs if model else 0
+    # The model counts its latest call's steps, and a loop makes the earlier calls as long.
+    while 0 < length < older:
+        # A callback that stops training leaves its last step counted, but not stored.
+        ends = [end for end in (older - length, older - length + 1) if flagged[end - 1]]
+        if not ends or ends[0] == older:
+            break
+        older = ends[0]
+        found.add(int(rows[older - 1]))
+    is_one_call = length >= older and (not found or buffer.full or length - older <= 1)
+    return found, set() if is_one_call else set(rows[:older][flagged[:older]].tolist())
+
+
+def _spoiled_finals(
+    buffer: ReplayBuffer, rows: np.ndarray, model: OffPolicyAlgorithm | None
+) -> np.ndarray:
+    spoiled = np.zeros(buffer.dones.shape, bool)
+    normalizer = model.get_vec_normalize_env() if model else None
+    if buffer.optimize_memory_usage or (model and model.env and not normalizer):
+        return spoiled
+    dones = spoiled.copy()
+    dones[rows] = buffer.dones[rows]
+    for key, observations in _parts(buffer.observations).items():
+        reached = _parts(buffer.next_observations)[key]
+        spoiled |= clipped_finals(observations, reached, dones, rows, normalizer, key)
+    return spoiled
+
+
+def _runs(buffer: ReplayBuffer, rows: np.ndarray) -> Iterator[_Run]:
     for column in range(buffer.n_envs):
         done = buffer.dones[rows[:-1], column] != 0
         ends = np.flatnonzero(done | _jumps(buffer, rows, column)) + 1
@@ -112,13 +185,14 @@ def _parts(arrays: Any) -> dict[Any, np.ndarray]:
     return arrays if isinstance(arrays, dict) else {None: arrays}
 
 
-def _observations(buffer: ReplayBuffer, run: _Run) -> Any:
+def _observations(buffer: ReplayBuffer, run: _Run, spoiled: np.ndarray) -> Any:
     last, space = run.rows[-1], buffer.observation_space
     parts = {}
     for key, stored in _parts(buffer.observations).items():
         values = [stored[run.rows, run.column]]
         if not buffer.optimize_memory_usage:
-            values.append(_parts(buffer.next_observations)[key][[last], run.column])
+            if not spoiled[last, run.column]:
+                values.append(_parts(buffer.next_observations)[key][[last], run.column])
         elif not buffer.dones[last, run.column]:  # otherwise the next reset overwrites it
             values.append(stored[[(last + 1) % buffer.buffer_size], run.column])
         shape = (space[key] if isinstance(space, spaces.Dict) else space).shape

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from gymnasium import spaces
 from stable_baselines3 import DQN, PPO, SAC
-from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, VecCheckNan, VecNormalize
 
 import markov_gym as mg
 from markov_gym.sb3 import from_replay_buffer
@@ -103,3 +103,85 @@ def test_mistakes_name_the_remedy():
         from_replay_buffer(PPO("MlpPolicy", CountingEnv()))
     with pytest.raises(ValueError, match="buffer is empty"):
         from_replay_buffer(DQN("MlpPolicy", CountingEnv(), buffer_size=9))
+
+
+class GoalEnv(gym.Env):
+    """Ends after 7 steps. Observes noise, and a flag: ``height`` at the end, else near 0."""
+
+    action_space = spaces.Discrete(2)
+
+    def __init__(self, height, dtype=np.float32):
+        self.observation_space, self.height = spaces.Box(-99, 99, (2,), dtype), height
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        self.steps = 0
+        return self.step(0)[0], {}
+
+    def step(self, action):
+        self.steps += 1
+        noise, ended = self.np_random.uniform(-1, 1, 2), self.steps == 8
+        values = [9 * noise[0], self.height if ended else noise[1]]
+        return np.array(values, self.observation_space.dtype), 0.0, ended, False, {}
+
+
+def finals(data, column=1):
+    return [e.observations[-1, column] for e in data if e.terminated and e.has_final_observation]
+
+
+@pytest.mark.parametrize("size", [300, 60])
+@pytest.mark.parametrize("n_envs", [1, 3])
+@pytest.mark.parametrize("height", [0.9, 50])
+def test_final_observations_that_were_clipped_are_left_out_and_others_kept(height, n_envs, size):
+    env = VecCheckNan(VecNormalize(DummyVecEnv([lambda: GoalEnv(height)] * n_envs), clip_obs=5))
+    data = from_replay_buffer(filled(env, 210, size))
+    endings = sum(episode.terminated for episode in data)
+    assert endings > 5
+    assert finals(data) == pytest.approx([0.9] * endings if height < 1 else [], rel=1e-4)
+    assert any("clipped" in note for note in data.notes) == (height > 1)
+
+
+@pytest.mark.parametrize("normalize", [True, False])
+def test_clipping_shows_in_a_bare_buffer(normalize):
+    env = DummyVecEnv([lambda: GoalEnv(50)])
+    data = from_replay_buffer(filled(VecNormalize(env) if normalize else env, 70).replay_buffer)
+    assert finals(data) == ([] if normalize else [50] * 10)
+
+
+def test_frozen_statistics_parts_of_a_dict_and_integers_spoil_them_too():
+    frozen = VecNormalize(DummyVecEnv([lambda: GoalEnv(0.9)]), training=False)
+    frozen.obs_rms.var[1] = 1e-4
+    integers = VecNormalize(DummyVecEnv([lambda: GoalEnv(1, np.int64)]))
+    assert [finals(from_replay_buffer(filled(env, 30))) for env in (frozen, integers)] == [[], []]
+
+    def make():
+        space = spaces.Dict(noise=spaces.Box(-9, 9), flag=spaces.Box(-1, 50))
+        split = lambda o: {"noise": o[:1], "flag": o[1:]}  # noqa: E731
+        return gym.wrappers.TransformObservation(GoalEnv(50), split, space)
+
+    for key, expected in [("flag", []), ("noise", [50] * 4)]:
+        env = VecNormalize(DummyVecEnv([make]), norm_obs_keys=[key])
+        assert finals(from_replay_buffer(filled(env, 30, policy="MultiInputPolicy")), 0) == expected
+
+
+@pytest.mark.filterwarnings("ignore:The last trajectory", "error:With optimize_memory_usage")
+@pytest.mark.parametrize(("size", "calls"), [(300, 3), (15, 2)])
+def test_the_cut_at_a_further_learn_is_no_termination(size, calls):
+    model = filled(GoalEnv(1), 10, size, **SAVING_MEMORY).learn(10).learn(10)
+    data = from_replay_buffer(model, max_episode_steps=9)
+    expected = [(7, True), (3, False)] * calls
+    assert [(e.n_steps, e.terminated) for e in data][1:] == expected[1:]
+    with pytest.warns(UserWarning, match="Pass the model"):
+        from_replay_buffer(model.replay_buffer, max_episode_steps=9)
+
+
+@pytest.mark.filterwarnings("ignore:The last trajectory")
+def test_a_cut_that_cannot_be_placed_earns_a_warning():
+    model = filled(CountingEnv((50,)), 6, **SAVING_MEMORY).learn(5).learn(3)
+    with pytest.warns(UserWarning, match="cannot be told from a termination"):
+        assert from_replay_buffer(model, max_episode_steps=50).notes
+
+
+def test_a_gymnasium_normaliser_that_learned_earns_a_warning():
+    with pytest.warns(UserWarning, match="drift can pass for memory"):
+        from_replay_buffer(filled(gym.wrappers.NormalizeObservation(CountingEnv()), 5))

@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     from markov_gym.offline.fqe import FQE
     from markov_gym.offline.fqi import FQI
     from markov_gym.rollouts.collector import collect
+    from markov_gym.state.fitted import FittedState
+    from markov_gym.state.fitting import fit_state
+    from markov_gym.state.offline import stack_history
     from markov_gym.verdict.results import MarkovTestResult, OrderSelection
     from markov_gym.wrappers.history_stack import HistoryStackWrapper
     from markov_gym.wrappers.vector_history_stack import VectorHistoryStackWrapper
@@ -28,6 +31,7 @@ __version__ = "0.1.0"
 __all__ = [
     "FQE",
     "FQI",
+    "FittedState",
     "HistoryStackWrapper",
     "MarkovTestResult",
     "OrderSelection",
@@ -37,14 +41,17 @@ __all__ = [
     "check_markov",
     "collect",
     "compare",
+    "fit_state",
     "load",
     "markov_test",
     "select_order",
+    "stack_history",
 ]
 
 _MODULES = {
     "FQE": "offline.fqe",
     "FQI": "offline.fqi",
+    "FittedState": "state.fitted",
     "HistoryStackWrapper": "wrappers.history_stack",
     "MarkovTestResult": "verdict.results",
     "OrderSelection": "verdict.results",
@@ -54,9 +61,11 @@ _MODULES = {
     "check_markov": "inference.checker",
     "collect": "rollouts.collector",
     "compare": "experiments.comparison",
+    "fit_state": "state.fitting",
     "load": "logs.loading",
     "markov_test": "inference.selection",
     "select_order": "inference.selection",
+    "stack_history": "state.offline",
 }
 
 

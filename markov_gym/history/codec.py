@@ -1,6 +1,6 @@
 """Turn the values of a Gymnasium space into rows of numbers, and back."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -68,22 +68,46 @@ class Leaf:
                 yield Variable(name, n_categories=int(self.counts[i]))
 
 
-def _leaves(space: spaces.Space, path: tuple[Any, ...], name: str) -> Iterator[Leaf]:
+def variables_of(leaves: Iterable[Leaf]) -> tuple[Variable, ...]:
+    return tuple(variable for leaf in leaves for variable in leaf.variables())
+
+
+def is_text(space: spaces.Space | None) -> bool:
+    """True for ``spaces.Text``, and for other spaces of strings such as MiniGrid's missions."""
+    return getattr(getattr(space, "dtype", None), "kind", "") == "U"
+
+
+def split_text(space: spaces.Space, name: str) -> tuple[list[Leaf], list[str]]:
+    """The leaves of ``space`` but for its text fields, and the names of those."""
+    parts = list(_parts(space, (), name))
+    leaves = [_leaf(*part) for part in parts if not is_text(part[0])]
+    if not any(leaf.size for leaf in leaves):
+        return SpaceCodec(space, name).leaves, []  # which says why it cannot be used
+    return leaves, [part_name for part, _, part_name in parts if is_text(part)]
+
+
+def _parts(
+    space: spaces.Space, path: tuple[Any, ...], name: str
+) -> Iterator[tuple[spaces.Space, tuple[Any, ...], str]]:
     if isinstance(space, spaces.Dict):
         # Equal Dict spaces can list their keys in different orders, so always sort.
         for key in sorted(space.spaces, key=str):
-            yield from _leaves(space[key], (*path, key), f"{name}.{key}" if path else str(key))
+            yield from _parts(space[key], (*path, key), f"{name}.{key}" if path else str(key))
     elif isinstance(space, spaces.Tuple):
         for position, part in enumerate(space.spaces):
-            yield from _leaves(part, (*path, position), f"{name}[{position}]")
-    elif isinstance(space, _ARRAY_SPACES):
-        yield Leaf(space, path, name)
+            yield from _parts(part, (*path, position), f"{name}[{position}]")
     else:
+        yield space, path, name
+
+
+def _leaf(space: spaces.Space, path: tuple[Any, ...], name: str) -> Leaf:
+    if not isinstance(space, _ARRAY_SPACES):
         raise InputError(
             f"The space of {name}, {space}, is not supported. Use Box, Discrete, MultiDiscrete, "
             "MultiBinary, or a Tuple or Dict of them; for example, convert it with "
             "gymnasium.wrappers.TransformObservation or TransformAction."
         )
+    return Leaf(space, path, name)
 
 
 @dataclass
@@ -99,7 +123,7 @@ class SpaceCodec:
     name: str
 
     def __post_init__(self) -> None:
-        self.leaves = list(_leaves(self.space, (), self.name))
+        self.leaves = [_leaf(*part) for part in _parts(self.space, (), self.name)]
         self.size = sum(leaf.size for leaf in self.leaves)
         if not self.size:
             raise InputError(
@@ -108,7 +132,7 @@ class SpaceCodec:
 
     @cached_property
     def variables(self) -> tuple[Variable, ...]:
-        return tuple(variable for leaf in self.leaves for variable in leaf.variables())
+        return variables_of(self.leaves)
 
     def to_row(self, value: Any) -> np.ndarray:
         """A new row for one value of the space."""

@@ -8,7 +8,8 @@ from gymnasium import spaces
 
 from markov_gym.history.codec import Leaf
 from markov_gym.history.flat_stack import FlatStack
-from markov_gym.history.image_stack import ImageStack, is_image
+from markov_gym.history.image_stack import ImageStack
+from markov_gym.history.spacing import SpacedWindow
 from markov_gym.history.variables import vector_size
 from markov_gym.support.errors import InputError
 
@@ -20,40 +21,35 @@ class DictStack:
 
     def __init__(
         self,
-        k: int,
-        observation_leaves: Sequence[Leaf],
+        window: SpacedWindow,
+        vector_leaves: Sequence[Leaf],
         action_leaves: Sequence[Leaf],
-        include_rewards: bool,
-        padding: str,
+        images: Sequence[tuple[Leaf, ImageStack]],
     ) -> None:
-        vectors = [leaf for leaf in observation_leaves if not is_image(leaf)]
-        self._flat = FlatStack(k, vectors, action_leaves, include_rewards, padding)
-        layout = self._flat.layout
+        layout = window.dense
+        self._flat = FlatStack(layout, vector_leaves, action_leaves)
         # Each entry that is not an image is a choice of the flat window's columns.
-        blocks = [(_key(leaf), vector_size(tuple(leaf.variables())), k) for leaf in vectors]
-        blocks += [(ACTIONS_KEY, layout.action_size, k - 1), (REWARDS_KEY, include_rewards, k - 1)]
-        columns, offset = [], 0
-        for key, width, count in blocks:
-            if width and count:
-                starts = offset + layout.stride * np.arange(count)
-                columns.append((key, np.add.outer(starts, np.arange(width)).ravel()))
-            offset += width
-        images = [
-            (_key(leaf), ImageStack(leaf, k, padding))
-            for leaf in observation_leaves
-            if is_image(leaf)
+        widths = [(ACTIONS_KEY, layout.action_size), (REWARDS_KEY, int(layout.include_rewards))]
+        widths += [
+            (entry_key(leaf), vector_size(tuple(leaf.variables()))) for leaf in vector_leaves
         ]
-        keys = [key for key, _ in columns + images]
+        columns, offset = [], 0
+        for key, width in widths:
+            if width and len(part := window.part(offset, offset + width)):
+                columns.append((key, part))
+            offset += width
+        keyed = [(entry_key(leaf), image) for leaf, image in images]
+        keys = [key for key, _ in (*columns, *keyed)]
         if repeated := [key for key in keys if keys.count(key) > 1]:
             raise InputError(
                 f"output='dict' would hold two entries named {repeated[0]!r}. "
                 "Rename that key of the observation, or use output='flat'."
             )
-        self._columns, self._images = dict(columns), dict(images)
+        self._columns, self._images = dict(columns), dict(keyed)
         low, high = self._flat.space.low, self._flat.space.high
         self.space = spaces.Dict(
             {key: spaces.Box(low[part], high[part]) for key, part in columns}
-            | {key: image.space for key, image in images}
+            | {key: image.space for key, image in keyed}
         )
 
     def reset(self, observation: Any) -> dict[str, np.ndarray]:
@@ -79,6 +75,6 @@ class DictStack:
         return vectors | {key: image.current() for key, image in self._images.items()}
 
 
-def _key(leaf: Leaf) -> str:
+def entry_key(leaf: Leaf) -> str:
     # PyTorch refuses a dot in a module's name, and Stable-Baselines3 names modules after keys.
     return leaf.name.replace(".", "/")

@@ -7,6 +7,7 @@ import numpy as np
 
 from markov_gym.history.codec import Leaf
 from markov_gym.history.layout import WindowLayout
+from markov_gym.history.spacing import SpacedWindow
 from markov_gym.history.writers import make_writer
 
 
@@ -15,25 +16,17 @@ class FlatStack:
 
     def __init__(
         self,
-        k: int,
+        layout: WindowLayout,
         observation_leaves: Sequence[Leaf],
         action_leaves: Sequence[Leaf],
-        include_rewards: bool,
-        padding: str,
     ) -> None:
-        self.layout = layout = WindowLayout(
-            k,
-            tuple(variable for leaf in observation_leaves for variable in leaf.variables()),
-            tuple(variable for leaf in action_leaves for variable in leaf.variables()),
-            include_rewards,
-            padding,
-        )
+        self.layout = layout
         self.space = layout.space()
         # The current window, followed by the action, reward and observation of the coming step.
         self._buffer = np.zeros(layout.size + layout.stride, dtype=np.float32)
         self._current, self._next = slice(0, layout.size), slice(layout.stride, None)
         self._newest = len(self._buffer) - layout.observation_size
-        self._reward = self._newest - 1 if include_rewards else None
+        self._reward = self._newest - 1 if layout.include_rewards else None
         self._actions = make_writer(action_leaves, layout.size, clip=True)
         self._observations = make_writer(observation_leaves, self._newest)
 
@@ -60,3 +53,22 @@ class FlatStack:
 
     def current(self) -> np.ndarray:
         return self._buffer[self._current].copy()
+
+
+class SpacedStack(FlatStack):
+    """Builds the windows that ``SpacedWindow.windows`` gives."""
+
+    def __init__(
+        self,
+        window: SpacedWindow,
+        observation_leaves: Sequence[Leaf],
+        action_leaves: Sequence[Leaf],
+    ) -> None:
+        super().__init__(window.dense, observation_leaves, action_leaves)
+        self.space, self._columns = window.space(), window.columns
+
+    def push(self, observation: Any, reward: Any) -> np.ndarray:
+        return super().push(observation, reward)[self._columns]
+
+    def current(self) -> np.ndarray:
+        return self._buffer[self._columns]

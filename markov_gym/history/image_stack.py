@@ -1,72 +1,95 @@
-"""The last k frames of one image, stacked along its channels."""
+"""The last k frames of a picture, stacked along its channels."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from markov_gym.history.codec import Leaf
+from markov_gym.history.frames import Frames
 from markov_gym.support.errors import InputError
 
-
-def is_image(leaf: Leaf) -> bool:
-    space = leaf.space
-    return isinstance(space, spaces.Box) and space.dtype == np.uint8 and len(leaf.shape) in (2, 3)
+# Room to slide in, as a multiple of the stack. With more, the stack is moved back less often.
+SPARE_STACKS = 3
 
 
 class ImageStack:
     """The stack is a stretch of a longer buffer, so that a step writes only the new frame.
 
     Sliding the stretch forward ages every frame at once: by a whole frame if the channels come
-    first, and by one pixel's channels if they come last.
+    first, and by one pixel's channels if they come last. With a stride, that many buffers take
+    turns.
     """
 
-    def __init__(self, leaf: Leaf, k: int, padding: str) -> None:
-        assert isinstance(leaf.space, spaces.Box)
-        self._leaf, self._k, self._zero_padded = leaf, k, padding == "zero"
-        self._frame_shape = leaf.shape if len(leaf.shape) == 3 else (1, *leaf.shape)
-        # Stable-Baselines3's rule: the channels come first if that axis is the shortest.
-        self._axis = 0 if np.argmin(self._frame_shape) == 0 else 2
-        high = np.concatenate([leaf.space.high.reshape(self._frame_shape)] * k, axis=self._axis)
-        self.space = spaces.Box(self._padded(leaf.space.low), high, dtype=np.uint8)
+    def __init__(self, frames: Frames, k: int, padding: str, stride: int = 1) -> None:
+        self._frames, self._k, self._zero_padded = frames, k, padding == "zero"
+        self._axis, self._frame_shape = frames.axis, frames.low.shape
+        high = np.concatenate([frames.high] * k, axis=self._axis)
+        self.space = spaces.Box(self._padded(frames.low), high, dtype=np.uint8)
         self._shape, self._size = high.shape, high.size
-        self._slide = leaf.size if self._axis == 0 else self._frame_shape[2]
-        self._buffer, self._start = np.zeros(3 * high.size, dtype=np.uint8), 0
+        self._slide = frames.low.size if self._axis == 0 else self._frame_shape[2]
+        self._buffers = [np.zeros((1 + SPARE_STACKS) * high.size, np.uint8) for _ in range(stride)]
+        self._starts, self._turn = [0] * stride, 0
 
-    def reset(self, observation: Any) -> None:
-        self._stretch()[:] = self._padded(self._frame(observation)).ravel()
+    def reset(self, observation: Any) -> np.ndarray:
+        stack = self._padded(self._frames.read(observation).astype(np.uint8))
+        self._starts, self._turn = [0] * len(self._buffers), 0
+        self._buffers[0][: self._size] = stack.ravel()
+        for buffer in self._buffers[1:]:
+            buffer[: self._size] = 0 if self._zero_padded else stack.ravel()
+        return self.current()
 
-    def push(self, observation: Any) -> np.ndarray:
-        frame, slide = self._frame(observation).ravel(), self._slide
-        if self._start == 2 * self._size:
-            self._buffer[: self._size], self._start = self._stretch(), 0
-        self._start += slide
-        stack = self._stretch()
+    def record_action(self, action: Any) -> None:
+        """Frames alone are kept."""
+
+    def push(self, observation: Any, reward: Any = None) -> np.ndarray:
+        frame, slide, size = self._frames.read(observation), self._slide, self._size
+        turn = self._turn = (self._turn + 1) % len(self._buffers)
+        buffer, start = self._buffers[turn], self._starts[turn] + slide
+        if start > SPARE_STACKS * size:
+            buffer[: size - slide], start = buffer[start : start + size - slide], 0
+        self._starts[turn] = start
+        stack = buffer[start : start + size]
         if self._axis == 0:
-            stack[-slide:] = frame
+            stack[-slide:].reshape(frame.shape)[...] = frame
         else:
             # A channel at a time: NumPy is slow when its innermost loop is this short.
-            depth = self._k * slide
+            depth, values = self._k * slide, frame.ravel()
             for channel in range(slide):
-                stack[depth - slide + channel :: depth] = frame[channel::slide]
+                stack[depth - slide + channel :: depth] = values[channel::slide]
         return stack.reshape(self._shape).copy()
 
     def current(self) -> np.ndarray:
-        return self._stretch().reshape(self._shape).copy()
-
-    def _stretch(self) -> np.ndarray:
-        return self._buffer[self._start : self._start + self._size]
+        start = self._starts[self._turn]
+        return self._buffers[self._turn][start : start + self._size].reshape(self._shape).copy()
 
     def _padded(self, frame: np.ndarray) -> np.ndarray:
         frame = frame.reshape(self._frame_shape)
         padding = np.zeros_like(frame) if self._zero_padded else frame
         return np.concatenate([padding] * (self._k - 1) + [frame], axis=self._axis)
 
-    def _frame(self, observation: Any) -> np.ndarray:
-        frame = np.asarray(self._leaf.pick(observation), dtype=np.uint8)
-        if frame.shape != self._leaf.shape:
+
+class JoinedImages:
+    """The channel-first stacks of several pictures, one after another along the channels."""
+
+    def __init__(self, stacks: Sequence[ImageStack]) -> None:
+        if len(sizes := {stack.space.shape[1:] for stack in stacks}) > 1:
             raise InputError(
-                f"{self._leaf.name} has shape {frame.shape}, not {self._leaf.shape}. "
-                "Make the values match their declared space."
+                f"output='image' cannot join pictures of the sizes {sorted(sizes)}. Use "
+                "output='dict' with convert_images=True."
             )
-        return frame
+        self._stacks = stacks
+        channels = sum(stack.space.shape[0] for stack in stacks)
+        self.space = spaces.Box(0, 255, (channels, *sizes.pop()), np.uint8)
+
+    def reset(self, observation: Any) -> np.ndarray:
+        return np.concatenate([stack.reset(observation) for stack in self._stacks])
+
+    def record_action(self, action: Any) -> None:
+        """Frames alone are kept."""
+
+    def push(self, observation: Any, reward: Any) -> np.ndarray:
+        return np.concatenate([stack.push(observation) for stack in self._stacks])
+
+    def current(self) -> np.ndarray:
+        return np.concatenate([stack.current() for stack in self._stacks])

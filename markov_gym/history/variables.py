@@ -26,6 +26,12 @@ class Variable:
         """Its number of columns in a vector."""
         return self.n_categories or 1
 
+    @property
+    def column_names(self) -> list[str]:
+        """A name for each of its columns in a vector."""
+        labels = self.labels or range(self.n_categories)
+        return [f"{self.name}={label}" for label in labels] if self.n_categories else [self.name]
+
 
 def vector_size(variables: Sequence[Variable]) -> int:
     return sum(variable.width for variable in variables)

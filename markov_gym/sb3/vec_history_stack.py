@@ -1,18 +1,21 @@
 """The history wrapper for a Stable-Baselines3 VecEnv."""
 
 from copy import deepcopy
+from functools import partial
 from typing import Any, Literal, Unpack
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import batch_space, iterate
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, unwrap_vec_normalize
 
 from markov_gym.history.autoreset import final_observations_copied
 from markov_gym.history.batches import to_batch
-from markov_gym.history.stack import make_stack
-from markov_gym.support.errors import InputTypeError
-from markov_gym.wrappers.auto_order import AutoOptions, resolve_order
+from markov_gym.history.options import Lengths, StackOptions
+from markov_gym.support.errors import InputError, InputTypeError
+from markov_gym.wrappers.auto_order import AutoOptions
+from markov_gym.wrappers.goals import GOAL_METHODS
+from markov_gym.wrappers.history import SavedState, build_history
 
 
 class VecHistoryStack(VecEnvWrapper):
@@ -20,17 +23,23 @@ class VecHistoryStack(VecEnvWrapper):
 
     ``terminal_observation`` is stacked too. Put VecNormalize outside this wrapper, so that the
     window does not mix values scaled by older and newer statistics.
+
+    Raises:
+        ValueError, TypeError: As ``HistoryStackWrapper`` does.
     """
 
     def __init__(
         self,
         venv: VecEnv,
-        k: int | Literal["auto"],
+        k: Lengths | Literal["auto"] = "auto",
         *,
         include_actions: bool = True,
         include_rewards: bool = False,
         padding: str = "reset",
         output: str = "flat",
+        stride: int = 1,
+        convert_images: bool = False,
+        state: SavedState | None = None,
         **auto: Unpack[AutoOptions],
     ) -> None:
         if not isinstance(venv, VecEnv):
@@ -38,19 +47,14 @@ class VecHistoryStack(VecEnvWrapper):
                 f"venv must be a Stable-Baselines3 VecEnv, got {type(venv).__name__}. For a "
                 "Gymnasium environment, use HistoryStackWrapper or VectorHistoryStackWrapper."
             )
-        window: dict[str, Any] = {
-            "include_actions": include_actions,
-            "include_rewards": include_rewards,
-            "padding": padding,
-            "output": output,
-        }
-        next_seed = venv.unwrapped._seeds[0]
-        order, selection = resolve_order(venv, k, window, auto)
-        if selection is not None:
-            venv.seed(next_seed)  # collecting replaced the seed that was waiting for the reset
-        stack = make_stack(venv.observation_space, venv.action_space, order, **window)
+        options = StackOptions(
+            include_actions, include_rewards, padding, output, stride, convert_images
+        )
+        _refuse_state_of_normalized_values(venv, options)
+        history = build_history(venv, k, options, state, auto)
+        stack, self._goals = history.stack, history.goals
         super().__init__(venv, observation_space=stack.space)
-        self.k, self.selection = order, selection
+        self.k, self.selection, self.fitted_state = history.k, history.selection, history.state
         self._stacks = [deepcopy(stack) for _ in range(venv.num_envs)]
         self._inner_observations = batch_space(venv.observation_space, venv.num_envs)
         self._batched_actions = batch_space(venv.action_space, venv.num_envs)
@@ -82,3 +86,19 @@ class VecHistoryStack(VecEnvWrapper):
                 stack.reset(observation) if dones[i] else stack.push(observation, rewards[i])
             )
         return to_batch(self.observation_space, windows), rewards, dones, infos
+
+    def env_method(self, method_name: str, *args: Any, **kwargs: Any) -> list[Any]:
+        """Call a method of each environment. A goal method is given the newest of stacked goals."""
+        method = partial(self.venv.env_method, method_name)
+        if self._goals is not None and method_name in GOAL_METHODS:
+            return self._goals.call(method, *args, **kwargs)
+        return method(*args, **kwargs)
+
+
+def _refuse_state_of_normalized_values(venv: VecEnv, options: StackOptions) -> None:
+    normalizer = unwrap_vec_normalize(venv) if options.output == "state" else None
+    if normalizer and (normalizer.norm_obs or (normalizer.norm_reward and options.include_rewards)):
+        raise InputError(
+            "A state is fitted on raw values, but venv normalises them. Put VecNormalize outside "
+            "VecHistoryStack."
+        )

@@ -1,19 +1,23 @@
-"""Turn a wrapper's ``k`` argument, which may be ``"auto"``, into an integer."""
+"""Run an environment to choose its window, or to fit its state."""
 
 import secrets
-import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypedDict
 
 import gymnasium as gym
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import VectorEnv
 
-from markov_gym.history.stack import make_stack
-from markov_gym.support.arguments import whole_number
-from markov_gym.support.errors import InputError, InputTypeError
+from markov_gym.history.options import StackOptions
+from markov_gym.rollouts.layers import layers
+from markov_gym.rollouts.protocols import Encoder, EnvSource, PolicyChoice
+from markov_gym.support.errors import InputTypeError
 
+# The functions import these, so that a worker which is given its window never loads them.
 if TYPE_CHECKING:
+    from markov_gym.data.trajectories import Trajectories
+    from markov_gym.state.fitted import FittedState
     from markov_gym.verdict.results import OrderSelection
 
 
@@ -22,8 +26,8 @@ class AutoOptions(TypedDict, total=False):
 
     steps: int | None
     episodes: int | None
-    policy: Any
-    encode: Callable[[Any], Any] | None
+    policy: PolicyChoice
+    encode: Encoder | None
     deterministic: bool
     max_episode_steps: int | None
     seed: int
@@ -43,32 +47,6 @@ _FOR_COLLECTING = {"steps", "episodes", "policy", "encode", "deterministic", "ma
 _FOR_BOTH = {"seed", "progress"}
 
 
-def resolve_order(
-    env: Any, k: int | str, window: dict[str, Any], options: AutoOptions
-) -> "tuple[int, OrderSelection | None]":
-    """The window length, and the selection behind it if ``k`` is ``"auto"``."""
-    check_options(options, *window)
-    if not isinstance(k, str):
-        return whole_number(k, "k"), None
-    if k != "auto":
-        raise InputError(f"k must be a whole number of at least 1 or 'auto', got {k!r}.")
-    # Refuse a bad space or option before the long work.
-    make_stack(
-        getattr(env, "single_observation_space", env.observation_space),
-        getattr(env, "single_action_space", env.action_space),
-        1,
-        **window,
-    )
-    order, selection = collect_and_choose(env, options, bool(window["include_rewards"]))
-    if order > 1 and not window["include_actions"]:
-        warnings.warn(
-            f"k={order} was selected for a window that holds the actions. With "
-            "include_actions=False, the stacked observation may still not be Markov.",
-            stacklevel=3,
-        )
-    return order, selection
-
-
 def check_options(options: AutoOptions, *other_names: str) -> None:
     if unknown := sorted(set(options) - AutoOptions.__optional_keys__):
         known = ", ".join([*other_names, *sorted(AutoOptions.__optional_keys__)])
@@ -76,25 +54,43 @@ def check_options(options: AutoOptions, *other_names: str) -> None:
 
 
 def collect_and_choose(
-    env: Any, options: AutoOptions, include_rewards: bool = False
+    env: EnvSource, options: AutoOptions, include_rewards: bool = False
 ) -> "tuple[int, OrderSelection]":
-    # Imported here, so that a worker with an integer k never loads the numerical libraries.
     from markov_gym.inference.selection import choose_order
+
+    data = _collect(env, options)
+    order, selection = choose_order(data, include_rewards=include_rewards, **_for_testing(options))
+    return int(order), selection
+
+
+def collect_and_fit(
+    env: EnvSource,
+    k: int | str,
+    window: StackOptions,
+    options: AutoOptions,
+    left_out: Sequence[str],
+) -> "tuple[FittedState, OrderSelection]":
+    """``left_out`` names the observation variables that the live state will not be given."""
+    from markov_gym.state.fitting import fit_and_select, without_variables
+
+    data = without_variables(_collect(env, options), left_out)
+    return fit_and_select(data, k, window, _for_testing(options))
+
+
+def _collect(env: EnvSource, options: AutoOptions) -> "Trajectories":
     from markov_gym.rollouts.collector import collect
 
     given: dict[str, Any] = dict(options)
     with _own_randomness_kept(env):
-        data = collect(env, **{n: v for n, v in given.items() if n in _FOR_COLLECTING | _FOR_BOTH})
-    order, selection = choose_order(
-        data,
-        include_rewards=include_rewards,
-        **{n: v for n, v in given.items() if n not in _FOR_COLLECTING},
-    )
-    return int(order), selection
+        return collect(env, **{n: v for n, v in given.items() if n in _FOR_COLLECTING | _FOR_BOTH})
+
+
+def _for_testing(options: AutoOptions) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if name not in _FOR_COLLECTING}
 
 
 @contextmanager
-def _own_randomness_kept(env: Any) -> Iterator[None]:
+def _own_randomness_kept(env: EnvSource) -> Iterator[None]:
     """Otherwise every environment built with ``k="auto"`` would go on to play the same episodes."""
     if isinstance(env, gym.Env):
         generator = env.np_random
@@ -103,5 +99,12 @@ def _own_randomness_kept(env: Any) -> Iterator[None]:
     elif isinstance(env, VectorEnv):
         yield
         env.reset(seed=secrets.randbits(31))
-    else:
+    elif isinstance(env, str | EnvSpec):
         yield
+    else:
+        # A Stable-Baselines3 VecEnv keeps its seeds and options for the coming reset.
+        base = layers(env)[-1]
+        seed, options = base._seeds[0], list(base._options)
+        yield
+        base.seed(seed)
+        base.set_options(options)

@@ -1,13 +1,17 @@
 """The history wrapper for one Gymnasium environment. Saved specs name this module."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, Literal, Unpack
 
 import gymnasium as gym
 from gymnasium.utils import RecordConstructorArgs
 
-from markov_gym.history.stack import make_stack
+from markov_gym.history.options import Lengths, StackOptions
 from markov_gym.support.errors import InputError, InputTypeError
-from markov_gym.wrappers.auto_order import AutoOptions, resolve_order
+from markov_gym.wrappers.auto_order import AutoOptions
+from markov_gym.wrappers.goals import GOAL_METHODS
+from markov_gym.wrappers.history import SavedState, build_history
 
 
 class HistoryStackWrapper(gym.Wrapper, RecordConstructorArgs):
@@ -18,20 +22,34 @@ class HistoryStackWrapper(gym.Wrapper, RecordConstructorArgs):
 
     Args:
         env: An environment with Box, Discrete, MultiDiscrete, MultiBinary, Tuple or Dict spaces.
-        k: The number of observations, or ``"auto"`` to run ``env`` and select the smallest window
-            that passes the Markov test. The spec records the integer, so a rebuild does not test.
+            A text field of its observation is left out, with a warning.
+        k: The number of observations; or a dict of such numbers by the name of a part or a
+            variable, where the others get 1; or ``"auto"`` to run ``env`` and select the smallest
+            window that passes the Markov test. The spec records the result, so a rebuild does not
+            test.
         include_actions: Keep the actions between the observations.
         include_rewards: Keep each action's reward after it.
         padding: Before an episode has ``k`` observations, the missing ones are copies of the first
             (``"reset"``) or zeros (``"zero"``). Missing actions and rewards are zeros.
-        output: ``"flat"``, or ``"dict"`` to keep uint8 images as channel-stacked images, beside
-            ``"past_actions"`` and ``"past_rewards"``.
-        **auto: For ``k="auto"``: arguments of ``collect`` (``steps``, ``policy``, ``encode``, ...)
-            and of ``select_order`` (``max_order``, ``alpha``, ``seed``, ...).
+        output: ``"flat"``; ``"state"`` for the scaled observation and a few fitted numbers of
+            memory; ``"image"`` for frames alone, as ``CnnPolicy`` takes them; or ``"dict"`` to keep
+            uint8 images as channel-stacked images, beside ``"past_actions"`` and
+            ``"past_rewards"``.
+        stride: Keep observations this many steps apart, each with the action that led to it.
+        convert_images: With ``output="dict"``, give each picture the form of ``output="image"``.
+        state: With ``output="state"``, a ``FittedState``, its file or its ``to_dict()``, to use
+            instead of running ``env`` and fitting one.
+        **auto: For ``k="auto"`` and for fitting a state: arguments of ``collect`` (``steps``,
+            ``policy``, ...) and of ``select_order`` (``max_order``, ``alpha``, ``seed``, ...).
 
     Attributes:
-        k: The window length.
-        selection: The result behind ``k="auto"``; None when ``k`` was given.
+        k: The window length, or the dict of lengths.
+        selection: The verdict, if ``env`` was run and tested; otherwise None.
+        fitted_state: The ``FittedState`` of ``output="state"``; otherwise None.
+
+    Raises:
+        ValueError: A space is not supported, or an option is out of range or clashes with another.
+        TypeError: ``env`` is not an Env, or an option is unknown or of the wrong kind.
 
     >>> env = HistoryStackWrapper(gym.make("markov_gym/Tiger-v0"), 2)
     >>> _ = env.reset(seed=0)
@@ -42,12 +60,15 @@ class HistoryStackWrapper(gym.Wrapper, RecordConstructorArgs):
     def __init__(
         self,
         env: gym.Env,
-        k: int | Literal["auto"],
+        k: Lengths | Literal["auto"] = "auto",
         *,
         include_actions: bool = True,
         include_rewards: bool = False,
         padding: str = "reset",
         output: str = "flat",
+        stride: int = 1,
+        convert_images: bool = False,
+        state: SavedState | None = None,
         **auto: Unpack[AutoOptions],
     ) -> None:
         if not isinstance(env, gym.Env):
@@ -57,17 +78,13 @@ class HistoryStackWrapper(gym.Wrapper, RecordConstructorArgs):
                 "Stable-Baselines3 VecEnv, use markov_gym.sb3.VecHistoryStack."
             )
         _refuse_hidden_resets(env)
-        window: dict[str, Any] = {
-            "include_actions": include_actions,
-            "include_rewards": include_rewards,
-            "padding": padding,
-            "output": output,
-        }
-        self.k, self.selection = resolve_order(env, k, window, auto)
-        self._stack = make_stack(env.observation_space, env.action_space, self.k, **window)
-        # Plain bools, since JSON refuses NumPy's.
-        window.update(include_actions=bool(include_actions), include_rewards=bool(include_rewards))
-        RecordConstructorArgs.__init__(self, k=self.k, **window)
+        options = StackOptions(
+            include_actions, include_rewards, padding, output, stride, convert_images
+        )
+        history = build_history(env, k, options, state, auto)
+        self.k, self.selection, self.fitted_state = history.k, history.selection, history.state
+        self._stack, self._goals = history.stack, history.goals
+        RecordConstructorArgs.__init__(self, **history.arguments())
         gym.Wrapper.__init__(self, env)
         self.observation_space = self._stack.space
         self._started = False
@@ -85,6 +102,13 @@ class HistoryStackWrapper(gym.Wrapper, RecordConstructorArgs):
         self._stack.record_action(action)
         observation, reward, terminated, truncated, info = self.env.step(action)
         return self._stack.push(observation, reward), reward, terminated, truncated, dict(info)
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        # Not methods, since libraries tell a goal environment by whether it has them.
+        goals = vars(self).get("_goals")
+        if goals is None or name not in GOAL_METHODS or not self.env.has_wrapper_attr(name):
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        return partial(goals.call, self.env.get_wrapper_attr(name))
 
 
 def _refuse_hidden_resets(layer: gym.Env) -> None:

@@ -11,15 +11,19 @@ from gymnasium.vector.utils import batch_space, iterate
 
 from markov_gym.history.autoreset import autoreset_mode, final_observations_copied
 from markov_gym.history.batches import to_batch
-from markov_gym.history.stack import make_stack
+from markov_gym.history.options import Lengths, StackOptions
 from markov_gym.support.errors import InputTypeError
-from markov_gym.wrappers.auto_order import AutoOptions, resolve_order
+from markov_gym.wrappers.auto_order import AutoOptions
+from markov_gym.wrappers.history import SavedState, build_history
 
 
 class VectorHistoryStackWrapper(VectorWrapper):
     """``HistoryStackWrapper`` for a VectorEnv in any autoreset mode, with the same arguments.
 
     In the same-step mode, ``info["final_obs"]`` is stacked too.
+
+    Raises:
+        ValueError, TypeError: As ``HistoryStackWrapper`` does.
 
     >>> envs = VectorHistoryStackWrapper(gym.make_vec("CartPole-v1", 3), 2)
     >>> envs.reset(seed=0)[0].shape
@@ -29,12 +33,15 @@ class VectorHistoryStackWrapper(VectorWrapper):
     def __init__(
         self,
         env: VectorEnv,
-        k: int | Literal["auto"],
+        k: Lengths | Literal["auto"] = "auto",
         *,
         include_actions: bool = True,
         include_rewards: bool = False,
         padding: str = "reset",
         output: str = "flat",
+        stride: int = 1,
+        convert_images: bool = False,
+        state: SavedState | None = None,
         **auto: Unpack[AutoOptions],
     ) -> None:
         if not isinstance(env, VectorEnv):
@@ -44,14 +51,12 @@ class VectorHistoryStackWrapper(VectorWrapper):
                 "markov_gym.sb3.VecHistoryStack."
             )
         super().__init__(env)
-        window: dict[str, Any] = {
-            "include_actions": include_actions,
-            "include_rewards": include_rewards,
-            "padding": padding,
-            "output": output,
-        }
-        self.k, self.selection = resolve_order(env, k, window, auto)
-        stack = make_stack(env.single_observation_space, env.single_action_space, self.k, **window)
+        options = StackOptions(
+            include_actions, include_rewards, padding, output, stride, convert_images
+        )
+        history = build_history(env, k, options, state, auto)
+        self.k, self.selection, self.fitted_state = history.k, history.selection, history.state
+        stack = history.stack
         self._stacks = [deepcopy(stack) for _ in range(env.num_envs)]
         self.single_observation_space = stack.space
         self.observation_space = batch_space(stack.space, env.num_envs)
@@ -91,8 +96,7 @@ class VectorHistoryStackWrapper(VectorWrapper):
             self._restarting = ended
         elif same_step:
             restarted = ended
-            if "final_obs" in info:
-                info = {**info, "final_obs": self._final_windows(info["final_obs"], rewards, ended)}
+            info = self._with_final_windows(info, rewards, ended)
         observations = iterate(self.env.observation_space, batch)
         windows = [
             stack.reset(observation) if fresh else stack.push(observation, reward)
@@ -103,8 +107,17 @@ class VectorHistoryStackWrapper(VectorWrapper):
         stacked = to_batch(self.single_observation_space, windows)
         return stacked, rewards, terminated, truncated, info
 
-    def _final_windows(self, finals: Any, rewards: Any, ended: np.ndarray) -> np.ndarray:
+    def _with_final_windows(self, info: Any, rewards: np.ndarray, ended: np.ndarray) -> Any:
+        if isinstance(info, list):  # under DictInfoToList
+            return [
+                {**own, "final_obs": stack.push(own["final_obs"], reward)}
+                if done and "final_obs" in own
+                else own
+                for own, stack, reward, done in zip(info, self._stacks, rewards, ended, strict=True)
+            ]
+        if "final_obs" not in info:
+            return info
         windows = np.full(self.num_envs, None, dtype=object)
         for i in np.flatnonzero(ended):
-            windows[i] = self._stacks[i].push(finals[i], rewards[i])
-        return windows
+            windows[i] = self._stacks[i].push(info["final_obs"][i], rewards[i])
+        return {**info, "final_obs": windows}

@@ -67,9 +67,7 @@ def test_auto_on_a_vector_environment():
     assert envs.reset(seed=0)[0].shape == (3, 6)
 
 
-def test_auto_on_images_needs_an_encoder():
+def test_auto_on_images_takes_an_encoder():
     env = SamplingEnv(spaces.Box(0, 255, (20, 20, 3), np.uint8), spaces.Discrete(2))
-    with pytest.raises(ValueError, match="Pass encode="):
-        mg.HistoryStackWrapper(env, "auto", output="dict")
     stacked = mg.HistoryStackWrapper(env, "auto", output="dict", encode=np.mean, steps=1500)
     assert stacked.observation_space["obs"].shape == (20, 20, 3)

@@ -1,0 +1,154 @@
+"""Which columns of the past forecast the future, and in which directions.
+
+This is reduced-rank regression, as in subspace identification, after a forward selection.
+"""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from markov_gym.learners.ridge import RidgePath
+
+# A gain is clear if it is this share of the error, and this many times what a useless column
+# gains in its own sample: five standard errors.
+SMALLEST_GAIN, CHANCE_MULTIPLE = 0.003, 25
+# One more input must raise some forecast's gain by this share of what it had.
+WORTHWHILE_RISE = 0.2
+# Heavy enough to stop two similar columns from cancelling, which fails on any other policy's data.
+PENALTY_PER_ROW = 0.02
+MAX_COLUMNS, MAX_CHOSEN, PATIENCE = 512, 64, 5
+
+
+class PastRegression:
+    """Regressions of future errors on parts of the past. Every gain is on held-out folds.
+
+    Args:
+        past: Residuals of columns that were at unit spread.
+        future: Residuals near unit spread.
+        weights: How much each column of ``future`` counts.
+    """
+
+    def __init__(
+        self, past: np.ndarray, future: np.ndarray, weights: np.ndarray, folds: np.ndarray
+    ) -> None:
+        self._past, self._weights = past, weights
+        self._folds = [folds == fold for fold in np.unique(folds)]
+        n, variances = len(past), np.mean(np.square(future), axis=0)
+        self._threshold = np.maximum(SMALLEST_GAIN, CHANCE_MULTIPLE * variances / n)
+        kurtosis = np.mean(np.square(np.square(future)), axis=0) / np.square(variances + 1e-12)
+        self._rarity = np.maximum(kurtosis / 3, 1)
+        self._products = np.array([past[rows].T @ future[rows] / n for rows in self._folds])
+
+    def select(self, blocks: Sequence[np.ndarray], groups: Sequence[Hashable]) -> list[int]:
+        """Add the best block of columns at a time while that is worthwhile, one to a group."""
+        if not (left := self._screened(blocks)):
+            return []
+        columns = np.concatenate([blocks[i] for i in left])
+        places = {i: np.flatnonzero(np.isin(columns, blocks[i])) for i in left}
+        gram = self._gram(columns) + PENALTY_PER_ROW * np.eye(len(columns))
+        products = self._products.sum(axis=0)[columns]
+        chosen: list[int] = []
+        gains, failures = np.zeros(len(self._weights)), 0
+        while left and len(chosen) < MAX_CHOSEN and failures < PATIENCE:
+            best = max(left, key=lambda i: self._promise(gram, products, places[i], gains))
+            left.remove(best)
+            new_gains = self._gains(np.concatenate([blocks[i] for i in (*chosen, best)]))
+            if not self._worthwhile(new_gains - gains, gains).any():
+                failures += 1
+                continue
+            chosen.append(best)
+            left = [i for i in left if groups[i] != groups[best]]
+            gains, failures, place = new_gains, 0, places[best]
+            explained = np.linalg.solve(gram[np.ix_(place, place)], gram[place]).T
+            products, gram = products - explained @ products[place], gram - explained @ gram[place]
+        return chosen
+
+    def directions(self, columns: np.ndarray) -> np.ndarray:
+        """Weights on ``columns``: a row for each direction with a clear gain, strongest first."""
+        if not len(columns):
+            return np.zeros((0, 0))
+        path = RidgePath(self._gram(columns))
+        whitening = path.axes * np.sqrt(path.inverses(PENALTY_PER_ROW)).T
+        loadings = whitening.T @ self._products.sum(axis=0)[columns]
+        counted = self._weights * (self._gains(columns) > self._threshold)
+        rows = (whitening @ RidgePath(loadings * counted @ loadings.T).axes).T[::-1]
+        kept: list[np.ndarray] = []
+        gains = np.zeros(len(counted))
+        for row in rows:
+            rise = self._gains(columns, np.array([*kept, row])) - gains
+            if (rise > self._threshold).any():
+                # The sign of an eigenvector depends on the linear algebra library.
+                kept.append(row * np.sign(row @ np.cos(np.arange(len(row)))))
+                gains = gains + rise
+        return np.reshape(kept, (len(kept), len(columns)))
+
+    def largest_share(self, blocks: Sequence[np.ndarray], given: np.ndarray) -> float:
+        """The most that one more block explains of any error, on the steps where it occurs."""
+        before = np.maximum(self._gains(given), 0)
+        rises = np.array(
+            [
+                self._gains(np.concatenate([given, blocks[i]])) - before
+                for i in self._ranked(blocks)[:PATIENCE]
+            ]
+        )
+        return float(np.max(rises * self._rarity * (rises > self._threshold), initial=0))
+
+    def share_captured(self, columns: np.ndarray, directions: np.ndarray) -> float:
+        """The gain of ``directions``, as a share of what all the columns offer together."""
+        own = np.maximum(self._gains(columns, directions), 0)
+        singles = np.arange(self._past.shape[1])[:, None]
+        offered = self._gains(np.array(self._screened(list(singles))), None, (1e-4, 1e-2, 1.0))
+        best = np.maximum(own, offered)
+        counted = self._weights * (best > self._threshold)
+        return float(own @ counted / (best @ counted)) if counted.any() else 0.0
+
+    def _gram(self, columns: np.ndarray) -> np.ndarray:
+        part = self._past[:, columns]
+        return part.T @ part / len(part)
+
+    def _ranked(self, blocks: Sequence[np.ndarray]) -> list[int]:
+        """The blocks by what they promise alone, best first."""
+        alone = np.square(self._products.sum(axis=0)) @ self._weights
+        alone /= self._past.var(axis=0) + PENALTY_PER_ROW
+        return np.argsort([-alone[block].mean() for block in blocks], kind="stable").tolist()
+
+    def _screened(self, blocks: Sequence[np.ndarray]) -> list[int]:
+        """The most promising blocks, up to a number of columns that stays quick."""
+        ranked = self._ranked(blocks)
+        before = np.cumsum([0, *(len(blocks[i]) for i in ranked)])
+        return sorted(ranked[: np.searchsorted(before, MAX_COLUMNS)])
+
+    def _promise(
+        self, gram: np.ndarray, products: np.ndarray, place: np.ndarray, gains: np.ndarray
+    ) -> float:
+        part = products[place]
+        rise = np.sum(part * np.linalg.solve(gram[np.ix_(place, place)], part), axis=0)
+        rise -= len(place) / len(self._past)
+        # Rounded, so that the earlier of two equal blocks wins on every processor.
+        return round(float(rise @ (self._weights * self._worthwhile(rise, gains))), 8)
+
+    def _worthwhile(self, rise: np.ndarray, gains: np.ndarray) -> np.ndarray:
+        return rise > np.maximum(self._threshold, WORTHWHILE_RISE * gains)
+
+    def _gains(
+        self,
+        columns: np.ndarray,
+        directions: np.ndarray | None = None,
+        penalties: Sequence[float] = (PENALTY_PER_ROW,),
+    ) -> np.ndarray:
+        """The fall in each future column's mean square, at its best penalty."""
+        gains = np.zeros((len(penalties), len(self._weights)))
+        inputs, products = self._past[:, columns], self._products[:, columns]
+        if directions is not None:
+            # Orthonormal, so that the penalty weighs on them as it does on the columns.
+            basis = np.linalg.qr(directions.T)[0]
+            inputs, products = inputs @ basis, basis.T @ products
+        if not inputs.shape[1]:
+            return gains[0]
+        grams = np.array([inputs[rows].T @ inputs[rows] / len(inputs) for rows in self._folds])
+        for gram, product in zip(grams, products, strict=True):
+            path = RidgePath(grams.sum(axis=0) - gram)
+            for gain, penalty in zip(gains, penalties, strict=True):
+                slopes = path.solve(products.sum(axis=0) - product, penalty)
+                gain += np.sum(slopes * (2 * product - gram @ slopes), axis=0)
+        return gains.max(axis=0)

@@ -14,9 +14,8 @@ from markov_gym.data.observations import (
     MAX_VARIABLES_WITH_PIXELS,
     ObservationReader,
     Observations,
-    is_text,
 )
-from markov_gym.history.codec import SpaceCodec
+from markov_gym.history.codec import SpaceCodec, is_text
 from markov_gym.history.variables import Variable
 from markov_gym.support.errors import InputError
 

@@ -9,7 +9,7 @@ from gymnasium import spaces
 
 from markov_gym.data.frames import Frame, FrameShrinker, Picture, check_memory
 from markov_gym.data.validation import check_width
-from markov_gym.history.codec import Leaf, SpaceCodec
+from markov_gym.history.codec import Leaf, SpaceCodec, is_text
 from markov_gym.history.picture_shapes import is_picture
 from markov_gym.history.variables import Variable
 from markov_gym.support.errors import InputError
@@ -55,7 +55,7 @@ class ObservationReader:
         self._shrinkers = [(leaf, FrameShrinker(leaf.name, leaf.shape)) for leaf in drawn]
         self._leaves = [leaf for leaf in codec.leaves if leaf not in drawn]
         self.n_variables = sum(leaf.size for leaf in self._leaves)
-        check_width(codec.size)
+        check_width(self.n_variables)
         sizes = [shrinker.bytes_per_frame for _, shrinker in self._shrinkers]
         self._limited_bytes = (8 * self.n_variables + sum(sizes)) * is_wide
 
@@ -147,11 +147,6 @@ class ObservationReader:
         space = _replace_text(self._space, (), substitute)
         assert space is not None
         return space
-
-
-def is_text(space: spaces.Space | None) -> bool:
-    """True for ``spaces.Text``, and for other spaces of strings such as MiniGrid's missions."""
-    return getattr(getattr(space, "dtype", None), "kind", "") == "U"
 
 
 def _replace_text(

@@ -10,7 +10,7 @@ from markov_gym.data.frames import Picture
 from markov_gym.history.variables import Variable
 from markov_gym.support.errors import InputError
 
-MAX_OBSERVATION_VARIABLES = 512
+MAX_OBSERVATION_VARIABLES = 8_192
 
 
 def check_width(n_variables: int, other_remedy: str = "") -> None:

@@ -54,6 +54,7 @@ class OrderTester:
         seed = None if seed is None else whole_number(seed, "seed", minimum=0)
         self._entropy = np.random.SeedSequence(seed).entropy
         data = data if encode is None else data.encoded(encode)
+        data.require_variables("The test")
         check_width(len(data.observation_variables))
         self._series = series = Series(data, targets, context, include_rewards)
         if method == "default":

@@ -250,7 +250,7 @@ def test_arrays_of_different_lengths_are_refused():
 
 
 @pytest.mark.parametrize(
-    ("shape", "message"), [((10**6, 84, 84), "encode="), ((10**9, 4), "limit is 20,000,000")]
+    ("shape", "message"), [((10**6, 100, 100), "encode="), ((10**9, 4), "limit is 20,000,000")]
 )
 def test_huge_arrays_are_refused_without_being_read(tmp_path, shape, message):
     with h5py.File(tmp_path / "a.h5", "w") as file:

@@ -116,11 +116,9 @@ def test_the_hour_is_context_whether_logged_or_computed():
         assert data.episodes[0].observations[:, 1].tolist() == [*range(24), *range(24)]
 
 
-def test_wide_observations_need_an_encoder_which_sees_their_shape():
+def test_an_encoder_sees_the_shape_of_the_observations():
     images = np.arange(4, dtype=np.uint8)[:, None, None] * np.ones((4, 30, 20), np.uint8)
     log = {"obs": images[:-1], "action": [0, 1, 0], "next_obs": images[1:]}
-    with pytest.raises(ValueError, match=r"600 variables.*encode="):
-        mg.load(log)
     data = mg.load(log, encode=lambda image: [image[29, 19], image.shape[0]])
     assert data.episodes[0].observations.tolist() == [[0, 30], [1, 30], [2, 30], [3, 30]]
 

@@ -217,7 +217,6 @@ def test_arrays_printed_without_quotes(load_text, show):
         ("id,1990,1991,1992,1993\na,1.5,2.5,1.5,0.5\nb,0.5,1.5,2.5,3.5\n", "along the columns"),
         (",".join(map(str, range(5_001))), "limit is 5,000"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "neither text nor"),
-        ((",".join(["0.5"] * 784) + "\n") * 2 + '"not reached', "784 variables.*--observations"),
         (b"\x80\x04\x95 not to be run", "pickle"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-30], "damaged or incomplete"),
         (b"PK\x03\x04 and no more", "damaged or incomplete"),

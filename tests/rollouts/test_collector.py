@@ -153,9 +153,9 @@ def test_the_data_names_its_source_and_variables():
     assert [v.name for v in data.observation_variables] == ["glucose", "carbs", "exercise"]
 
 
-def test_images_are_refused_before_any_step_unless_encoded():
+def test_too_many_images_are_refused_before_any_step_unless_encoded():
     env = SamplingEnv(spaces.Box(0, 255, (84, 84, 3), np.uint8), spaces.Discrete(2))
-    with pytest.raises(ValueError, match=r"21,168 variables.*encode="):
+    with pytest.raises(ValueError, match=r"21,168 bytes.*encode="):
         mg.collect(env, 10**9)
     data = mg.collect(env, 5, encode=lambda image: image.mean(axis=(0, 1)))
     np.testing.assert_allclose(data.episodes[0].observations, 127.5, atol=5)

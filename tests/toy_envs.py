@@ -54,6 +54,22 @@ class SamplingEnv(gym.Env):
         return self.observation_space.sample(), reward, terminated, False, {}
 
 
+class RecallEnv(gym.Env):
+    """Pays 1 for naming the coin that was shown one step ago: 5 by chance, and 10 at best."""
+
+    observation_space = action_space = gym.spaces.Discrete(2)
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        self.earlier = self.coin = int(self.np_random.integers(2))
+        return self.coin, {}
+
+    def step(self, action):
+        reward = float(action == self.earlier)
+        self.earlier, self.coin = self.coin, int(self.np_random.integers(2))
+        return self.coin, reward, False, False, {}
+
+
 def counting_envs(reuse=False):
     """Makers of three environments whose episodes end at different times."""
     return [

@@ -9,47 +9,53 @@ from contextlib import closing, contextmanager, nullcontext, redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
 from markov_gym.cli.arguments import allow_local_modules, assignments
+from markov_gym.cli.help import flag
+
+_RUNS, _TEST, _WORK, _OUTPUT = "Runs", "Auto and state", "Workers and resuming", "Output"
 
 
 def compare(
     env_id: Annotated[str, Argument(help="An environment id, or module:id.")],
-    agent: Annotated[str, Option(help="fqi, or an SB3 algorithm: ppo, dqn, sac, ...")] = "ppo",
+    agent: Annotated[str, flag(_RUNS, "fqi, or an SB3 algorithm: ppo, dqn, sac, ...")] = "ppo",
     orders: Annotated[
-        str, Option(help="Window lengths, auto, or frames:N for Gymnasium's frame stack.")
+        str, flag(_RUNS, "Window lengths, auto, state, or frames:N for Gymnasium's frame stack.")
     ] = "1,auto",
-    seeds: Annotated[int, Option(help="Runs for each window.")] = 5,
+    seeds: Annotated[int, flag(_RUNS, "Runs for each window.")] = 5,
     steps: Annotated[
-        int | None, Option(help="Training steps (50,000), or logged steps for fqi (10,000).")
+        int | None, flag(_RUNS, "Training steps (50,000), or logged steps for fqi (10,000).")
     ] = None,
-    eval_episodes: Annotated[int, Option(help="Evaluation episodes for each run.")] = 20,
+    eval_episodes: Annotated[int, flag(_RUNS, "Evaluation episodes for each run.")] = 20,
     option: Annotated[
-        list[str] | None, Option(help="NAME=VALUE for the agent, such as gamma=0.9. Repeatable.")
+        list[str] | None, flag(_RUNS, "NAME=VALUE for the agent, such as gamma=0.9. Repeatable.")
     ] = None,
     env_option: Annotated[
-        list[str] | None, Option(help="NAME=VALUE for the environment. Repeatable.")
+        list[str] | None, flag(_RUNS, "NAME=VALUE for the environment. Repeatable.")
     ] = None,
     policy: Annotated[
-        str | None, Option(help="'random' ignores the environment's own behaviour policy.")
+        str | None, flag(_TEST, "Makes their data, and fqi's: random, or MODULE:NAME.")
     ] = None,
-    max_order: Annotated[int, Option(help="The longest window that auto tries.")] = 10,
-    alpha: Annotated[float, Option(help="The level of auto's tests.")] = 0.01,
-    test_steps: Annotated[int, Option(help="Steps that auto collects.")] = 10_000,
-    seed: Annotated[int, Option(help="The first run's seed, and auto's.")] = 0,
+    max_order: Annotated[int, flag(_TEST, "The longest window to try.")] = 10,
+    alpha: Annotated[float, flag(_TEST, "The level of each test.")] = 0.01,
+    test_steps: Annotated[int, flag(_TEST, "Steps to collect.")] = 10_000,
+    seed: Annotated[int, flag(_RUNS, "The first run's seed, and the test's.")] = 0,
     checkpoint: Annotated[
-        Path | None,
-        Option(help="Keep the finished runs in this file, to reuse or extend them later."),
+        Path | None, flag(_WORK, "Keep the finished runs in this file, to reuse or extend them.")
     ] = None,
-    jobs: Annotated[int, Option(help="Worker processes; -1 uses every core.")] = 1,
-    scheduler: Annotated[str | None, Option(help="Run on this Dask scheduler.")] = None,
-    plot: Annotated[Path | None, Option(help="Write the plot here: .png, .svg or .pdf.")] = None,
-    as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
+    jobs: Annotated[int, flag(_WORK, "Worker processes; -1 uses every core.")] = 1,
+    scheduler: Annotated[str | None, flag(_WORK, "Run on this Dask scheduler.")] = None,
+    plot: Annotated[Path | None, flag(_OUTPUT, "Write the plot here: .png, .svg or .pdf.")] = None,
+    as_json: Annotated[bool, flag(_OUTPUT, "Print one JSON object.", "--json")] = False,
 ) -> None:
     """Train one agent with several windows and seeds, and compare the returns.
 
     If it is interrupted, type the same command again: finished runs are not repeated.
+
+    \b
+    Example:
+      markov-gym compare markov_gym/DelayedPendulum-v0 --orders 1,frames:4,auto,state
     """
     # Imported here, so that --help and the other commands start quickly.
     from markov_gym.experiments.comparison import compare as run_comparison
@@ -60,6 +66,7 @@ def compare(
     if plot is not None:
         image_format(plot)
     allow_local_modules(env_id)
+    allow_local_modules(policy or "")
     agent_options = assignments(option, "--option")
     env_options = assignments(env_option, "--env-option")
     request = [env_id, env_option, agent, option, policy, orders, seeds, seed, steps, eval_episodes]

@@ -1,14 +1,16 @@
 """Train one agent with several windows and seeds, to see whether the history pays."""
 
+import hashlib
 import json
-import re
 from collections.abc import Mapping, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
+from dataclasses import replace
 from functools import partial
+from inspect import signature
 from numbers import Integral
 from os import PathLike
 from types import FunctionType
-from typing import Any, NamedTuple
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -16,19 +18,21 @@ from gymnasium.envs.registration import EnvSpec
 
 from markov_gym.experiments.comparison_result import Comparison, WindowResult
 from markov_gym.experiments.comparison_run import train_and_play
+from markov_gym.experiments.recipe import Recipe
 from markov_gym.experiments.runs import run_jobs
-from markov_gym.rollouts.environments import make_env
+from markov_gym.experiments.snapshot import Snapshot
+from markov_gym.experiments.windows import Window, natural_output, parse_orders
+from markov_gym.rollouts.policies import named_policy
+from markov_gym.rollouts.protocols import PolicyChoice
 from markov_gym.support.arguments import whole_number
 from markov_gym.support.atomic import check_writable
 from markov_gym.support.errors import InputError, InputTypeError
+from markov_gym.support.global_seeds import global_seeds
+from markov_gym.verdict.results import OrderSelection
 from markov_gym.wrappers.auto_order import AutoOptions, check_options, collect_and_choose
+from markov_gym.wrappers.history_stack import HistoryStackWrapper
 
 LOGGED_STEPS, TRAINING_STEPS = 10_000, 50_000
-
-
-class _Window(NamedTuple):
-    k: int | None  # None until "auto" has chosen it
-    frames_only: bool = False
 
 
 def compare(
@@ -40,7 +44,7 @@ def compare(
     steps: int | None = None,
     eval_episodes: int = 20,
     agent_options: Mapping[str, Any] | None = None,
-    policy: Any = None,
+    policy: PolicyChoice = None,
     auto: AutoOptions | None = None,
     checkpoint: str | PathLike[str] | None = None,
     n_jobs: int = 1,
@@ -52,48 +56,65 @@ def compare(
     Args:
         env: An id, a spec, or an environment from ``gymnasium.make``; each run builds its own.
         agent: ``"fqi"``, or a Stable-Baselines3 algorithm such as ``"ppo"``, ``"dqn"``, ``"sac"``.
-        orders: Each is a window length, ``"auto"`` for the selected one, or ``"frames:N"`` for
-            Gymnasium's stack of N observations without actions. The first is the baseline.
+        orders: Each is a window length, ``"auto"`` for the selected one, ``"state"`` for the
+            fitted state, or ``"frames:N"`` for Gymnasium's stack of N observations without
+            actions. The first is the baseline.
         seeds: How many, counting from 0, or a list of them.
         steps: Training steps (default 50,000), or for FQI the steps to log (default 10,000).
         eval_episodes: Episodes that each trained agent plays, deterministically.
         agent_options: Arguments of the agent's constructor. SB3 agents also take ``n_envs``,
-            and ``normalize=True`` to train under a VecNormalize.
-        policy: Makes the data for FQI and for ``"auto"``, as in ``collect``.
-        auto: Options for ``"auto"``, as ``HistoryStackWrapper`` takes them. It selects once.
+            and ``normalize=True`` to train under a VecNormalize. Their ``policy`` is a
+            convolutional one if the observation holds a picture.
+        policy: Makes the data for FQI, ``"auto"`` and ``"state"``, as in ``collect``. It may also
+            be named, as ``"module:name"``. Each run starts from a copy of it.
+        auto: Options for ``"auto"`` and ``"state"``, as ``HistoryStackWrapper`` takes them. The
+            window is selected, and the state fitted, once for all runs.
         checkpoint: A file that keeps each finished run. A later call resumes from it.
         n_jobs: Local worker processes; -1 uses every core. The results do not depend on it.
         scheduler: The address of a Dask scheduler, to run there instead.
+
+    Returns:
+        The returns by window and seed, with intervals. No argument is changed.
+
+    Raises:
+        ValueError: An id, agent, order or option is invalid, the agent does not suit the spaces,
+            or the checkpoint was made with other settings.
+        TypeError: An argument is of the wrong kind, or ``env`` has no spec.
+        OSError: The checkpoint cannot be written, or the scheduler cannot be reached.
+        ImportError: The extra ``sb3`` or ``dask`` is needed.
     """
-    windows, seed_list = _parse_orders(orders), _parse_seeds(seeds)
-    agent = _agent_name(agent)
+    windows, seed_list = parse_orders(orders), _parse_seeds(seeds)
+    options = dict(agent_options or {})
+    agent = _checked_agent(agent, options)
     default_steps = LOGGED_STEPS if agent == "fqi" else TRAINING_STEPS
-    shared: dict[str, Any] = {
-        "agent": agent,
-        "agent_options": dict(agent_options or {}),
-        "steps": whole_number(default_steps if steps is None else steps, "steps"),
-        "eval_episodes": whole_number(eval_episodes, "eval_episodes"),
-        "policy": policy if agent == "fqi" else None,
-    }
-    if taken := sorted({"seed", "order", "env", "include_rewards"} & set(shared["agent_options"])):
-        raise InputError(f"The comparison sets {taken[0]!r} itself. Remove it from the options.")
+    steps = whole_number(default_steps if steps is None else steps, "steps")
+    eval_episodes = whole_number(eval_episodes, "eval_episodes")
     check_options(auto or {})
     if checkpoint is not None:
         check_writable(checkpoint)
-    spec = _spec(env)
+    behavior, recipe = named_policy(policy), Recipe.of(env)
+    output, copies = _output(recipe, agent, options), Snapshot(recipe)
 
-    selected, selection = 0, None
-    if any(window.k is None for window in windows):
-        options: AutoOptions = {"policy": policy, "progress": progress, **(auto or {})}
-        selected, selection = collect_and_choose(spec, options)
-    settings = _described({"env": _identity(spec), **shared})
+    testing: AutoOptions = {"policy": behavior, "progress": progress, **(auto or {})}
+    windows, selection, state = _chosen(windows, copies, testing)
+    # A checkpoint knows a state by its digest, so runs on another state are never mixed in.
+    digest = hashlib.sha256(json.dumps(state).encode()).hexdigest()[:16]
+    shared: dict[str, Any] = {"agent": agent, "steps": steps, "eval_episodes": eval_episodes}
+    settings = _described(
+        {"env": recipe.identity(), **shared}
+        | {"agent_options": options, "policy": policy if agent == "fqi" else None}
+    )
+    run = partial(
+        train_and_play,
+        copies,
+        agent_options=Snapshot(options),
+        policy=Snapshot(behavior if agent == "fqi" else None),
+        states={} if state is None else {digest: state},
+        **shared,
+    )
     episode_returns = run_jobs(
-        partial(train_and_play, spec, **shared),
-        [
-            {"k": window.k or selected, "frames_only": window.frames_only, "seed": seed}
-            for seed in seed_list
-            for window in windows
-        ],
+        run,
+        [_job(window, seed, output, digest) for seed in seed_list for window in windows],
         settings=settings,
         checkpoint=checkpoint,
         n_jobs=n_jobs,
@@ -103,34 +124,58 @@ def compare(
     )
     returns = np.mean(episode_returns, axis=1).reshape(len(seed_list), len(windows)).T
     results = tuple(
-        WindowResult.of(_label(w, selected), w.k or selected, returns[i], returns[0] if i else None)
-        for i, w in enumerate(windows)
+        WindowResult.of(window.label, window.k or 1, returns[i], returns[0] if i else None)
+        for i, window in enumerate(windows)
     )
     return Comparison(
-        spec.id,
+        recipe.spec.id,
         agent,
-        shared["steps"],
-        shared["eval_episodes"],
+        steps,
+        eval_episodes,
         seed_list,
         settings["agent_options"],
         results,
         None if selection is None else selection.to_dict(),
+        state,
+        output,
     )
 
 
-def _parse_orders(orders: Sequence[int | str]) -> list[_Window]:
-    windows = []
-    for order in orders.split(",") if isinstance(orders, str) else np.array(orders, object).flat:
-        found = re.fullmatch(r"auto|(frames:)?([1-9]\d*)", str(order).strip())
-        if not found:
-            raise InputError(
-                f"orders holds {order!r}. Each must be a whole number of at least 1, 'auto', or "
-                "'frames:N' for Gymnasium's stack of N observations."
-            )
-        windows.append(_Window(int(found[2]) if found[2] else None, bool(found[1])))
-    if not windows or len(set(windows)) < len(windows):
-        raise InputError(f"orders is {orders!r}. List at least one, and each only once.")
-    return windows
+def _chosen(
+    windows: list[Window], recipe: Snapshot[Recipe], options: AutoOptions
+) -> tuple[list[Window], OrderSelection | None, dict[str, Any] | None]:
+    """The windows with their lengths, the selection behind them, and the fitted state."""
+    lengths: dict[str, int] = {}
+    selection = state = None
+    for kind in sorted({window.kind for window in windows if window.k is None}, reverse=True):
+        with ExitStack() as scope:
+            scope.enter_context(global_seeds(0))
+            env = scope.enter_context(closing(scope.enter_context(recipe.restored()).make()))
+            given = scope.enter_context(Snapshot(options).restored())
+            if kind == "auto":
+                lengths[kind], selection = collect_and_choose(env, given)
+            else:
+                fitted = HistoryStackWrapper(env, "auto", output="state", **given)
+                assert fitted.fitted_state is not None
+                lengths[kind], selection = fitted.fitted_state.k, fitted.selection
+                state = fitted.fitted_state.to_dict()
+    return [replace(w, k=lengths.get(w.kind, w.k)) for w in windows], selection, state
+
+
+def _job(window: Window, seed: int, output: str, digest: str) -> dict[str, Any]:
+    job = {"k": window.k, "frames_only": window.kind == "frames", "seed": seed}
+    if window.kind == "state":
+        return job | {"output": "state", "state": digest}
+    return job if output == "flat" else job | {"output": output}  # as checkpoints hold them
+
+
+def _output(recipe: Recipe, agent: str, options: Mapping[str, Any]) -> str:
+    if agent == "fqi":
+        return "flat"
+    from markov_gym.sb3.training import output_for
+
+    with closing(recipe.make()) as env:
+        return output_for(agent, options, natural_output(env))
 
 
 def _parse_seeds(seeds: Any) -> tuple[int, ...]:
@@ -142,31 +187,23 @@ def _parse_seeds(seeds: Any) -> tuple[int, ...]:
     return listed
 
 
-def _agent_name(agent: str) -> str:
+def _checked_agent(agent: str, options: Mapping[str, Any]) -> str:
+    """The agent's name in lower case. A wrong name or option is refused before the long work."""
     if not isinstance(agent, str):
         raise InputTypeError(f"agent must be a name such as 'fqi' or 'ppo', got {agent!r}.")
+    if taken := sorted({"seed", "order", "env", "include_rewards"} & set(options)):
+        raise InputError(f"The comparison sets {taken[0]!r} itself. Remove it from the options.")
     if (name := agent.lower()) != "fqi":
-        from markov_gym.sb3.training import find_algorithm
+        from markov_gym.sb3.training import check_algorithm
 
-        find_algorithm(name)
+        check_algorithm(name, options)
+        return name
+    from markov_gym.offline.fqi import FQI
+
+    known = signature(FQI).parameters
+    if unknown := sorted(options.keys() - known):
+        raise InputTypeError(f"FQI has no option {unknown[0]!r}. It has {', '.join(known)}.")
     return name
-
-
-def _spec(env: str | EnvSpec | gym.Env) -> EnvSpec:
-    recipe = env.spec if isinstance(env, gym.Env) else env
-    if not isinstance(recipe, str | EnvSpec):
-        raise InputTypeError(
-            f"Each run rebuilds the environment, and {env!r} has no spec to do it from. Register "
-            "it with gymnasium.register, and pass its id."
-        )
-    with closing(make_env(recipe)) as built:
-        assert built.spec is not None
-        return built.spec
-
-
-def _identity(spec: EnvSpec) -> dict[str, Any]:
-    wrappers = [[wrapper.name, wrapper.kwargs] for wrapper in spec.additional_wrappers]
-    return {"id": spec.id, **spec.kwargs, "limit": spec.max_episode_steps, "wrappers": wrappers}
 
 
 def _described(settings: dict[str, Any]) -> dict[str, Any]:
@@ -180,9 +217,3 @@ def _description(value: Any) -> Any:
     if isinstance(value, FunctionType | type) and "<" not in value.__qualname__:
         return f"{value.__module__}.{value.__qualname__}"
     return repr(value)
-
-
-def _label(window: _Window, selected: int) -> str:
-    if window.frames_only:
-        return f"{window.k} frames, no actions"
-    return f"k={window.k}" if window.k else f"k={selected} (selected)"

@@ -49,7 +49,7 @@ def image_format(path: str | PathLike[str]) -> str:
 
 def _draw(axes: Axes, comparison: "Comparison") -> None:
     for x, result in enumerate(comparison.results):
-        color = SELECTED_COLOR if "selected" in result.label else OTHER_COLOR
+        color = SELECTED_COLOR if result.label.endswith(("(selected)", "(fitted)")) else OTHER_COLOR
         spread = np.linspace(-0.16, 0.16, len(result.returns) + 2)[1:-1]
         axes.scatter(x + spread, result.returns, s=18, color=color, alpha=0.45, linewidths=0)
         axes.hlines(result.mean, x - 0.2, x + 0.2, color=color, linewidth=2.5)

@@ -1,14 +1,17 @@
 """The outcome of a comparison: returns by window and seed, with bootstrap intervals."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import stats
 
 from markov_gym.support.atomic import atomic_write
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 CONFIDENCE, RESAMPLES, FORMAT_VERSION = 0.95, 10_000, 1
 Interval = tuple[float, float]
@@ -70,7 +73,13 @@ class WindowResult:
 
 @dataclass(frozen=True)
 class Comparison:
-    """One agent on one environment, with a result for each window in the order asked for."""
+    """One agent on one environment, with a result for each window in the order asked for.
+
+    Attributes:
+        selection: The ``to_dict()`` of the verdict behind ``"auto"`` or ``"state"``, if any.
+        state: The ``to_dict()`` of the fitted state, which a wrapper takes as ``state=``.
+        output: The wrapper's output for the other windows: ``"flat"``, ``"image"`` or ``"dict"``.
+    """
 
     env: str
     agent: str
@@ -80,17 +89,25 @@ class Comparison:
     agent_options: dict[str, Any]
     results: tuple[WindowResult, ...]
     selection: dict[str, Any] | None
+    state: dict[str, Any] | None = field(default=None, repr=False)
+    output: str = "flat"
 
     def to_dict(self) -> dict[str, Any]:
+        """Plain values, ready for JSON."""
         return json.loads(json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}))
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write ``to_dict()`` as JSON."""
+        """Write ``to_dict()`` as JSON, whole or not at all. A bad path raises OSError."""
         with atomic_write(path) as file:
             file.write(f"{json.dumps(self.to_dict(), indent=1)}\n".encode())
 
-    def plot(self, path: str | PathLike[str] | None = None) -> Any:
-        """A Matplotlib Figure of the returns, also saved to ``path`` if one is given."""
+    def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
+        """A Matplotlib Figure of the returns, also saved to ``path`` if one is given.
+
+        Raises:
+            ValueError: The path's suffix is no image format.
+            OSError: The path cannot be written.
+        """
         from markov_gym.experiments.comparison_plot import plot_comparisons
 
         return plot_comparisons([self], path)
@@ -101,8 +118,9 @@ class Comparison:
             for r in self.results
         ]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        network = "" if self.output == "flat" else " (convolutional)"
         title = (
-            f"{self.agent.upper()} on {self.env}: {self.steps:,} steps, {len(self.seeds)} "
+            f"{self.agent.upper()}{network} on {self.env}: {self.steps:,} steps, {len(self.seeds)} "
             f"seed(s), {self.eval_episodes} evaluation episode(s) each"
         )
         lines = ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

@@ -1,48 +1,67 @@
 """One run of a comparison: train with one window and one seed, then play."""
 
-from contextlib import AbstractContextManager, closing, nullcontext
-from functools import partial
+from collections.abc import Mapping
+from contextlib import ExitStack, closing
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.envs.registration import EnvSpec
-from gymnasium.wrappers import FrameStackObservation
 
-from markov_gym.rollouts.collector import collect
-from markov_gym.wrappers.history_stack import HistoryStackWrapper
+from markov_gym.experiments.recipe import Recipe
+from markov_gym.experiments.snapshot import Snapshot
+from markov_gym.experiments.windows import frame_stack, stacked
+from markov_gym.history.codec import split_text
+from markov_gym.rollouts.collector import collect, settle_normalizers
+from markov_gym.rollouts.normalizers import adopt_statistics
+from markov_gym.rollouts.protocols import PolicyChoice, Predictor
+from markov_gym.state.fitted import FittedState
+from markov_gym.support.global_seeds import global_seeds
 
 
 def train_and_play(
-    spec: EnvSpec,
+    recipe: Snapshot[Recipe],
     *,
     agent: str,
-    agent_options: dict[str, Any],
+    agent_options: Snapshot[dict[str, Any]],
     steps: int,
     eval_episodes: int,
-    policy: Any,
+    policy: Snapshot[PolicyChoice],
+    states: Mapping[str, Mapping[str, Any]],
     k: int,
     frames_only: bool,
     seed: int,
+    output: str = "flat",
+    state: str | None = None,
 ) -> list[float]:
-    """The undiscounted return of each evaluation episode."""
+    """The undiscounted return of each evaluation episode. ``state`` is a key of ``states``."""
     # Every window meets the same evaluation episodes, which training has not seen.
     train_seed, play_seed = (int(s) >> 1 for s in np.random.SeedSequence(seed).generate_state(2))
-    frames, order = (k, 1) if frames_only else (None, k)
-    make_stacked = partial(_stacked_env, spec, frames, order)
-    training: AbstractContextManager[Any]
-    if agent == "fqi":
-        from markov_gym.offline.fqi import FQI
+    fitted = None if state is None else states[state]
+    with ExitStack() as scope:
+        scope.enter_context(global_seeds(train_seed))
+        make = scope.enter_context(recipe.restored()).make
+        options = scope.enter_context(agent_options.restored())
+        trained_on: list[gym.Env] = []
 
-        with closing(_base_env(spec, frames)) as env:
-            data = collect(env, steps, policy=policy, seed=train_seed, progress=False)
-        options = {"progress": False, **agent_options}
-        training = nullcontext(FQI(order=order, seed=train_seed, **options).fit(data))
-    else:
-        from markov_gym.sb3.training import trained
+        def make_for_training() -> gym.Env:
+            trained_on.append(make())
+            return trained_on[-1]
 
-        training = trained(agent, make_stacked, steps, train_seed, agent_options)
-    with training as model, closing(make_stacked()) as env:
+        if agent == "fqi":
+            behavior = scope.enter_context(policy.restored())
+            with closing(make_for_training()) as env:
+                logged = frame_stack(env, k) if frames_only else env
+                order = 1 if frames_only else k
+                model = _fitted_q(logged, order, fitted, steps, behavior, train_seed, options)
+        else:
+            from markov_gym.sb3.training import trained
+
+            def make_stacked() -> gym.Env:
+                return stacked(make_for_training(), k, frames_only, output, fitted)
+
+            model = scope.enter_context(trained(agent, make_stacked, steps, train_seed, options))
+        env = scope.enter_context(closing(stacked(make(), k, frames_only, output, fitted)))
+        adopt_statistics(env, trained_on)
         played = collect(
             env,
             episodes=eval_episodes,
@@ -55,10 +74,21 @@ def train_and_play(
     return [float(episode.rewards.sum()) for episode in played if episode.rewards is not None]
 
 
-def _base_env(spec: EnvSpec, frames: int | None) -> gym.Env:
-    env = gym.make(spec)
-    return env if frames is None else FrameStackObservation(env, frames)
+def _fitted_q(
+    env: gym.Env,
+    order: int,
+    state: Mapping[str, Any] | None,
+    steps: int,
+    policy: PolicyChoice,
+    seed: int,
+    options: dict[str, Any],
+) -> Predictor:
+    from markov_gym.offline.fqi import FQI
+    from markov_gym.state.fitting import without_variables
 
-
-def _stacked_env(spec: EnvSpec, frames: int | None, order: int) -> gym.Env:
-    return HistoryStackWrapper(_base_env(spec, frames), order)
+    settle_normalizers(env, policy, seed)
+    data = collect(env, steps, policy=policy, seed=seed, progress=False)
+    data = without_variables(data, split_text(env.observation_space, "obs")[1])  # as the wrapper
+    if state is not None:
+        data, order = FittedState.from_dict(state).transform(data), 1
+    return FQI(order=order, seed=seed, **{"progress": False, **options}).fit(data)

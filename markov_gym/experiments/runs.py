@@ -2,8 +2,9 @@
 
 import json
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import closing
+from functools import partial
 from numbers import Integral
 from os import PathLike
 from typing import Any
@@ -20,6 +21,8 @@ CONNECT_SECONDS = 10
 # Thread limits and the seeds of some libraries belong to a whole process, so the threads of one
 # Dask worker must take turns for a seed to give one result.
 _ONE_JOB_AT_A_TIME = threading.RLock()
+
+_Call = Callable[[], tuple[str, Any]]
 
 
 def run_jobs(
@@ -45,6 +48,14 @@ def run_jobs(
         n_jobs: Local worker processes; -1 uses every core.
         scheduler: The address of a Dask scheduler, to run there instead.
 
+    Returns:
+        One result for each job, as JSON would give it back.
+
+    Raises:
+        ValueError: ``n_jobs`` is invalid, or the checkpoint is damaged or has other settings.
+        OSError: The checkpoint cannot be written, or the scheduler cannot be reached.
+        ImportError: ``scheduler`` needs the extra ``dask``.
+
     >>> run_jobs(dict, [{"seed": 0}, {"seed": 1}])
     [{'seed': 0}, {'seed': 1}]
     """
@@ -56,15 +67,14 @@ def run_jobs(
     if pending:
         if resumed := len(unique) - len(pending):
             description += f" ({resumed} saved earlier)"
-        with _backend(scheduler), progress_bar(description, len(pending), "run", progress) as bar:
-            parallel = joblib.Parallel(
-                -1 if scheduler else n_jobs, return_as="generator_unordered", batch_size=1
-            )
-            calls = (joblib.delayed(_call)(function, key, job) for key, job in pending.items())
-            with closing(parallel(calls)) as finished:
-                for key, result in finished:
-                    log.add(key, result)
-                    bar.update()
+        calls = [partial(_call, function, key, job) for key, job in pending.items()]
+        finished = (
+            _on_this_machine(calls, n_jobs) if scheduler is None else _on_dask(calls, scheduler)
+        )
+        with closing(finished), progress_bar(description, len(pending), "run", progress) as bar:
+            for key, result in finished:
+                log.add(key, result)
+                bar.update()
     return [log.results[to_json(job)] for job in jobs]
 
 
@@ -74,13 +84,15 @@ def _call(function: Callable[..., Any], key: str, job: Mapping[str, Any]) -> tup
         return key, json.loads(to_json(function(**job), sort_keys=False))
 
 
-@contextmanager
-def _backend(scheduler: str | None) -> Iterator[None]:
-    if scheduler is None:
-        yield
-        return
+def _on_this_machine(calls: list[_Call], n_jobs: int) -> Generator[tuple[str, Any], None, None]:
+    parallel = joblib.Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
+    yield from parallel(joblib.delayed(call)() for call in calls)
+
+
+def _on_dask(calls: list[_Call], scheduler: str) -> Generator[tuple[str, Any], None, None]:
+    # Not through joblib, which keeps the work here when the cluster has a single thread.
     try:
-        from distributed import Client
+        from distributed import Client, as_completed
     except ImportError as error:
         raise ImportError(
             "Running on a Dask scheduler needs the extra 'dask': pip install 'markov-gym[dask]'."
@@ -92,5 +104,7 @@ def _backend(scheduler: str | None) -> Iterator[None]:
             f"Cannot reach a Dask scheduler at {scheduler!r} ({error}). Start it, or correct the "
             "address, which looks like tcp://HOST:PORT."
         ) from error
-    with closing(client), joblib.parallel_config(backend="dask", client=client):
-        yield
+    with closing(client):
+        futures = [client.submit(call, pure=False) for call in calls]
+        for future in as_completed(futures, loop=client.loop):
+            yield future.result()

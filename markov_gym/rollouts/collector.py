@@ -6,6 +6,7 @@ from functools import partial
 from math import inf
 
 import numpy as np
+from gymnasium import Env
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import VectorEnv
 
@@ -97,7 +98,7 @@ def collect(
         guard = episodes and not max_episode_steps and not (spec and spec.max_episode_steps)
         cut_after = ENDLESS_EPISODE_STEPS if guard else max_episode_steps
         outer = scope.enter_context(visiting([env] if isinstance(env, VectorEnv) else []))
-        freeze_normalizers([runner.parts, outer], partial(warm_up, runner, actor, env_seed))
+        freeze_normalizers([runner.parts, outer], partial(_warm_up, runner, actor, env_seed))
         runner.reset(env_seed)
         cuts = _run(runner, actor, recorder, steps, episodes, cut_after, progress)
     if cuts and guard:
@@ -109,7 +110,14 @@ def collect(
     return recorder.trajectories(source=spec.id if spec else "", policy=policy_name)
 
 
-def warm_up(runner: Runner, actor: Actor, seed: int) -> None:
+def settle_normalizers(env: Env, policy: PolicyChoice, seed: int) -> None:
+    """Warm up and freeze the normalisers of ``env`` as ``collect`` does, but for good."""
+    with running(env) as runner, acting(policy, runner, seed, False) as (actor, _):
+        freeze_normalizers([runner.parts], partial(_warm_up, runner, actor, seed))
+        runner.parts(lambda visit: visit.undo.pop_all())
+
+
+def _warm_up(runner: Runner, actor: Actor, seed: int) -> None:
     """Play, and keep nothing, for as long as a new normaliser needs to learn its scale."""
     discarding = Recorder(runner.observation_space, runner.action_space, lambda _: 0.0)
     runner.reset(seed)

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from copy import deepcopy
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,18 @@ def acting(
                 "policy must be None, 'random', a function from an observation to an action, or "
                 f"an object with a Stable-Baselines3 style predict method, got {policy!r}."
             )
+
+
+def named_policy(policy: PolicyChoice) -> PolicyChoice:
+    """Import a policy that is written as ``module:name``. Any other is returned as it is."""
+    if not isinstance(policy, str) or policy.isidentifier():
+        return policy
+    try:
+        return resolve_name(policy)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise InputError(
+            f"Cannot import the policy {policy!r} ({error}). Write 'random' or module:name."
+        ) from error
 
 
 def takes_masks(policy: Predictor) -> bool:

@@ -1,4 +1,5 @@
 import json
+import sys
 from types import SimpleNamespace
 
 import pytest
@@ -52,6 +53,16 @@ def test_the_same_command_resumes_after_an_interruption(run, tmp_path, monkeypat
     assert not list(tmp_path.iterdir())
 
 
+def test_a_policy_is_named_as_module_and_name(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    (tmp_path / "listener.py").write_text("listen = lambda observation: 0")
+    options = "--agent", "fqi", "--policy", "listener:listen", "--json", "--checkpoint", "runs"
+    for _ in range(2):  # the second resumes, although its lambda is another object
+        results = json.loads(run(*options).stdout)["results"]
+        assert [row["mean"] for row in results] == [-5, -5]  # it can only listen
+        del sys.modules["listener"]
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -59,6 +70,12 @@ def test_the_same_command_resumes_after_an_interruption(run, tmp_path, monkeypat
         (["--orders", "1,best"], "orders holds 'best'"),
         (["--option", "gamma"], "NAME=VALUE"),
         (["--env-option", "colour=red"], "colour"),
+        (["--option", "zz=1"], "A2C has no option 'zz'"),
+        (["--option", "gamma=high"], "gamma is the text 'high'"),
+        (["--option", "policy=Best"], "A2C cannot run here"),
+        (["--agent", "fqi", "--option", "zz=1"], "FQI has no option 'zz'"),
+        (["--policy", "nowhere:act"], "Cannot import the policy"),
+        (["--env-option", "max_episode_steps=-3"], "Cannot make the environment"),
         (["--plot", "gain.docx"], "End it in .png"),
     ],
 )

@@ -8,7 +8,7 @@ from distributed import LocalCluster
 import markov_gym as mg
 from markov_gym.experiments.comparison_result import WindowResult, bootstrap_interval
 from markov_gym.sb3.training import trained
-from tests.toy_envs import CountingEnv
+from tests.toy_envs import CountingEnv, RecallEnv
 
 TINY_PPO = {
     "env": gym.make("markov_gym/DelayedPendulum-v0", max_episode_steps=10),
@@ -19,22 +19,6 @@ TINY_PPO = {
     "eval_episodes": 2,
     "agent_options": {"n_envs": 2, "n_steps": 16, "batch_size": 32, "n_epochs": 1},
 }
-
-
-class RecallEnv(gym.Env):
-    """Pays 1 for naming the coin that was shown one step ago: 5 by chance, and 10 at best."""
-
-    observation_space = action_space = gym.spaces.Discrete(2)
-
-    def reset(self, *, seed=None, options=None):
-        super().reset(seed=seed)
-        self.earlier = self.coin = int(self.np_random.integers(2))
-        return self.coin, {}
-
-    def step(self, action):
-        reward = float(action == self.earlier)
-        self.earlier, self.coin = self.coin, int(self.np_random.integers(2))
-        return self.coin, reward, False, False, {}
 
 
 @pytest.fixture(scope="module")

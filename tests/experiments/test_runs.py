@@ -3,6 +3,7 @@ import sys
 
 import numpy as np
 import pytest
+from distributed import LocalCluster
 
 from markov_gym.experiments.runs import run_jobs
 
@@ -60,3 +61,12 @@ def test_a_scheduler_without_dask_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(ImportError, match=r"markov-gym\[dask\]"):
         run_jobs(Draws(), JOBS, scheduler="unused")
+
+
+def test_a_cluster_of_one_thread_does_the_work(tmp_path):
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "local_directory": str(tmp_path)}
+    with LocalCluster(
+        n_workers=1, threads_per_worker=1, processes=False, dashboard_address=None, **local
+    ) as cluster:
+        results = run_jobs(dict, JOBS, scheduler=cluster.scheduler_address)
+        assert (results, cluster.workers[0].state.executed_count) == (JOBS, len(JOBS))

@@ -4,19 +4,37 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 from gymnasium import spaces
+from numpy.typing import ArrayLike
 
 from markov_gym.data.trajectories import Trajectories
 from markov_gym.history.batches import to_batch
 from markov_gym.history.codec import SpaceCodec
 from markov_gym.history.variables import Variable
-from markov_gym.offline.protocols import Action, ActionGrid
+from markov_gym.offline.protocols import ActionGrid
+from markov_gym.offline.transitions import Transitions
+from markov_gym.rollouts.protocols import Action
 from markov_gym.support.arguments import whole_number
 from markov_gym.support.errors import InputError
 
 MAX_ACTIONS = 256
+
+
+class Choices(NamedTuple):
+    """How the logged steps used an action set.
+
+    Attributes:
+        indices: The nearest action at each step.
+        vectors: Each action as a window holds it.
+        tried: For each action, whether some step took it.
+    """
+
+    indices: np.ndarray
+    vectors: np.ndarray
+    tried: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +47,7 @@ class ActionSet:
 
     @classmethod
     def of(cls, data: Trajectories, grid: ActionGrid | None) -> "ActionSet":
-        variables = data.action_variables
-        if not variables:
-            raise InputError(
-                "The data has no actions, so there is no policy to learn or evaluate. Name the "
-                "action column, as in load(path, actions=['dose'])."
-            )
-        space = _space_of(variables) if data.action_space is None else data.action_space
+        variables, space = data.action_variables, action_space_of(data)
         switches = [
             isinstance(leaf.space, spaces.MultiBinary)
             for leaf in SpaceCodec(space, "action").leaves
@@ -78,13 +90,24 @@ class ActionSet:
             return self._all_values[indices]
         return to_batch(self.space, [self.value(index) for index in indices])
 
-    def indices(self, values: list[Action]) -> np.ndarray:
-        """The index of each action, given as the environment takes it."""
-        return self.nearest(np.array([self._codec.to_row(value) for value in values]))
+    def choices(self, steps: Transitions) -> Choices:
+        indices = self.nearest(steps.actions)
+        tried = np.bincount(indices, minlength=len(self)) > 0
+        return Choices(indices, steps.layout.action_vectors(self.rows), tried)
 
-    def batch_indices(self, batch: Action, n: int) -> np.ndarray:
-        """The index of each of ``n`` actions, given as a vector environment takes them."""
-        return self.nearest(self._codec.to_rows(batch, n))
+    def allowed(self, masks: ArrayLike) -> np.ndarray:
+        """For each action, whether masks as in sb3-contrib allow every one of its parts."""
+        sizes, masks = [len(levels) for levels in self.levels], np.asarray(masks, dtype=bool)
+        if masks.ndim not in (1, 2) or masks.shape[-1] != sum(sizes):
+            raise InputError(
+                f"action_masks has shape {masks.shape}. Pass {sum(sizes)} flags for each window, "
+                "one for each value of each action variable."
+            )
+        places = np.indices(sizes).reshape(len(sizes), -1).T + np.cumsum(sizes) - sizes
+        allowed = np.asarray(masks[..., places].all(axis=-1))
+        if not allowed.any(axis=-1).all():
+            raise InputError("action_masks forbids every action. Allow at least one.")
+        return allowed
 
     @cached_property
     def _codec(self) -> SpaceCodec:
@@ -95,8 +118,10 @@ class ActionSet:
         return np.array([self.value(index) for index in range(len(self))])
 
 
-def _space_of(variables: tuple[Variable, ...]) -> spaces.Space:
-    counts = [variable.n_categories for variable in variables]
+def action_space_of(data: Trajectories) -> spaces.Space:
+    if data.action_space is not None:
+        return data.action_space
+    counts = [variable.n_categories for variable in data.action_variables]
     if not all(counts):
         return spaces.Box(-np.inf, np.inf, (len(counts),), np.float64)
     return spaces.Discrete(counts[0]) if len(counts) == 1 else spaces.MultiDiscrete(counts)

@@ -5,32 +5,30 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, gmres
 from tqdm import tqdm
-
-# From a batch of windows to the index of the action taken at each.
-IndexPolicy = Callable[[np.ndarray], np.ndarray]
 
 ROUGH_TOLERANCE = 0.03
 _NOISE_SPAN = 6
+_RESTART = 30
 
 
 @dataclass
 class Solver:
-    """The settings of one fit, and how its last iteration ended.
-
-    Attributes:
-        policy: The policy to evaluate, or None to find the best.
-    """
+    """The settings of one fit, and how its last iteration ended."""
 
     gamma: float
     tol: float
     max_iter: int
-    pessimism: float
-    policy: IndexPolicy | None
     random: np.random.Generator
     bar: tqdm
     n_iter: int = 0
     converged: bool = False
+
+    @property
+    def horizon(self) -> float:
+        """For about how many steps rewards count."""
+        return 1 / (1 - self.gamma) if self.gamma < 1 else 100.0
 
     def iterate(
         self,
@@ -48,7 +46,7 @@ class Solver:
                 then settled when several backups together move them no further than two do.
         """
         tol = max(self.tol, ROUGH_TOLERANCE) if rough else self.tol
-        horizon = 1 / (1 - self.gamma) if self.gamma < 1 else 100.0
+        horizon = self.horizon
         recent = deque([targets], maxlen=_NOISE_SPAN + 1)
         for count in range(1, self.max_iter + 1):
             previous, targets = targets, backup(targets)
@@ -64,6 +62,16 @@ class Solver:
             if self.converged:
                 break
         return targets
+
+    def solve(self, onward: Callable[[np.ndarray], np.ndarray], rewards: np.ndarray) -> np.ndarray:
+        """The targets that equal ``rewards + onward(targets)``, for a linear ``onward``."""
+        targets = rewards
+        # GMRES needs far fewer passes than backups do. Undiscounted, there may be no solution.
+        if self.gamma < 1 and (restarts := self.max_iter // _RESTART):
+            system = LinearOperator((len(rewards),) * 2, lambda x: x - onward(x), dtype=float)
+            tol = max(self.tol / self.horizon / 10, 1e-13)
+            targets, _ = gmres(system, rewards, rtol=tol, restart=_RESTART, maxiter=restarts)
+        return self.iterate(lambda targets: rewards + onward(targets), targets)
 
     def seed(self) -> int:
         """A seed for one scikit-learn estimator."""

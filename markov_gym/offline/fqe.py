@@ -1,52 +1,65 @@
 """Fitted Q-evaluation: estimate a policy's value from logged episodes."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
+from numbers import Real
 from typing import Any, Literal
 
-import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
 from sklearn.base import clone
 
 from markov_gym.data.trajectories import Trajectories
+from markov_gym.history.codec import SpaceCodec
 from markov_gym.history.layout import WindowLayout
-from markov_gym.offline.actions import ActionSet
+from markov_gym.offline.actions import action_space_of
+from markov_gym.offline.bellman import Solver
 from markov_gym.offline.estimator import FittedQ
-from markov_gym.offline.evaluation.coverage import coverage
+from markov_gym.offline.evaluation.evaluator import Evaluator, Resamples
 from markov_gym.offline.evaluation.target_policy import TargetPolicy
 from markov_gym.offline.fqi import FQI
-from markov_gym.offline.inputs import as_windows, check_variables
-from markov_gym.offline.iteration.q_function import chosen_values
-from markov_gym.offline.protocols import ActionGrid, Policy, Regressor
+from markov_gym.offline.inputs import as_windows
+from markov_gym.offline.matching import labelled, labelled_variables, matched
+from markov_gym.offline.protocols import ActionGrid, Regressor
 from markov_gym.offline.transitions import Transitions
+from markov_gym.rollouts.protocols import Policy
 from markov_gym.support.arguments import whole_number
 from markov_gym.support.errors import InputError, InputTypeError
 from markov_gym.support.global_seeds import global_seeds
 
-MIN_COVERAGE = 0.9
+# The widest 95% interval that passes without a warning, as a share of the value on either side.
+MAX_MARGIN = 0.25
 
 
 class FQE(FittedQ):
-    """The discounted value of ``policy``, estimated from episodes of any other policy.
+    """The discounted value of ``policy``, estimated from episodes of it or of any other policy.
 
-    The estimate is right only if the data is Markov at ``order``, which may be longer than the
-    window that the policy looks at. ``fit`` warns when the policy leaves the data.
+    From another policy's episodes, the estimate is right only if the data is Markov at ``order``,
+    which may be longer than the window that the policy looks at. ``fit`` warns when it finds a
+    reason to distrust the estimate. This is a scikit-learn estimator; clones share the policy.
 
     Args:
         policy: A fitted :class:`FQI`, an object with Stable-Baselines3's ``predict``, or a function
             from one observation of ``HistoryStackWrapper(env, policy_order)`` to one action.
+            Continuous actions are valued as they are, unrounded.
         gamma: The discount. The default is an FQI policy's own, and otherwise 0.9.
         seed: One seed gives one estimate.
         order: The window of the value function, or ``"auto"`` to select it with the Markov test.
             The default is the policy's window, and it is never shorter than that.
         policy_order: The window that the policy takes. An FQI knows its own. For others the
             default is ``order`` if that is a number, and otherwise 1.
+        n_resamples: How often to refit on a random half of the episodes, for :meth:`interval`.
+            With 0 there is no interval and no warning of a wide one, and ``fit`` is faster.
+        action_grid: Has no effect, since no action is rounded.
 
     The other arguments, and the attributes, are those of :class:`FQI`. An FQI policy brings its own
-    ``action_grid`` and ``include_rewards``. There is no pessimism.
+    ``include_rewards``. There is no pessimism.
 
     Attributes:
         coverage_: The share of logged windows near which the logs hold the policy's action.
+        warnings_: The reasons that ``fit`` gave to distrust the estimate; empty if none.
 
     >>> import markov_gym as mg
     >>> data = mg.collect("markov_gym/Tiger-v0", steps=500, seed=0)
@@ -71,6 +84,7 @@ class FQE(FittedQ):
         tol: float = 1e-4,
         max_iter: int = 2_000,
         progress: bool = True,
+        n_resamples: int = 8,
     ) -> None:
         self.policy, self.gamma, self.seed = policy, gamma, seed
         self.order, self.policy_order = order, policy_order
@@ -78,6 +92,7 @@ class FQE(FittedQ):
         self.action_grid, self.include_rewards = action_grid, include_rewards
         self.selection_options = selection_options
         self.tol, self.max_iter, self.progress = tol, max_iter, progress
+        self.n_resamples = n_resamples
 
     @property
     def gamma(self) -> float:
@@ -101,9 +116,26 @@ class FQE(FittedQ):
         return type(self)(policy, **{name: clone(v, safe=False) for name, v in settings.items()})
 
     def fit(self, data: Trajectories) -> "FQE":
-        """Learn from episodes of the unwrapped environment; hold them out from the policy."""
+        """Learn from episodes of the unwrapped environment; hold them out from the policy.
+
+        Returns:
+            This estimator.
+
+        Raises:
+            InputError: A setting is out of range, the data lacks actions, rewards or a whole
+                window, or the policy's observations or actions do not match the data's.
+            InputTypeError: ``data`` is not ``Trajectories``, or ``policy`` is not a policy.
+            NotFittedError: The policy is an FQI that has not been fitted.
+
+        Warns:
+            UserWarning: The policy leaves the data, the estimate could not be confirmed, or its
+                95% interval reaches further than 25% from it.
+            ConvergenceWarning: ``max_iter`` was reached.
+        """
         self._check(data)
-        seen, actions = self._policy_inputs(data)
+        whole_number(self.n_resamples, "n_resamples", minimum=0)
+        seen, action_space = self._policy_inputs(data)
+        observation_space, data = data.observation_space, matched(data, seen)
         wanted = seen.k if self.order is None else self.order
         order, selection = self._choose_order(wanted, data, seen.include_rewards)
         if order < seen.k and selection is None:
@@ -111,48 +143,98 @@ class FQE(FittedQ):
                 f"order is {order}, but the policy looks at {seen.k} observations. Pass an order "
                 f"of at least {seen.k}."
             )
-        layout = replace(seen, k=max(order, seen.k))
-        steps = Transitions.of(data, layout, actions)
-        policy = TargetPolicy(self.policy, seen, actions, data)
-        with global_seeds(int(np.random.default_rng(self.seed).integers(2**31))):
-            self.coverage_ = coverage(steps, policy, np.random.default_rng(self.seed))
-            self._q = self._learn(steps, policy=policy)
-        self._layout, self._policy, self._starts = layout, policy, steps.windows[steps.starts]
-        self.order_, self.selection_ = layout.k, selection
-        if self.coverage_ < MIN_COVERAGE:
-            warnings.warn(
-                f"The policy leaves the data: at {1 - self.coverage_:.0%} of the logged windows, "
-                "no similar step took its action. Its value is an extrapolation; log more varied "
-                "actions to check it.",
-                stacklevel=2,
-            )
+        layout = replace(seen, k=max(order, seen.k), action_variables=data.action_variables)
+        steps = Transitions.of(data, layout)
+        policy = TargetPolicy(self.policy, seen, layout, action_space, observation_space)
+        with self._seeded_solving() as solver:
+            evaluator = Evaluator(steps, policy, solver, self.regressor, self.use_model)
+        self._layout, self._policy, self._evaluator = layout, policy, evaluator
+        self._resamples: Resamples | None = None
+        self.order_, self.selection_, self.n_steps_ = layout.k, selection, len(steps)
+        self.learner_, self.model_error_ = evaluator.learner, evaluator.model_error
+        self.coverage_, self.warnings_ = evaluator.coverage, list(evaluator.cautions)
+        self._record_convergence(solver)
+        # A regressor's fits are slow, so its resampling waits until an interval is asked for.
+        if self.n_resamples and self.regressor is None:
+            value, (low, high) = self.value(), self.interval()
+            if high - value > MAX_MARGIN * abs(value):
+                self.warnings_.append(
+                    f"The estimate is imprecise: the value is {value:.3g}, with a 95% interval "
+                    f"from {low:.3g} to {high:.3g}. Log more episodes."
+                )
+        for message in self.warnings_:
+            warnings.warn(message, stacklevel=2)
         return self
 
-    def value(self, observation: Any = None) -> Any:
-        """The value from one window (a float) or from each of a batch (an array).
+    def value(self, observation: ArrayLike | None = None) -> Any:
+        """The policy's value from windows of ``HistoryStackWrapper(env, self.order_)``.
 
-        Windows come from ``HistoryStackWrapper(env, self.order_)``. With none, the result is the
-        mean value from the starts of the logged episodes.
+        Returns:
+            A float for one window, and an array for a batch. With no observation, the mean value
+            from the starts of the logged episodes.
+
+        Raises:
+            InputError: The observation is not a finite window of this order, or a batch of them.
+            NotFittedError: ``fit`` has not been called.
         """
         self._require_fit()
         if observation is None:
-            return float(self.value(self._starts).mean())
+            return self._evaluator.estimate.start_value
         windows, single = as_windows(observation, self._layout)
-        values = chosen_values(self._q(windows), self._policy(windows))
+        values = self._evaluator.estimate.function(windows, self._policy(windows))
         return float(values[0]) if single else values
 
-    def _policy_inputs(self, data: Trajectories) -> tuple[WindowLayout, ActionSet]:
-        """The layout of the windows that the policy takes, and the actions that it gives."""
+    def interval(
+        self, observation: ArrayLike | None = None, *, confidence: float = 0.95
+    ) -> tuple[float, float]:
+        """A confidence interval for :meth:`value`, or for its mean over a batch of windows.
+
+        It shows how the estimate varies with the logged episodes. It cannot show an error that all
+        of them share, such as that of a window that is too short.
+
+        Returns:
+            The lower end and the upper end. They are infinite if the log is a single step.
+
+        Raises:
+            InputError: ``n_resamples`` is 0, ``confidence`` is not between 0 and 1, or the
+                observation is not a window.
+            NotFittedError: ``fit`` has not been called.
+        """
+        self._require_fit()
+        if not isinstance(confidence, Real) or not 0 < confidence < 1:
+            raise InputError(f"confidence must lie between 0 and 1, got {confidence!r}. Try 0.95.")
+        if self._resamples is None:
+            if not whole_number(self.n_resamples, "n_resamples", minimum=0):
+                raise InputError("n_resamples is 0, so there is no interval. Set it to 8 or more.")
+            with self._seeded_solving() as solver:
+                self._resamples = self._evaluator.resample(solver, self.n_resamples)
+        estimates = self._evaluator.estimate, *self._resamples.estimates
+        if observation is None:
+            value, *values = (estimate.start_value for estimate in estimates)
+        else:
+            windows = as_windows(observation, self._layout)[0]
+            actions = self._policy(windows)
+            value, *values = (float(e.function(windows, actions).mean()) for e in estimates)
+        margin = self._resamples.margin(value, values, confidence)
+        return value - margin, value + margin
+
+    @contextmanager
+    def _seeded_solving(self) -> Iterator[Solver]:
+        """A policy may draw from the global generators."""
+        with self._solving() as solver, global_seeds(solver.seed()):
+            yield solver
+
+    def _policy_inputs(self, data: Trajectories) -> tuple[WindowLayout, spaces.Space]:
+        """The layout of the windows that the policy takes, and the space of its actions."""
         if isinstance(self.policy, FQI):
             self.policy._require_fit()
             layout = self.policy._layout
-            check_variables(layout, data)
             if self.policy_order not in (None, layout.k):
                 raise InputError(
                     f"policy_order is {self.policy_order}, but the agent has order {layout.k}. "
                     "Leave policy_order out."
                 )
-            return layout, self.policy._actions
+            return layout, self.policy._actions.space
         if not (hasattr(self.policy, "predict") or callable(self.policy)):
             raise InputTypeError(
                 "policy must be an FQI, an object with a Stable-Baselines3 style predict method, "
@@ -164,6 +246,16 @@ class FQE(FittedQ):
             k = 1
         else:
             k = whole_number(self.order, "order")
-        variables = data.observation_variables, data.action_variables
-        layout = WindowLayout(k, *variables, bool(self.include_rewards))
-        return layout, ActionSet.of(data, self.action_grid)
+        seen, acted = labelled_variables(data)
+        space = getattr(self.policy, "action_space", None)
+        if not isinstance(space, spaces.Space) or space == data.action_space:
+            space = action_space_of(data)
+        else:
+            # A log may lack some of the actions that the policy knows, and so number them anew.
+            own = labelled(SpaceCodec(space, "action").variables, space)
+            if len(own) == len(acted):
+                own = tuple(
+                    replace(v, name=other.name) for v, other in zip(own, acted, strict=True)
+                )
+            acted = own
+        return WindowLayout(k, seen, acted, bool(self.include_rewards)), space

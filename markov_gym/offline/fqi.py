@@ -1,5 +1,6 @@
 """Fitted Q-iteration: learn a policy from logged episodes."""
 
+import warnings
 from collections.abc import Mapping
 from numbers import Real
 from os import PathLike
@@ -11,12 +12,23 @@ from numpy.typing import ArrayLike
 from markov_gym.data.trajectories import Trajectories
 from markov_gym.history.layout import WindowLayout
 from markov_gym.offline import storage
-from markov_gym.offline.actions import ActionSet
+from markov_gym.offline.actions import ActionSet, Choices
+from markov_gym.offline.bellman import Solver
 from markov_gym.offline.estimator import FittedQ
 from markov_gym.offline.inputs import as_windows
-from markov_gym.offline.protocols import Action, ActionGrid, Regressor
+from markov_gym.offline.iteration.from_logs import fit_from_logs
+from markov_gym.offline.iteration.from_model import improve_in_model
+from markov_gym.offline.iteration.q_function import QFunction
+from markov_gym.offline.iteration.with_regressor import fit_with_regressor
+from markov_gym.offline.matching import labelled_variables
+from markov_gym.offline.model.check import MAX_MODEL_ERROR, failure_in_words, held_out_model_error
+from markov_gym.offline.model.simulator import suits_a_model
+from markov_gym.offline.protocols import ActionGrid, Regressor
 from markov_gym.offline.transitions import Transitions
+from markov_gym.rollouts.protocols import Action
 from markov_gym.support.errors import InputError
+
+MAX_MODEL_ACTIONS = 32
 
 
 class FQI(FittedQ):
@@ -49,6 +61,8 @@ class FQI(FittedQ):
         order_: The window length in use.
         selection_: The result behind ``order="auto"``; otherwise None.
         learner_: What Q was fitted to, or by: ``"model"``, ``"logs"`` or ``"regressor"``.
+        model_error_: By what share the model missed the returns or lengths of held-out logged
+            episodes: 0 if the miss may be chance, and None without a model.
         n_steps_: The logged steps that had a whole window and a known outcome.
         n_iter_: The backups of the final solve.
         converged_: Whether they stopped before ``max_iter``: within ``tol`` or, with a
@@ -96,20 +110,41 @@ class FQI(FittedQ):
 
         Warns:
             ConvergenceWarning: ``max_iter`` was reached.
+            UserWarning: The model failed its check against held-out episodes.
         """
         self._check(data)
         if not isinstance(self.pessimism, Real) or not 0 <= self.pessimism < np.inf:
             raise InputError(f"pessimism must be at least 0, got {self.pessimism!r}. Try 1.")
         actions = ActionSet.of(data, self.action_grid)
         order, selection = self._choose_order(self.order, data, self.include_rewards)
-        layout = WindowLayout(
-            order, data.observation_variables, data.action_variables, bool(self.include_rewards)
-        )
-        self._q = self._learn(Transitions.of(data, layout, actions), pessimism=self.pessimism)
+        layout = WindowLayout(order, *labelled_variables(data), bool(self.include_rewards))
+        steps = Transitions.of(data, layout)
+        with self._solving() as solver:
+            self._q: QFunction = self._learn(steps, actions.choices(steps), solver)
         self._layout = layout
         self._actions: ActionSet = actions
-        self.order_, self.selection_ = order, selection
+        self.order_, self.selection_, self.n_steps_ = order, selection, len(steps)
+        self._record_convergence(solver)
+        if self.model_error_ is not None and self.model_error_ > MAX_MODEL_ERROR:
+            warnings.warn(
+                f"{failure_in_words(self.model_error_)} The policy and its values are unreliable: "
+                "try it before you trust it, log more steps, or compare with use_model=False.",
+                stacklevel=2,
+            )
         return self
+
+    def _learn(self, steps: Transitions, choices: Choices, solver: Solver) -> QFunction:
+        self.model_error_: float | None = None
+        if self.regressor is not None:
+            self.learner_ = "regressor"
+            return fit_with_regressor(steps, choices, solver, self.regressor)
+        if self.use_model and choices.tried.sum() <= MAX_MODEL_ACTIONS and suits_a_model(steps):
+            self.learner_ = "model"
+            q = improve_in_model(steps, choices, solver, self.pessimism)
+            self.model_error_ = held_out_model_error(steps, solver)
+            return q
+        self.learner_ = "logs"
+        return fit_from_logs(steps, choices, solver, self.pessimism)
 
     def predict(
         self,
@@ -117,11 +152,13 @@ class FQI(FittedQ):
         state: object = None,
         episode_start: object = None,
         deterministic: bool = True,
+        action_masks: ArrayLike | None = None,
     ) -> tuple[Action, None]:
         """The best action for one window, or for each of a batch, as Stable-Baselines3 gives it.
 
         Windows come from ``HistoryStackWrapper(env, agent.order_)``. The policy is deterministic
-        and keeps no state, so the other arguments are ignored.
+        and keeps no state, so ``state``, ``episode_start`` and ``deterministic`` are ignored.
+        ``action_masks`` marks the allowed actions, as in sb3-contrib.
 
         Returns:
             The action or batch of actions, as the environment takes them, and None.
@@ -130,7 +167,12 @@ class FQI(FittedQ):
             InputError: The observation is not a finite window of this order, or a batch of them.
             NotFittedError: ``fit`` has not been called.
         """
-        best = self.q_values(observation).argmax(axis=-1)
+        values = self.q_values(observation)
+        if action_masks is not None:
+            # An allowed action that was never logged still beats a forbidden one.
+            allowed = np.where(self._actions.allowed(action_masks), np.nan_to_num(values), -np.inf)
+            values = allowed.reshape(values.shape)
+        best = values.argmax(axis=-1)
         return self._actions.batch(best) if best.ndim else self._actions.value(int(best)), None
 
     def q_values(self, observation: ArrayLike) -> np.ndarray:

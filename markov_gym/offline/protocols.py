@@ -1,12 +1,10 @@
 """What FQI and FQE take from their users."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
-# A value of a Gymnasium space: a number, an array, or a tuple or dict of those.
-Action = Any
 ActionGrid = int | Sequence[float] | np.ndarray
 
 
@@ -18,12 +16,5 @@ class Regressor(Protocol):
     def predict(self, inputs: np.ndarray, /) -> np.ndarray: ...
 
 
-class Predictor(Protocol):
-    """A policy as in Stable-Baselines3."""
-
-    def predict(
-        self, observation: Any, state: Any, episode_start: Any, deterministic: bool
-    ) -> tuple[Action, object]: ...
-
-
-Policy = Predictor | Callable[[np.ndarray], Action]
+# Inside the package: from a batch of windows to the actions there, as a window holds them.
+VectorPolicy = Callable[[np.ndarray], np.ndarray]

@@ -18,6 +18,7 @@ from markov_gym.history.serialization import (
 )
 from markov_gym.offline.actions import ActionSet
 from markov_gym.offline.iteration.q_function import ForestQ, RegressorQ
+from markov_gym.offline.matching import labelled
 from markov_gym.offline.protocols import Regressor
 from markov_gym.offline.trees.forest import Forest
 from markov_gym.offline.trees.projection import Projection
@@ -36,6 +37,7 @@ def write(path: str | PathLike[str], agent: Mapping[str, Any]) -> None:
     """Save the attributes of a fitted FQI."""
     layout, actions, q = agent["_layout"], agent["_actions"], agent["_q"]
     header = {name: agent[name] for name in _PLAIN_ATTRIBUTES} | {
+        "model_error_": agent["model_error_"],
         "include_rewards": layout.include_rewards,
         "action_grid": np.asarray(agent["action_grid"]).tolist(),
         "observation_variables": variables_to_json(layout.observation_variables),
@@ -72,11 +74,13 @@ def read(path: str | PathLike[str], allow_pickle: bool) -> dict[str, Any]:
             raise ValueError("the action space is missing")
         actions = ActionSet(variables, tuple(map(np.array, header["action_levels"])), space)
         observed = variables_from_json(header["observation_variables"])
-        layout = WindowLayout(header["order_"], observed, variables, header["include_rewards"])
+        acted = labelled(variables, space)
+        layout = WindowLayout(header["order_"], observed, acted, header["include_rewards"])
         return {name: header[name] for name in (*_PLAIN_ATTRIBUTES, "action_grid")} | {
             "order": layout.k,
             "regressor": regressor,
             "selection_": None,
+            "model_error_": header.get("model_error_"),
             "_layout": layout,
             "_actions": actions,
             "_q": _forest_q(header, arrays)

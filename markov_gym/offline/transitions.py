@@ -1,14 +1,16 @@
 """Logged episodes as steps from one window to the next."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from scipy.signal import lfilter
 
 from markov_gym.data.trajectories import Trajectories
 from markov_gym.history.layout import WindowLayout
-from markov_gym.offline.actions import ActionSet
 from markov_gym.support.errors import InputError
+
+FEWEST_EPISODES, N_BLOCKS = 8, 20
+MAX_LEVELS = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,21 +20,22 @@ class Transitions:
     Attributes:
         layout: Where each observation and action sits in a window.
         windows: The distinct windows, as the live wrapper would give them.
+        continuous: Which columns of an observation vary smoothly, whatever their space says.
+        windows_repeat: The steps are mostly at a few windows, which a table can hold.
         current: The row of ``windows`` at which each step starts.
-        actions: The index of the nearest action of the action set.
-        taken: The vector of the action as it was logged.
+        actions: The action as a row of the data.
+        taken: The action as a vector, as a window holds it.
         following: The row at which it ends, where ``observed``.
         observed: False for a terminal step whose final observation was not logged.
         padded: The window reaches back before the episode's start.
         last: The index of the last step of the same episode.
-        starts: The row of ``windows`` of each episode's first usable step.
-        action_vectors: One row for each action of the action set.
+        opens: It is the first usable step of its episode.
     """
 
     layout: WindowLayout
     windows: np.ndarray
-    action_vectors: np.ndarray
-    starts: np.ndarray
+    continuous: np.ndarray
+    windows_repeat: bool
     current: np.ndarray
     actions: np.ndarray
     taken: np.ndarray
@@ -42,9 +45,10 @@ class Transitions:
     observed: np.ndarray
     padded: np.ndarray
     last: np.ndarray
+    opens: np.ndarray
 
     @classmethod
-    def of(cls, data: Trajectories, layout: WindowLayout, actions: ActionSet) -> "Transitions":
+    def of(cls, data: Trajectories, layout: WindowLayout) -> "Transitions":
         windows, parts = [], []
         n_windows = n_steps = 0
         for episode in data:
@@ -58,7 +62,7 @@ class Transitions:
             n_steps += len(steps)
             parts.append(
                 {
-                    "starts": np.array([n_windows]),
+                    "opens": steps == 0,
                     "current": n_windows + steps,
                     "actions": episode.actions[first:end],
                     "rewards": episode.rewards[first:end],
@@ -76,27 +80,47 @@ class Transitions:
                 f"No step of the data has a whole window of order {layout.k} and a known outcome. "
                 "Use longer episodes or a smaller order."
             )
-        fields = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        stacked = np.concatenate(windows)
-        keys = stacked.view(f"V{stacked.shape[1] * stacked.itemsize}").ravel()
-        _, distinct, row = np.unique(keys, return_index=True, return_inverse=True)
-        for name in ("starts", "current", "following"):
-            fields[name] = row[fields[name]]
-        fields["taken"] = layout.action_vectors(fields["actions"])
-        fields["actions"] = actions.nearest(fields["actions"])
-        return cls(layout, stacked[distinct], layout.action_vectors(actions.rows), **fields)
+        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        distinct, row = distinct_rows(np.concatenate(windows))
+        for name in ("current", "following"):
+            columns[name] = row[columns[name]]
+        columns["taken"] = layout.action_vectors(columns["actions"])
+        continuous = _continuous(distinct[columns["current"], -layout.observation_size :])
+        return cls(layout, distinct, continuous, 5 * len(distinct) <= n_steps, **columns)
 
     def __len__(self) -> int:
         return len(self.actions)
 
     @property
-    def n_actions(self) -> int:
-        return len(self.action_vectors)
+    def starts(self) -> np.ndarray:
+        """The row of ``windows`` at which each episode starts."""
+        return self.current[self.opens]
 
-    @property
-    def tried(self) -> np.ndarray:
-        """For each action, whether the logs hold it."""
-        return np.bincount(self.actions, minlength=self.n_actions) > 0
+    def pieces(self) -> np.ndarray:
+        """For each step, the unit to hold out or resample: its episode, or a block of it if few."""
+        ends = self.last == np.arange(len(self))
+        if np.bincount(self.last).max() > len(self) / FEWEST_EPISODES:
+            ends |= (self.last - np.arange(len(self))) % -(-len(self) // N_BLOCKS) == 0
+        return np.cumsum(ends) - ends
+
+    def sample(self, share: float, random: np.random.Generator) -> np.ndarray:
+        """A mask of random pieces, which hold about this share of the steps."""
+        pieces = self.pieces()
+        sizes = np.bincount(pieces)
+        order = random.permutation(len(sizes))
+        count = np.abs(np.cumsum(sizes[order]) - share * len(self)).argmin() + 1
+        return np.isin(pieces, order[:count])
+
+    def select(self, chosen: np.ndarray) -> "Transitions":
+        """The steps where ``chosen`` is true. An episode is cut short where steps are dropped."""
+        rows = np.flatnonzero(chosen)
+        ends = np.flatnonzero((self.last[rows] == rows) | (np.diff(rows, append=-1) != 1))
+        # Every field after ``windows_repeat`` has an entry for each step.
+        columns = {field.name: getattr(self, field.name)[rows] for field in fields(self)[4:]}
+        columns["last"] = np.repeat(ends, np.diff(ends, prepend=-1))
+        if not columns["opens"].any():
+            columns["opens"][0] = True
+        return replace(self, **columns)
 
     def inputs(self, steps: np.ndarray) -> np.ndarray:
         """The window and the logged action of each of ``steps``, side by side."""
@@ -121,3 +145,19 @@ class Transitions:
             endless = np.copysign(np.inf, reward) if reward else 0.0
             extremes.append(reward / (1 - gamma) if gamma < 1 else endless)
         return float(min(extremes)), float(max(extremes))
+
+
+def _continuous(observations: np.ndarray) -> np.ndarray:
+    """The other columns take few values, or mostly one, as the size of a meal does."""
+    n_steps = len(observations)
+    few = max(min(MAX_LEVELS, n_steps // 10), 2)
+    counts = (np.unique(column, return_counts=True)[1] for column in observations.T)
+    return np.array([len(count) > few and 2 * count.max() < n_steps for count in counts])
+
+
+def distinct_rows(array: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct rows, and where each row is among them. Faster than ``unique`` on an axis."""
+    array = np.ascontiguousarray(array + array.dtype.type(0))  # -0.0 has other bytes than 0.0
+    keys = array.view(f"V{array.shape[1] * array.itemsize}").ravel()
+    _, first, place = np.unique(keys, return_index=True, return_inverse=True)
+    return array[first], place

@@ -18,7 +18,7 @@ numbers = []
 for name, order in [("Glucose", 3), ("PositionOnlyCartPole", 2), ("Tiger", 4)]:
     data = mg.collect(f"markov_gym/{name}-v0", steps=300, seed=0, policy="random")
     agent = mg.FQI(order, 0.7).fit(data)
-    estimate = mg.FQE(agent).fit(data)
+    estimate = mg.FQE(agent, n_resamples=1).fit(data)
     windows = np.vstack(agent.windows(data))[:50]
     numbers += [*agent.q_values(windows).ravel(), *estimate.value(windows), estimate.coverage_]
 kernels = [pool.get("architecture") for pool in threadpoolctl.threadpool_info()]

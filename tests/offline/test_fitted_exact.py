@@ -10,6 +10,8 @@ from sklearn.tree import DecisionTreeRegressor
 
 import markov_gym as mg
 
+pytestmark = pytest.mark.filterwarnings("ignore:The (estimate|policy leaves)")
+
 STATES, ACTIONS = 4, 3
 EYE = np.eye(STATES)
 
@@ -60,7 +62,8 @@ def test_the_default_learner_solves_the_logged_mdp(seed, gamma):
     assert agent.q_values(EYE) == pytest.approx(optimal_q(rewards, moves, gamma), abs=1e-4)
 
     table = np.random.default_rng(seed).integers(ACTIONS, size=STATES)
-    estimate = mg.FQE(lambda window: table[window.argmax()], gamma, tol=1e-7).fit(data)
+    estimate = mg.FQE(lambda window: table[window.argmax()], gamma, tol=1e-7, n_resamples=0)
+    estimate.fit(data)
     exact = policy_value(rewards, moves, gamma, np.eye(ACTIONS)[table])
     assert estimate.value(EYE) == pytest.approx(exact, abs=1e-4)
 
@@ -121,7 +124,7 @@ def test_memory_in_the_reward_needs_the_window():
     assert estimate.value(estimate.windows(data)[0][1:]).mean() == pytest.approx(1, abs=0.1)
 
 
-def switching_logs(steps=2_500):
+def switching_logs(steps=6_000):
     """x' = 0.7 x + push + noise. A flag flips with action 1, and sets the noise and the push."""
     random = np.random.default_rng(0)
     rows, actions = [(0.0, 0)], random.integers(2, size=steps)
@@ -140,7 +143,7 @@ def test_values_of_a_mixed_system_with_uneven_noise(use_model, error, flag):
     means = (flag - 0.5) * (1 - 0.7**hours) / 0.3
     variances = (0.2 + 0.4 * flag) ** 2 * (1 - 0.49**hours) / 0.51
     exact = -(0.8 ** (hours - 1) * (means**2 + variances)).sum()
-    estimate = mg.FQE(lambda _: 0, 0.8, use_model=use_model).fit(switching_logs())
+    estimate = mg.FQE(lambda _: 0, 0.8, use_model=use_model, n_resamples=0).fit(switching_logs())
     assert estimate.learner_ == ("model" if use_model else "logs")
     starts = [[x, flag] for x in np.linspace(-0.2, 0.2, 21)]
     assert estimate.value(starts).mean() == pytest.approx(exact, rel=error)

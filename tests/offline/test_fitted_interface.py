@@ -129,8 +129,8 @@ def test_fqe_warns_when_an_action_was_logged_only_elsewhere():
     x = np.random.default_rng(0).normal(size=601)
     data = mg.Trajectories.from_episodes([x], [(x[:-1] > 0).astype(int)], [x[1:]])
     with pytest.warns(UserWarning, match="leaves the data"):
-        assert 0.4 < mg.FQE(lambda _: 1, use_model=False).fit(data).coverage_ < 0.65
-    assert mg.FQE(lambda w: int(w[0] > 0), use_model=False).fit(data).coverage_ == 1
+        assert 0.4 < mg.FQE(lambda _: 1, use_model=False, n_resamples=0).fit(data).coverage_ < 0.65
+    assert mg.FQE(lambda w: int(w[0] > 0), use_model=False, n_resamples=0).fit(data).coverage_ == 1
 
 
 def test_steps_without_a_whole_window_or_an_outcome_are_left_out():
@@ -234,3 +234,16 @@ def test_both_are_scikit_learn_estimators(lake, lake_agent):
     assert clone(estimate).fit(lake).value() == estimate.value()
     assert (estimate.gamma, estimate.get_params()["gamma"]) == (0.9, None)
     assert clone(estimate).set_params(policy=copy).gamma == 0.5
+
+
+def test_masks_forbid_actions():
+    agent = mg.FQI(gamma=0).fit(one_state([1, 2] * 5, [2.0, 1.0] * 5, spaces.Discrete(3)))
+    masks = [[1, 1, 1], [1, 0, 1], [1, 0, 0]]
+    assert agent.predict(np.zeros((3, 1)), action_masks=masks)[0].tolist() == [1, 2, 0]
+    with pytest.raises(ValueError, match="forbids every action"):
+        agent.predict([0.0], action_masks=[0, 0, 0])
+
+    pairs = [[a, b] for a in range(2) for b in range(3)]
+    data = one_state(pairs, np.sum(pairs, axis=1), spaces.MultiDiscrete([2, 3]))
+    action, _ = mg.FQI(gamma=0).fit(data).predict([0.0], action_masks=[1, 1, 1, 1, 0])
+    assert action.tolist() == [1, 1]

@@ -7,9 +7,10 @@ will visit.
 
 import numpy as np
 
-from markov_gym.offline.bellman import IndexPolicy, Solver
+from markov_gym.offline.actions import Choices
+from markov_gym.offline.bellman import Solver
 from markov_gym.offline.iteration.q_function import ForestQ
-from markov_gym.offline.model.simulator import Drawn, Simulator
+from markov_gym.offline.model.simulator import Drawn, Simulator, stratified_uniforms
 from markov_gym.offline.scaling import unit_spread
 from markov_gym.offline.transitions import Transitions
 from markov_gym.offline.trees.forest import Averager
@@ -70,20 +71,21 @@ class _Solution:
         return ForestQ(self._projection, (self._averager.forest(self._values),), tried)
 
 
-def improve_in_model(steps: Transitions, solver: Solver) -> ForestQ:
+def improve_in_model(
+    steps: Transitions, choices: Choices, solver: Solver, pessimism: float
+) -> ForestQ:
     """Each round adds the windows that the latest policy visits, and solves again."""
-    random, tried = solver.random, np.flatnonzero(steps.tried)
+    random, tried = solver.random, np.flatnonzero(choices.tried)
     simulator, projection = Simulator(steps, random), Projection.of(steps, random)
     count = max(_draws(steps) // len(tried), FEWEST_WINDOWS)
     spread = steps.logged_returns(solver.gamma).std() / _horizon(solver.gamma)
-    penalty = solver.pessimism * max(steps.rewards.std(), spread)
+    penalty = pessimism * max(steps.rewards.std(), spread)
     batches: list[tuple[np.ndarray, ...]] = []
 
     def solve_with(new: np.ndarray, previous: _Solution | None) -> _Solution:
-        uniforms = np.repeat(_stratified_uniforms(len(new), random), len(tried))
-        drawn = simulator.step(
-            np.repeat(new, len(tried), axis=0), np.tile(tried, len(new)), uniforms
-        )
+        uniforms = np.repeat(stratified_uniforms(len(new), random), len(tried))
+        actions = choices.vectors[np.tile(tried, len(new))]
+        drawn = simulator.step(np.repeat(new, len(tried), axis=0), actions, uniforms)
         batches.append((new, *drawn._replace(rewards=drawn.rewards - penalty * drawn.novelty)))
         windows, *columns = map(np.concatenate, zip(*batches, strict=True))
         rough = len(batches) < N_ROUNDS
@@ -100,30 +102,12 @@ def improve_in_model(steps: Transitions, solver: Solver) -> ForestQ:
     def explore(windows: np.ndarray) -> np.ndarray:
         best = tried[solution.q(windows).argmax(axis=1)]
         at_random = random.random(len(windows)) < EXPLORATION
-        return np.where(at_random, random.choice(tried, len(windows)), best)
+        return choices.vectors[np.where(at_random, random.choice(tried, len(windows)), best)]
 
     solution = solve_with(simulator.logged_windows(count), None)
     for _ in range(N_ROUNDS - 1):
-        solution = solve_with(simulator.visit(explore, count, _length(solver.gamma))[0], solution)
-    return solution.result(steps.tried)
-
-
-def evaluate_in_model(steps: Transitions, solver: Solver, policy: IndexPolicy) -> ForestQ:
-    """The result holds the policy's value, and gives it for every action."""
-    simulator, projection = Simulator(steps, solver.random), Projection.of(steps, solver.random)
-    logged = simulator.logged_windows(_draws(steps) // 2)
-    visited, actions = simulator.visit(policy, 2 * _draws(steps), _length(solver.gamma))
-    windows, actions = np.vstack([logged, visited]), np.r_[policy(logged), actions]
-    drawn = simulator.step(windows, actions, _stratified_uniforms(len(windows), solver.random))
-    solution = _Solution(
-        windows, drawn, projection, None, solver, noisy=simulator.noisy, rough=False
-    )
-    return solution.result(np.ones(steps.n_actions, dtype=bool))
-
-
-def _stratified_uniforms(count: int, random: np.random.Generator) -> np.ndarray:
-    """Uniform numbers without clumps, so that the donors are used evenly."""
-    return (random.permutation(count) + random.random()) / count
+        solution = solve_with(simulator.visit(explore, count, _length(solver.gamma)), solution)
+    return solution.result(choices.tried)
 
 
 def _draws(steps: Transitions) -> int:

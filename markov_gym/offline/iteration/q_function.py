@@ -58,16 +58,3 @@ class RegressorQ:
 
 
 QFunction = ForestQ | RegressorQ
-
-
-def chosen_values(values: np.ndarray, actions: np.ndarray | None) -> np.ndarray:
-    """The value of each row's action, or of its best one.
-
-    An action that the logs never hold has no value of its own, and gets the worst of the others.
-    """
-    if actions is None:
-        return values.max(axis=1)
-    chosen = values[np.arange(len(values)), actions]
-    if (unknown := np.isneginf(chosen)).any():
-        chosen[unknown] = np.where(np.isneginf(values), np.inf, values)[unknown].min(axis=1)
-    return chosen

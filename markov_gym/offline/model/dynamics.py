@@ -6,23 +6,12 @@ from sklearn.tree import DecisionTreeRegressor
 
 from markov_gym.history.variables import vector_bounds
 from markov_gym.offline.model.smooth import SmoothRegression
-from markov_gym.offline.transitions import Transitions
+from markov_gym.offline.scaling import coarsened
+from markov_gym.offline.transitions import MAX_LEVELS, Transitions
 
-MAX_LEVELS = 32
 WALL_STEPS = 10
 # In standard deviations beyond the logged range of an observation.
 FURTHEST_REACH = 4.0
-
-
-def continuous_columns(steps: Transitions) -> np.ndarray:
-    """Which columns of an observation vary smoothly, whatever their declared space.
-
-    The others take few values, or mostly one, as the size of a meal does.
-    """
-    newest = steps.windows[steps.current, -steps.layout.observation_size :]
-    few = max(min(MAX_LEVELS, len(steps) // 10), 2)
-    counts = (np.unique(column, return_counts=True)[1] for column in newest.T)
-    return np.array([len(count) > few and 2 * count.max() < len(steps) for count in counts])
 
 
 class _Spread:
@@ -49,7 +38,7 @@ class Dynamics:
     """
 
     def __init__(self, steps: Transitions, rows: np.ndarray, random: np.random.Generator) -> None:
-        self.continuous = continuous_columns(steps)
+        self.continuous = steps.continuous
         inputs = steps.inputs(rows)
         following = steps.windows[steps.following[rows], -steps.layout.observation_size :]
         self._discrete = following[:, ~self.continuous].astype(np.float64)
@@ -60,6 +49,7 @@ class Dynamics:
         now = steps.windows[steps.current[rows], -steps.layout.observation_size :]
         changes = numbers - now[:, self.continuous]
         self.noisy = bool((errors.std(axis=0) > 0.2 * changes.std(axis=0)).any())
+        self._unit = changes.std(axis=0) + 1e-6 * numbers.std(axis=0) + 1e-30
         self._spread = _Spread(known, errors, random)
         self._errors = errors / self._spread(known)
         self._bounds = _bounds(steps, following)
@@ -80,7 +70,9 @@ class Dynamics:
         drawn[:, ~self.continuous] = discrete = self._discrete[donors]
         known = np.hstack([inputs, discrete])
         errors = self._spread(known) * self._errors[donors]
-        drawn[:, self.continuous] = self._mean.predict(known) + errors
+        numbers = self._mean.predict(known) + errors
+        # A long rollout would magnify the last bit, which depends on the processor.
+        drawn[:, self.continuous] = coarsened(numbers / self._unit) * self._unit
         return np.clip(drawn, *self._bounds)
 
     def _similarity_tree(

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from markov_gym.offline.bellman import IndexPolicy
 from markov_gym.offline.model.dynamics import FURTHEST_REACH, Dynamics
 from markov_gym.offline.model.outcomes import OutcomeModel
+from markov_gym.offline.protocols import VectorPolicy
 from markov_gym.offline.transitions import Transitions
 
-MAX_STEPS = 50_000
+FEWEST_STEPS, MAX_STEPS = 100, 50_000
 # In standard deviations beyond the logged range of an observation.
 TRUSTED_REACH = 1.5
 TIE_BREAK = 0.005
@@ -54,7 +54,7 @@ class Simulator:
         self._low, self._high = numbers.min(axis=0), numbers.max(axis=0)
 
     def step(self, windows: np.ndarray, actions: np.ndarray, uniforms: np.ndarray) -> Drawn:
-        inputs = np.hstack([windows, self._steps.action_vectors[actions]], dtype=np.float64)
+        inputs = np.hstack([windows, actions], dtype=np.float64)
         following = self._dynamics.draw(inputs, uniforms)
         whole_steps = np.hstack([inputs, following])
         rewards = self._reward.predict(whole_steps)
@@ -82,16 +82,25 @@ class Simulator:
         )
         return steps.windows[rows]
 
-    def visit(self, policy: IndexPolicy, count: int, length: int) -> tuple[np.ndarray, np.ndarray]:
-        """Windows that ``policy`` reaches from logged ones, and its actions there."""
-        windows = self.logged_windows(max(count // length, 1))
-        visited, actions = [], []
+    def visit(self, policy: VectorPolicy, count: int, length: int) -> np.ndarray:
+        """Windows that ``policy`` reaches from logged ones."""
+        windows, visited = self.logged_windows(max(count // length, 1)), []
         for _ in range(length):
             visited.append(windows)
-            actions.append(policy(windows))
-            drawn = self.step(windows, actions[-1], self._random.random(len(windows)))
+            drawn = self.step(windows, policy(windows), self._random.random(len(windows)))
             over = (self._random.random(len(windows)) < drawn.ending) | (
                 drawn.reach >= FURTHEST_REACH
             )
             windows = np.where(over[:, None], self.logged_windows(len(windows)), drawn.windows)
-        return np.concatenate(visited), np.concatenate(actions)
+        return np.concatenate(visited)
+
+
+def suits_a_model(steps: Transitions) -> bool:
+    inputs = steps.layout.size + steps.layout.action_size
+    enough = steps.observed.sum() >= max(FEWEST_STEPS, 2 * inputs)
+    return bool(enough and not steps.windows_repeat and steps.continuous.any())
+
+
+def stratified_uniforms(count: int, random: np.random.Generator) -> np.ndarray:
+    """Uniform numbers without clumps, so that the donors are used evenly."""
+    return (random.permutation(count) + random.random()) / count

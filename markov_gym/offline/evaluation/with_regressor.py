@@ -1,0 +1,32 @@
+"""The paper's Algorithm 4: value a policy with a user's regressor."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from markov_gym.offline.bellman import Solver
+from markov_gym.offline.evaluation.estimate import Estimate
+from markov_gym.offline.evaluation.proposals import Proposals
+from markov_gym.offline.protocols import Regressor
+from markov_gym.offline.refitting import refit_until_settled
+from markov_gym.offline.transitions import Transitions
+
+
+@dataclass(frozen=True, eq=False)
+class _RegressorValue:
+    regressor: Regressor
+
+    def __call__(self, windows: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        return np.ravel(self.regressor.predict(np.hstack([windows, actions], dtype=np.float64)))
+
+
+def evaluate_with_regressor(
+    steps: Transitions, proposals: Proposals, solver: Solver, regressor: Regressor
+) -> Estimate:
+    following = steps.windows[steps.following]
+    fitted = refit_until_settled(
+        steps, solver, regressor, lambda fit: _RegressorValue(fit)(following, proposals.after)
+    )
+    function = _RegressorValue(fitted)
+    values = function(steps.windows[steps.starts], proposals.before[steps.opens])
+    return Estimate(function, float(values.mean()))

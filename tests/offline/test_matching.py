@@ -1,0 +1,113 @@
+"""Actions and categories mean the same in the data that an agent learned from and in any other."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from gymnasium import spaces
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import markov_gym as mg
+from markov_gym.history.variables import Variable
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+def table(actions, paid, states=("dry", "wet")):
+    """A log whose reward is 1 for the action ``paid[state]``, and otherwise -1."""
+    random = np.random.default_rng(0)
+    log = pd.DataFrame(
+        {
+            "episode": np.repeat(range(20), 20),
+            "state": random.choice(states, 400),
+            "action": random.choice(actions, 400),
+        }
+    )
+    return mg.load(log.assign(reward=np.where(log.action == log.state.map(paid), 1.0, -1.0)))
+
+
+def value(policy, data, **options):
+    return mg.FQE(policy, 0.5, n_resamples=0, **options).fit(data).value()
+
+
+@pytest.mark.parametrize(
+    ("learned", "logged", "best"),
+    [
+        ([0, 1, 2], [1, 2], 1),
+        ([1, 2], [0, 1, 2], 1),
+        ([-1, 0, 1], [0, 1], 0),
+        ([0, 1, 2, 3], [2, 3], 3),
+        (["down", "stay", "up"], ["stay", "up"], "stay"),
+        (["stay", "up"], ["down", "stay", "up"], "up"),
+    ],
+    ids=str,
+)
+def test_actions_are_matched_by_value_or_label(learned, logged, best, tmp_path):
+    paid = {"dry": best, "wet": best}
+    mg.FQI(gamma=0.5).fit(table(learned, paid)).save(tmp_path / "agent")
+    for order in (1, 2):
+        estimate = value(mg.FQI.load(tmp_path / "agent"), table(logged, paid), order=order)
+        assert estimate == pytest.approx(2, abs=1e-3)
+    assert value(lambda _: best, table(logged, paid)) == pytest.approx(2, abs=1e-3)
+
+
+def test_observed_categories_are_matched_by_label():
+    paid = {"dry": 0, "icy": 1, "wet": 2}
+    agent = mg.FQI(gamma=0.5).fit(table([0, 1, 2], paid, list(paid)))
+    later = table([0, 1, 2], paid, ["icy", "wet"])
+    assert value(agent, later) == pytest.approx(2, abs=1e-3)
+    assert set(agent.predict(agent.windows(later)[0])[0]) == {1, 2}
+    with pytest.raises(ValueError, match="'foggy' of 'state'"):
+        value(agent, table([0, 1, 2], paid, ["foggy", "wet"]))
+
+
+def test_what_cannot_be_matched_is_refused():
+    paid = {"dry": 1, "wet": 1}
+    with pytest.raises(ValueError, match="cannot read the value 'down'"):
+        value(mg.FQI().fit(table([0, 1], paid)), table(["down", "up"], paid))
+    with pytest.raises(ValueError, match="cannot read the value '0'"):
+        value(mg.FQI(order=2).fit(table([1, 2], paid)), table([0, 1, 2], paid))
+    with pytest.raises(ValueError, match="not an action of the data"):
+        value(lambda _: "left", table(["down", "up"], paid))
+
+
+def copying(low, count, space):
+    """The action that equals the observation pays."""
+    seen, taken = np.random.default_rng(0).integers(low, low + count, (2, 10, 30))
+    rewards = 1.0 * (seen == taken)
+    return mg.Trajectories.from_episodes(
+        list(seen), list(taken), list(rewards), observation_space=space, action_space=space
+    )
+
+
+@settings(max_examples=6)
+@given(start=st.integers(-3, 3), skipped=st.integers(0, 2), as_numbers=st.booleans())
+def test_spaces_that_start_elsewhere_are_matched_by_value(start, skipped, as_numbers):
+    agent = mg.FQI(gamma=0.5).fit(copying(start, 4, spaces.Discrete(4, start=start)))
+    space = spaces.Box(-9, 9, ()) if as_numbers else spaces.Discrete(2, start=start + skipped)
+    assert value(agent, copying(start + skipped, 2, space)) == pytest.approx(2, abs=1e-3)
+
+
+def test_a_policy_with_its_own_action_space_is_matched_by_value():
+    class AlwaysOne:
+        action_space = spaces.Discrete(3)
+
+        def predict(self, windows, **_):
+            assert windows.shape[1] == 2 + 3 + 2
+            return np.ones(len(windows), dtype=int), None
+
+    later = table([1, 2], {"dry": 1, "wet": 1})
+    assert value(AlwaysOne(), later, order=2) == pytest.approx(2, abs=1e-3)
+
+
+def test_columns_are_matched_by_name():
+    seen = np.random.default_rng(0).integers(2, size=(10, 30, 2))
+    taken = np.random.default_rng(1).integers(2, size=(10, 30))
+    logs = taken, 1.0 * (taken == seen[..., 0])
+    agent = mg.FQI().fit(mg.Trajectories.from_episodes(seen, *logs, observation_names=["a", "b"]))
+    swapped = mg.Trajectories.from_episodes(seen[..., ::-1], *logs, observation_names=["b", "a"])
+    assert value(agent, swapped) == pytest.approx(2, abs=1e-3)
+    with pytest.raises(ValueError, match="learned from the observation variables"):
+        value(agent, replace(swapped, observation_variables=(Variable("b"), Variable("c"))))

@@ -40,10 +40,11 @@ def held_out_value(
     in_training = groups_of(hours)[0].isin(training)
     held_out = trajectories(hours[~in_training], with_hour)
     agent = mg.FQI(order, GAMMA, seed, progress=False)
-    agent.fit(trajectories(hours[in_training], with_hour))
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The policy leaves the data")  # it goes in the table
-        evaluation = mg.FQE(agent, GAMMA, seed, progress=False).fit(held_out)
+        warnings.simplefilter("ignore", UserWarning)  # they are counted in the table
+        agent.fit(trajectories(hours[in_training], with_hour))
+        # The splits show the spread, so FQE need not resample.
+        evaluation = mg.FQE(agent, GAMMA, seed, progress=False, n_resamples=0).fit(held_out)
 
     starts, logged = [], []
     for episode, windows in zip(held_out, agent.windows(held_out), strict=True):
@@ -59,5 +60,6 @@ def held_out_value(
         "value": evaluation.value(windows).mean(),
         "logged": np.concatenate(logged).mean(),
         "coverage": evaluation.coverage_,
+        "warned": bool(evaluation.warnings_),
         "dosing": (agent.predict(windows)[0] > 0).mean(),
     }

@@ -14,10 +14,10 @@ import markov_gym as mg
 from benchmarks import glucose_values, tiger_values
 from benchmarks.harness import publish, resumable
 
-# The learner was tuned on seeds below 100, and on the glucose logs of seeds 104, 105 and 109.
+# The learner was tuned on seeds below 100 or from 1000, and on the glucose logs of 104, 105, 109.
 FIRST_SEED, HELD_OUT = 100, 1_000
 OWN_FIRST_SEEDS = {"glucose 1": 200, "glucose 6": 200}
-PATIENTS, PLAY_SEED = 300, 100
+PATIENTS, TIGER_EPISODES, PLAY_SEED = 300, 1_000, 100
 
 
 def glucose(seed: int, scale: float) -> dict[str, Any]:
@@ -26,13 +26,14 @@ def glucose(seed: int, scale: float) -> dict[str, Any]:
     value, starts = glucose_values.play_agent(agent, scale, PATIENTS, PLAY_SEED)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The policy leaves the data")
-        estimate = mg.FQE(agent, seed=seed, progress=False)
+        estimate = mg.FQE(agent, seed=seed, progress=False, n_resamples=0)
         estimate.fit(glucose_values.logs(scale, 10, HELD_OUT + seed))
     return {
         "order": agent.order_,
         "value": value,
         "estimate": estimate.value(starts).mean(),
         "coverage": estimate.coverage_,
+        "model error": max(agent.model_error_, estimate.model_error_),
     }
 
 
@@ -62,6 +63,9 @@ def tiger(seed: int, episodes: int, order: Any) -> dict[str, Any]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Not Markov")
         agent = mg.FQI(order, 0.9, seed, progress=False).fit(data)
+    if agent.state_ is not None:
+        value = tiger_values.played_return(agent, TIGER_EPISODES, PLAY_SEED)
+        return {"memory": agent.state_.memory_size, "value": value}
     return {"order": agent.order_, "value": tiger_values.mean_return(agent)}
 
 
@@ -73,6 +77,7 @@ def other(seed: int, name: str, order: int, **options: Any) -> dict[str, Any]:
     logged = data.episodes[:-1]  # the budget cuts the last one short
     return {
         "value": np.mean([episode.rewards.sum() for episode in played]),
+        "model error": agent.model_error_ or 0,
         "logged": np.mean([episode.rewards.sum() for episode in logged]),
     }
 
@@ -88,6 +93,7 @@ ROWS = {
     "tiger, order 1": (partial(tiger, episodes=2_000, order=1), 10),
     "tiger, auto": (partial(tiger, episodes=2_000, order="auto"), 3),
     "tiger, 200 episodes": (partial(tiger, episodes=200, order=10), 10),
+    "tiger, 200 episodes, state": (partial(tiger, episodes=200, order="state"), 20),
     "tiger, 10 episodes": (partial(tiger, episodes=10, order=10), 10),
     "tiger optimum": (lambda seed: {"value": tiger_values.optimum()}, 1),
     **{

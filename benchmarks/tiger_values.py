@@ -1,4 +1,4 @@
-"""Exact mean returns in the Tiger problem."""
+"""Mean returns in the Tiger problem."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ import markov_gym as mg
 from markov_gym_envs import tiger
 
 TIME_LIMIT = 100
+DOOR_REWARDS = tiger.TREASURE_REWARD, tiger.TIGER_REWARD
 
 
 def optimum() -> float:
@@ -47,3 +48,21 @@ def mean_return(agent: mg.FQI) -> float:
         windows, chances = shifted[first], np.zeros((len(first), 2))
         np.add.at(chances, place, arriving)
     return float(total)
+
+
+def played_return(agent: mg.FQI, episodes: int, seed: int) -> float:
+    """For a state, which takes too many values to follow: play, scoring a door by its odds."""
+    envs, returns = [agent.wrap(tiger.TigerEnv()) for _ in range(episodes)], []
+    seen = np.array([env.reset(seed=seed + i)[0] for i, env in enumerate(envs)])
+    playing, leads = np.arange(episodes), np.zeros(episodes)
+    odds = tiger.HEARING_ACCURACY / (1 - tiger.HEARING_ACCURACY)
+    for _ in range(TIME_LIMIT):
+        actions = agent.predict(seen)[0]
+        toward = np.where(actions == tiger.OPEN_LEFT, 1, -1) * leads[playing]
+        opening = np.interp(odds**toward / (1 + odds**toward), [0, 1], DOOR_REWARDS)
+        returns.append(np.where(actions == tiger.LISTEN, tiger.LISTEN_REWARD, opening).sum())
+        if not len(playing := playing[actions == tiger.LISTEN]):
+            break
+        seen = np.array([envs[i].step(tiger.LISTEN)[0] for i in playing])
+        leads[playing] += seen[:, tiger.LEFT] - seen[:, tiger.RIGHT]
+    return float(np.sum(returns) / episodes)

@@ -10,7 +10,7 @@ import markov_gym as mg
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--quick", action="store_true", help="use fewer episodes")
-logged, played = (2, 10) if parser.parse_args().quick else (10, 200)
+logged, played, resamples = (2, 10, 2) if parser.parse_args().quick else (10, 200, 8)
 
 
 def make_env(hours: int = 1344) -> gym.Env:
@@ -40,9 +40,9 @@ agent = mg.FQI(order="auto", gamma=0.9, seed=0).fit(data)
 print(agent.selection_.summary)
 
 value, starts = play(lambda window: agent.predict(window)[0], agent.order_)
-estimate = mg.FQE(agent, gamma=0.9, seed=0).fit(held_out).value(starts).mean()
+evaluation = mg.FQE(agent, gamma=0.9, seed=0, n_resamples=resamples).fit(held_out)
+estimate, (low, high) = evaluation.value(starts).mean(), evaluation.interval(starts)
 print(f"Always dose 1:   {play(lambda window: 1, 1)[0]:6.1f}")
 print(f"FQI at order 1:  {play(lambda window: memoryless.predict(window)[0], 1)[0]:6.1f}")
-print(
-    f"FQI at order {agent.order_}:  {value:6.1f}  (FQE's estimate from logs alone: {estimate:.1f})"
-)
+print(f"FQI at order {agent.order_}:  {value:6.1f}")
+print(f"FQE's estimate of that, from logs alone: {estimate:.1f} ({low:.1f} to {high:.1f})")

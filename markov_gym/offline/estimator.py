@@ -8,6 +8,7 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from threadpoolctl import threadpool_limits
@@ -16,8 +17,10 @@ from markov_gym.data.trajectories import Trajectories
 from markov_gym.history.layout import WindowLayout
 from markov_gym.inference.selection import choose_order
 from markov_gym.offline.bellman import Solver
+from markov_gym.offline.inputs import as_windows
 from markov_gym.offline.matching import matched
 from markov_gym.offline.protocols import ActionGrid, Regressor
+from markov_gym.offline.state_inputs import StateInputs
 from markov_gym.support.arguments import whole_number
 from markov_gym.support.errors import InputError, InputTypeError
 from markov_gym.support.progress import progress_bar
@@ -38,11 +41,13 @@ class FittedQ(BaseEstimator):
     max_iter: int
     progress: bool
     _layout: WindowLayout
+    _state: StateInputs | None = None
 
     def windows(self, data: Trajectories) -> list[np.ndarray]:
         """For each episode, the window at each of its observations, as the wrapper would give it.
 
-        These stand in for live observations when there are only logs.
+        These stand in for live observations when there are only logs. For an agent of order
+        ``"state"`` they are its states.
 
         Returns:
             One array for each episode, with a row for each observation.
@@ -53,7 +58,7 @@ class FittedQ(BaseEstimator):
         """
         self._require_fit()
         data.require_variables(type(self).__name__)
-        data = matched(data, self._layout)
+        data = matched(self._state.transform(data) if self._state else data, self._layout)
         layout = replace(self._layout, action_variables=data.action_variables)
         return [layout.windows(e.observations, e.actions, e.rewards) for e in data]
 
@@ -100,9 +105,12 @@ class FittedQ(BaseEstimator):
         if not isinstance(order, str):
             return whole_number(order, "order"), None
         if order != "auto":
-            raise InputError(f"order is {order!r}. Pass a whole number, or 'auto'.")
+            raise InputError(f"order is {order!r}. Pass a number, 'auto', or for FQI 'state'.")
+        return choose_order(data, **self._selection_options(include_rewards))
+
+    def _selection_options(self, include_rewards: bool) -> dict[str, Any]:
         shared = {"seed": self.seed, "progress": self.progress, "include_rewards": include_rewards}
-        return choose_order(data, **{**shared, **(self.selection_options or {})})
+        return {**shared, **(self.selection_options or {})}
 
     @contextmanager
     def _solving(self) -> Iterator[Solver]:
@@ -123,6 +131,13 @@ class FittedQ(BaseEstimator):
                 ConvergenceWarning,
                 stacklevel=3,
             )
+
+    def _as_windows(self, observation: ArrayLike) -> tuple[np.ndarray, bool]:
+        if self._state:
+            return as_windows(observation, self._layout, "agent.wrap(env)")
+        rewards = ", include_rewards=True" * self._layout.include_rewards
+        source = f"HistoryStackWrapper(env, {self._layout.k}{rewards})"
+        return as_windows(observation, self._layout, source)
 
     def _require_fit(self) -> None:
         if not hasattr(self, "order_"):

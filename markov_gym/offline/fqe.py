@@ -20,7 +20,6 @@ from markov_gym.offline.estimator import FittedQ
 from markov_gym.offline.evaluation.evaluator import Evaluator, Resamples
 from markov_gym.offline.evaluation.target_policy import TargetPolicy
 from markov_gym.offline.fqi import FQI
-from markov_gym.offline.inputs import as_windows
 from markov_gym.offline.matching import labelled, labelled_variables, matched
 from markov_gym.offline.protocols import ActionGrid, Regressor
 from markov_gym.offline.transitions import Transitions
@@ -135,7 +134,11 @@ class FQE(FittedQ):
         self._check(data)
         whole_number(self.n_resamples, "n_resamples", minimum=0)
         seen, action_space = self._policy_inputs(data)
-        observation_space, data = data.observation_space, matched(data, seen)
+        state = self.policy._state if isinstance(self.policy, FQI) else None
+        if state and self.order not in (None, 1):
+            raise InputError(f"order is {self.order!r}, but the agent sees a state. Leave it out.")
+        observation_space = data.observation_space
+        data = matched(state.transform(data) if state else data, seen)
         wanted = seen.k if self.order is None else self.order
         order, selection = self._choose_order(wanted, data, seen.include_rewards)
         if order < seen.k and selection is None:
@@ -149,8 +152,10 @@ class FQE(FittedQ):
         with self._seeded_solving() as solver:
             evaluator = Evaluator(steps, policy, solver, self.regressor, self.use_model)
         self._layout, self._policy, self._evaluator = layout, policy, evaluator
+        self._state = state
         self._resamples: Resamples | None = None
-        self.order_, self.selection_, self.n_steps_ = layout.k, selection, len(steps)
+        self.order_: int | Literal["state"] = "state" if state else layout.k
+        self.selection_, self.n_steps_ = selection, len(steps)
         self.learner_, self.model_error_ = evaluator.learner, evaluator.model_error
         self.coverage_, self.warnings_ = evaluator.coverage, list(evaluator.cautions)
         self._record_convergence(solver)
@@ -169,6 +174,8 @@ class FQE(FittedQ):
     def value(self, observation: ArrayLike | None = None) -> Any:
         """The policy's value from windows of ``HistoryStackWrapper(env, self.order_)``.
 
+        For an FQI of order ``"state"``, pass its states.
+
         Returns:
             A float for one window, and an array for a batch. With no observation, the mean value
             from the starts of the logged episodes.
@@ -180,7 +187,7 @@ class FQE(FittedQ):
         self._require_fit()
         if observation is None:
             return self._evaluator.estimate.start_value
-        windows, single = as_windows(observation, self._layout)
+        windows, single = self._as_windows(observation)
         values = self._evaluator.estimate.function(windows, self._policy(windows))
         return float(values[0]) if single else values
 
@@ -212,7 +219,7 @@ class FQE(FittedQ):
         if observation is None:
             value, *values = (estimate.start_value for estimate in estimates)
         else:
-            windows = as_windows(observation, self._layout)[0]
+            windows = self._as_windows(observation)[0]
             actions = self._policy(windows)
             value, *values = (float(e.function(windows, actions).mean()) for e in estimates)
         margin = self._resamples.margin(value, values, confidence)

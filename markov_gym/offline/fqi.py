@@ -6,6 +6,7 @@ from numbers import Real
 from os import PathLike
 from typing import Any, Literal
 
+import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -15,7 +16,6 @@ from markov_gym.offline import storage
 from markov_gym.offline.actions import ActionSet, Choices
 from markov_gym.offline.bellman import Solver
 from markov_gym.offline.estimator import FittedQ
-from markov_gym.offline.inputs import as_windows
 from markov_gym.offline.iteration.from_logs import fit_from_logs
 from markov_gym.offline.iteration.from_model import improve_in_model
 from markov_gym.offline.iteration.q_function import QFunction
@@ -24,9 +24,13 @@ from markov_gym.offline.matching import labelled_variables
 from markov_gym.offline.model.check import MAX_MODEL_ERROR, failure_in_words, held_out_model_error
 from markov_gym.offline.model.simulator import suits_a_model
 from markov_gym.offline.protocols import ActionGrid, Regressor
+from markov_gym.offline.state_inputs import StateInputs
 from markov_gym.offline.transitions import Transitions
 from markov_gym.rollouts.protocols import Action
-from markov_gym.support.errors import InputError
+from markov_gym.state.fitted import FittedState
+from markov_gym.state.fitting import fit_state
+from markov_gym.support.errors import InputError, InputTypeError
+from markov_gym.wrappers.history_stack import HistoryStackWrapper
 
 MAX_MODEL_ACTIONS = 32
 
@@ -40,7 +44,9 @@ class FQI(FittedQ):
     estimator.
 
     Args:
-        order: The window length, or ``"auto"`` to select it with the Markov test.
+        order: The window length, or ``"auto"`` to select it with the Markov test. With
+            ``"state"`` the agent sees the compact state of :func:`~markov_gym.fit_state`, which
+            also serves when no short window is enough.
         gamma: The discount. Rewards count for about ``1 / (1 - gamma)`` steps.
         seed: One seed gives one policy.
         regressor: Any scikit-learn regressor, to run the algorithm of Shi et al. (2020), appendix
@@ -52,13 +58,15 @@ class FQI(FittedQ):
         action_grid: For continuous actions: a number of evenly spaced values over the logged
             range, or a list of values. Each action variable gets the grid.
         include_rewards: Windows hold past rewards too, as with the wrapper's option.
-        selection_options: Arguments of ``select_order``, for ``order="auto"``.
+        selection_options: Arguments of ``select_order``, for ``"auto"`` and ``"state"``.
+        state: For ``order="state"``, a state that is already fitted.
         tol: Stop when the values are within this share of their largest from the fixed point.
         max_iter: Warn and stop after this many backups.
         progress: Show a progress bar on standard error when the work is long.
 
     Attributes:
-        order_: The window length in use.
+        order_: The window length in use, or ``"state"``.
+        state_: The state behind ``order="state"``; otherwise None.
         selection_: The result behind ``order="auto"``; otherwise None.
         learner_: What Q was fitted to, or by: ``"model"``, ``"logs"`` or ``"regressor"``.
         model_error_: By what share the model missed the returns or lengths of held-out logged
@@ -77,7 +85,7 @@ class FQI(FittedQ):
 
     def __init__(
         self,
-        order: int | Literal["auto"] = 1,
+        order: int | Literal["auto", "state"] = 1,
         gamma: float = 0.9,
         seed: int | None = 0,
         *,
@@ -90,11 +98,12 @@ class FQI(FittedQ):
         tol: float = 1e-4,
         max_iter: int = 2_000,
         progress: bool = True,
+        state: FittedState | None = None,
     ) -> None:
         self.order, self.gamma, self.seed = order, gamma, seed
         self.regressor, self.use_model, self.pessimism = regressor, use_model, pessimism
         self.action_grid, self.include_rewards = action_grid, include_rewards
-        self.selection_options = selection_options
+        self.selection_options, self.state = selection_options, state
         self.tol, self.max_iter, self.progress = tol, max_iter, progress
 
     def fit(self, data: Trajectories) -> "FQI":
@@ -116,14 +125,20 @@ class FQI(FittedQ):
         if not isinstance(self.pessimism, Real) or not 0 <= self.pessimism < np.inf:
             raise InputError(f"pessimism must be at least 0, got {self.pessimism!r}. Try 1.")
         actions = ActionSet.of(data, self.action_grid)
-        order, selection = self._choose_order(self.order, data, self.include_rewards)
-        layout = WindowLayout(order, *labelled_variables(data), bool(self.include_rewards))
+        state = self._fit_state(data)
+        if state is None:
+            order, selection = self._choose_order(self.order, data, self.include_rewards)
+            layout = WindowLayout(order, *labelled_variables(data), bool(self.include_rewards))
+        else:
+            data, selection = state.state.transform(data), None
+            layout = WindowLayout(1, *labelled_variables(data))
         steps = Transitions.of(data, layout)
         with self._solving() as solver:
             self._q: QFunction = self._learn(steps, actions.choices(steps), solver)
-        self._layout = layout
+        self._layout, self._state = layout, state
         self._actions: ActionSet = actions
-        self.order_, self.selection_, self.n_steps_ = order, selection, len(steps)
+        self.order_: int | Literal["state"] = "state" if state else layout.k
+        self.selection_, self.n_steps_ = selection, len(steps)
         self._record_convergence(solver)
         if self.model_error_ is not None and self.model_error_ > MAX_MODEL_ERROR:
             warnings.warn(
@@ -132,6 +147,40 @@ class FQI(FittedQ):
                 stacklevel=2,
             )
         return self
+
+    @property
+    def state_(self) -> FittedState | None:
+        self._require_fit()
+        return self._state.state if self._state else None
+
+    def wrap(self, env: gym.Env) -> HistoryStackWrapper:
+        """The environment as this agent must see it.
+
+        Returns:
+            ``env`` in a ``HistoryStackWrapper`` that gives the agent's windows, or its state.
+
+        Raises:
+            InputError: ``env`` has other variables than the agent's state.
+            NotFittedError: ``fit`` has not been called.
+        """
+        if (state := self.state_) is not None:
+            return HistoryStackWrapper(env, output="state", state=state)
+        return HistoryStackWrapper(
+            env, self._layout.k, include_rewards=self._layout.include_rewards
+        )
+
+    def _fit_state(self, data: Trajectories) -> StateInputs | None:
+        if self.state is not None and not isinstance(self.state, FittedState):
+            raise InputTypeError(
+                f"state must be a FittedState, got {self.state!r}. Use fit_state or "
+                "FittedState.load, or leave it out."
+            )
+        if self.order != "state":
+            if self.state is not None:
+                raise InputError(f"state is given, but order is {self.order!r}. Pass 'state'.")
+            return None
+        state = self.state or fit_state(data, **self._selection_options(self.include_rewards))
+        return StateInputs(state, *labelled_variables(data))
 
     def _learn(self, steps: Transitions, choices: Choices, solver: Solver) -> QFunction:
         self.model_error_: float | None = None
@@ -156,9 +205,9 @@ class FQI(FittedQ):
     ) -> tuple[Action, None]:
         """The best action for one window, or for each of a batch, as Stable-Baselines3 gives it.
 
-        Windows come from ``HistoryStackWrapper(env, agent.order_)``. The policy is deterministic
-        and keeps no state, so ``state``, ``episode_start`` and ``deterministic`` are ignored.
-        ``action_masks`` marks the allowed actions, as in sb3-contrib.
+        Windows come from ``agent.wrap(env)``. The policy is deterministic and remembers nothing
+        itself, so ``state``, ``episode_start`` and ``deterministic`` are ignored. ``action_masks``
+        marks the allowed actions, as in sb3-contrib.
 
         Returns:
             The action or batch of actions, as the environment takes them, and None.
@@ -186,7 +235,7 @@ class FQI(FittedQ):
             InputError, NotFittedError: As in :meth:`predict`.
         """
         self._require_fit()
-        windows, single = as_windows(observation, self._layout)
+        windows, single = self._as_windows(observation)
         values = self._q(windows)
         return values[0] if single else values
 

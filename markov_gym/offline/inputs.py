@@ -7,10 +7,11 @@ from markov_gym.history.layout import WindowLayout
 from markov_gym.support.errors import InputError
 
 
-def as_windows(observation: ArrayLike, layout: WindowLayout) -> tuple[np.ndarray, bool]:
+def as_windows(
+    observation: ArrayLike, layout: WindowLayout, source: str
+) -> tuple[np.ndarray, bool]:
     """A batch of windows, and whether ``observation`` was a single one."""
-    remedy = f"Pass observations of HistoryStackWrapper(env, {layout.k}"
-    remedy += ", include_rewards=True)." if layout.include_rewards else ")."
+    remedy = f"Pass observations of {source}."
     try:
         windows = np.asarray(observation, dtype=np.float32)
         windows = np.atleast_1d(windows) if layout.size == 1 else windows
@@ -18,7 +19,7 @@ def as_windows(observation: ArrayLike, layout: WindowLayout) -> tuple[np.ndarray
         raise InputError(f"The observation is not an array of numbers. {remedy}") from error
     if windows.ndim not in (1, 2) or windows.shape[-1] != layout.size:
         raise InputError(
-            f"The observation has shape {windows.shape}, but a window of order {layout.k} has "
+            f"The observation has shape {windows.shape}, but it must have "
             f"shape ({layout.size},), or (n, {layout.size}) in a batch. {remedy}"
         )
     if not np.isfinite(windows).all():

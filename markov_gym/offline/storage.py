@@ -20,13 +20,15 @@ from markov_gym.offline.actions import ActionSet
 from markov_gym.offline.iteration.q_function import ForestQ, RegressorQ
 from markov_gym.offline.matching import labelled
 from markov_gym.offline.protocols import Regressor
+from markov_gym.offline.state_inputs import StateInputs
 from markov_gym.offline.trees.forest import Forest
 from markov_gym.offline.trees.projection import Projection
+from markov_gym.state.fitted import FittedState
 from markov_gym.support.archive import read_archive, write_archive
 from markov_gym.support.errors import InputError
 from markov_gym.support.json_values import to_json
 
-KIND, FORMAT_VERSION = "an FQI agent", 1
+KIND, FORMAT_VERSION = "an FQI agent", 2
 _PLAIN_ATTRIBUTES = (
     *("gamma", "seed", "use_model", "pessimism", "include_rewards", "tol", "max_iter", "progress"),
     *("order_", "learner_", "n_steps_", "n_iter_", "converged_"),
@@ -36,15 +38,19 @@ _PLAIN_ATTRIBUTES = (
 def write(path: str | PathLike[str], agent: Mapping[str, Any]) -> None:
     """Save the attributes of a fitted FQI."""
     layout, actions, q = agent["_layout"], agent["_actions"], agent["_q"]
+    state = agent["_state"]
     header = {name: agent[name] for name in _PLAIN_ATTRIBUTES} | {
         "model_error_": agent["model_error_"],
-        "include_rewards": layout.include_rewards,
+        "include_rewards": (state.state.layout if state else layout).include_rewards,
         "action_grid": np.asarray(agent["action_grid"]).tolist(),
         "observation_variables": variables_to_json(layout.observation_variables),
         "action_variables": variables_to_json(actions.variables),
         "action_space": space_to_json(actions.space),
         "action_levels": actions.levels,
     }
+    if state:
+        header["state"] = state.state.to_dict()
+        header["logged_variables"] = variables_to_json(state.observation_variables)
     arrays = {"tried": q.tried}
     if isinstance(q, RegressorQ):
         arrays["pickled_regressor"] = np.frombuffer(_pickled(q.regressor), np.uint8)
@@ -53,7 +59,8 @@ def write(path: str | PathLike[str], agent: Mapping[str, Any]) -> None:
         arrays |= vars(q.projection)
         for number, forest in enumerate(q.forests):
             arrays |= {f"{name}_{number}": array for name, array in vars(forest).items()}
-    write_archive(path, KIND, FORMAT_VERSION, json.loads(to_json(header)), arrays)
+    # Version 2 adds only the state, so without one the file also opens in earlier releases.
+    write_archive(path, KIND, 2 if state else 1, json.loads(to_json(header)), arrays)
 
 
 def read(path: str | PathLike[str], allow_pickle: bool) -> dict[str, Any]:
@@ -75,9 +82,17 @@ def read(path: str | PathLike[str], allow_pickle: bool) -> dict[str, Any]:
         actions = ActionSet(variables, tuple(map(np.array, header["action_levels"])), space)
         observed = variables_from_json(header["observation_variables"])
         acted = labelled(variables, space)
-        layout = WindowLayout(header["order_"], observed, acted, header["include_rewards"])
+        if "state" in header:
+            logged = variables_from_json(header["logged_variables"])
+            state = StateInputs(FittedState.from_dict(header["state"]), logged, acted)
+            layout = WindowLayout(1, observed, acted)
+        else:
+            state = None
+            layout = WindowLayout(header["order_"], observed, acted, header["include_rewards"])
         return {name: header[name] for name in (*_PLAIN_ATTRIBUTES, "action_grid")} | {
-            "order": layout.k,
+            "order": header["order_"],
+            "state": state.state if state else None,
+            "_state": state,
             "regressor": regressor,
             "selection_": None,
             "model_error_": header.get("model_error_"),

@@ -179,3 +179,9 @@ def test_returns_over_many_steps_are_the_sums_step_by_step(steps):
         total, discount = (0, 1) if ends[t] else (total, discount)
         total, discount = rewards[t] + discounts[t] * total, discounts[t] * discount
         assert (totals[t], left[t]) == pytest.approx((total, discount), abs=1e-9)
+
+
+def test_one_long_episode_is_resampled_in_blocks_and_valued_from_its_start():
+    seen = np.arange(401) % 3
+    data = mg.Trajectories.from_episodes([seen], [[0] * 400], [seen[:-1] + 1.0])
+    assert mg.FQE(lambda _: 0, gamma=0).fit(data).interval() == pytest.approx((1, 1))

@@ -75,11 +75,16 @@ class Evaluator:
         self.cautions = list(self._cautions(replace(solver), support))
 
     def resample(self, solver: Solver, count: int) -> Resamples:
-        n_pieces, estimates = int(self._steps.pieces()[-1]) + 1, []
+        steps, estimates = self._steps, []
+        n_pieces = int(steps.pieces()[-1]) + 1
         rough = replace(solver, tol=max(solver.tol, 1e-3))
         for _ in range(count if n_pieces > 1 else 0):
-            half = self._steps.sample(0.5, solver.random)
-            estimates.append(self._estimate(self.learner, rough, None, half))
+            half = steps.sample(0.5, solver.random)
+            estimate = self._estimate(self.learner, rough, None, half)
+            if not steps.opens[half].any():  # these blocks of a long episode miss its start
+                starts = steps.windows[steps.starts], self.proposals.before[steps.opens]
+                estimate = estimate._replace(start_value=float(estimate.function(*starts).mean()))
+            estimates.append(estimate)
         return Resamples(estimates, n_pieces)
 
     def _cautions(self, solver: Solver, support: Support) -> Iterator[str]:

@@ -13,6 +13,7 @@ from markov_gym.history.variables import Variable
 MAX_SUM_COLUMNS = 2048
 LONGEST_TIME_CONSTANT = 1024
 FEW_VALUES = 8
+MERIT_OF_A_DOUBLING = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,12 @@ class Candidate:
     def group(self) -> tuple[int, bool]:
         """A variable is remembered at one rate: a mix of rates would learn the episodes' timing."""
         return int(self.columns[0]), self.decay > 0
+
+    @property
+    def merit(self) -> float:
+        """Of two plain sums that forecast about equally well, the slower forgets less."""
+        is_plain_sum = self.minus is None and not self.first
+        return 1 - MERIT_OF_A_DOUBLING * math.log2(1 - self.decay) if is_plain_sum else 1.0
 
     def inputs(self, windows: np.ndarray) -> np.ndarray:
         subtracted = self.center if self.minus is None else windows[:, self.minus]

@@ -35,8 +35,8 @@ class FittedState:
         k: The window that it was fitted on.
         remembers: The parts of the past that the memory is made of, in words.
         pvalue: The Markov test's p-value for the state itself; None if it could not be tested.
-        captured: Where no window was enough, the share of history's gain in held-out linear
-            forecasts that the state keeps. None where a window was enough.
+        captured: The share of history's gain in held-out linear forecasts that the state keeps.
+            None if it was made from a window that passed the test, and so needed no fading sums.
     """
 
     k: int
@@ -165,7 +165,7 @@ class FittedState:
             lines.append(f"It remembers: {'; '.join(self.remembers)}.")
         if self.captured is not None:
             lines.append(
-                f"No window up to {self.k} is enough. The state keeps {self.captured:.0%} of what "
+                f"No short window was enough. The state keeps {self.captured:.0%} of what "
                 "history adds to held-out linear forecasts."
             )
         if self.pvalue is not None:

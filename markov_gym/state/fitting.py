@@ -66,40 +66,67 @@ def fit_and_select(
     """:func:`fit_state`, and the selection behind it."""
     check_vector_data(data, "The state")
     refuse_encoder(options)
-    acted = data.action_variables if window.include_actions else ()
-    layout = WindowLayout(
-        1, data.observation_variables, acted, window.include_rewards, window.padding
-    )
-    options = {**options, "include_rewards": layout.include_rewards}
+    options = {**options, "include_rewards": window.include_rewards}
     if k != "auto":
         options["max_order"] = whole_number(k, "k")
     selection = select_order(data, **options)
-    order = selection.order or selection.max_order
     if not selection.conclusive:
-        warnings.warn(
-            f"{selection.summary} The state may lack memory. Use more steps.", stacklevel=3
+        advice = "The state may lack memory. Use more steps."
+        warnings.warn(f"{selection.summary} {advice}", stacklevel=3)
+    state = _Fitter(data, window, selection, options).fit()
+    length = selection.order if k == "auto" else None
+    return replace(state, k=length or selection.max_order), selection
+
+
+class _Fitter:
+    def __init__(
+        self,
+        data: Trajectories,
+        window: StackOptions,
+        selection: OrderSelection,
+        options: dict[str, Any],
+    ) -> None:
+        self._data, self._selection, self._options = data, selection, options
+        acted = data.action_variables if window.include_actions else ()
+        self._layout = WindowLayout(
+            1, data.observation_variables, acted, window.include_rewards, window.padding
         )
 
-    def search(length: int, skip: int) -> MemorySearch:
-        longer = replace(layout, k=max(length, 2))
-        return MemorySearch(data, longer, _targets(data, options), skip, options.get("seed", 0))
+    def fit(self) -> FittedState:
+        order = self._selection.order
+        if order is None or (search := self._search(order, skip=order - 1)).outlasts_window():
+            return self._tested(self._with_sums())
+        if order == 1:
+            state = _assemble(search.layout, Memory(), self._data)
+            return replace(state, pvalue=self._selection.tests[0].pvalue)
+        for memory in search.from_window():
+            if self._passes(state := self._tested(_assemble(search.layout, memory, self._data))):
+                break
+        # On little data, a long window passes where the true memory is one sum.
+        if order > 2:
+            summed = self._with_sums()
+            is_smaller = len(summed.weights.decays) and 2 * summed.memory_size <= state.memory_size
+            if is_smaller and self._passes(summed := self._tested(summed)):
+                return summed
+        return state
 
-    def build(memory: Memory, found_in: MemorySearch) -> FittedState:
-        state = _assemble(order if k == "auto" else int(k), found_in.layout, memory, data)
-        return replace(state, pvalue=_pvalue(state, data, options))
+    def _with_sums(self) -> FittedState:
+        length = min(self._selection.max_order, WIDEST_WINDOW // self._layout.stride)
+        search = self._search(length, skip=0)
+        return _assemble(search.layout, search.with_sums(), self._data)
 
-    within = search(order, order - 1) if selection.order else None
-    if within is None or within.outlasts_window():
-        wider = search(min(selection.max_order, WIDEST_WINDOW // layout.stride), 0)
-        return build(wider.with_sums(), wider), selection
-    if order == 1:
-        state = _assemble(1 if k == "auto" else int(k), within.layout, Memory(), data)
-        return replace(state, pvalue=selection.tests[0].pvalue), selection
-    for memory in within.from_window():
-        state = build(memory, within)
-        if state.pvalue is not None and state.pvalue > selection.alpha:
-            break
-    return state, selection
+    def _search(self, length: int, skip: int) -> MemorySearch:
+        layout, targets = (
+            replace(self._layout, k=max(length, 2)),
+            _targets(self._data, self._options),
+        )
+        return MemorySearch(self._data, layout, targets, skip, self._options.get("seed", 0))
+
+    def _tested(self, state: FittedState) -> FittedState:
+        return replace(state, pvalue=_pvalue(state, self._data, self._options))
+
+    def _passes(self, state: FittedState) -> bool:
+        return state.pvalue is not None and state.pvalue > self._selection.alpha
 
 
 def without_variables(data: Trajectories, names: Sequence[str]) -> Trajectories:
@@ -133,7 +160,7 @@ def _targets(data: Trajectories, options: dict[str, Any]) -> list[str]:
     ]
 
 
-def _assemble(k: int, layout: WindowLayout, memory: Memory, data: Trajectories) -> FittedState:
+def _assemble(layout: WindowLayout, memory: Memory, data: Trajectories) -> FittedState:
     """Turn weights on candidates into weights on the shortest window that holds them."""
     parts, widths = memory.parts, [len(part.columns) for part in memory.parts]
     start = np.vstack([np.zeros((0, layout.size + 1)), *(p.matrix(layout.size) for p in parts)])
@@ -154,7 +181,7 @@ def _assemble(k: int, layout: WindowLayout, memory: Memory, data: Trajectories) 
     )
     shortest = replace(layout, k=int(layout.k - unused_steps))
     remembers = tuple(part.description for part in parts)
-    return FittedState(k, shortest, weights, remembers, captured=memory.captured)
+    return FittedState(layout.k, shortest, weights, remembers, captured=memory.captured)
 
 
 def _center_and_scale(data: Trajectories) -> tuple[np.ndarray, np.ndarray]:

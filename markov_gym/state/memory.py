@@ -41,6 +41,12 @@ class _Pool:
     def columns(self, chosen: Sequence[int]) -> np.ndarray:
         return np.concatenate([np.zeros(0, dtype=int), *(self.blocks[i] for i in chosen)])
 
+    def select(self, regression: PastRegression, skip: int = 0) -> list[int]:
+        """The candidates worth keeping, of those after the first ``skip``."""
+        parts = self.parts[skip:]
+        groups, merits = [part.group for part in parts], [part.merit for part in parts]
+        return [skip + i for i in regression.select(self.blocks[skip:], groups, merits)]
+
     def spanning(self, chosen: Sequence[int]) -> np.ndarray:
         """Rows that pick as many of the chosen columns as are linearly independent."""
         columns = self.columns(chosen)
@@ -98,7 +104,7 @@ class MemorySearch:
             return
         pool = self._pool(self._recent)
         regression = self._regression(pool)
-        chosen = regression.select(pool.blocks, [part.group for part in pool.parts])
+        chosen = pool.select(regression)
         directions = regression.directions(pool.columns(chosen))
         if size := len(directions):
             yield pool.memory(chosen, directions)
@@ -123,9 +129,7 @@ class MemorySearch:
             return Memory(captured=0.0)
         pool = self._pool(parts)
         regression, kept = self._regression(pool), range(len(cues))
-        others = slice(len(cues), None)
-        found = regression.select(pool.blocks[others], [part.group for part in parts[others]])
-        chosen = [len(cues) + i for i in found]
+        chosen = pool.select(regression, skip=len(cues))
         forecasting = regression.directions(pool.columns(chosen))
         directions = block_diag(forecasting, pool.spanning(kept))
         chosen += kept

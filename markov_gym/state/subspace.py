@@ -10,13 +10,13 @@ import numpy as np
 from markov_gym.learners.ridge import RidgePath
 
 # A gain is clear if it is this share of the error, and this many times what a useless column
-# gains in its own sample: five standard errors.
-SMALLEST_GAIN, CHANCE_MULTIPLE = 0.003, 25
+# gains in its own sample. It must also hold from fold to fold, by this many standard errors.
+SMALLEST_GAIN, CHANCE_MULTIPLE, STANDARD_ERRORS = 0.003, 25, 3
 # One more input must raise some forecast's gain by this share of what it had.
 WORTHWHILE_RISE = 0.2
 # Heavy enough to stop two similar columns from cancelling, which fails on any other policy's data.
 PENALTY_PER_ROW = 0.02
-MAX_COLUMNS, MAX_CHOSEN, PATIENCE = 512, 64, 5
+MAX_COLUMNS, MAX_CHOSEN, PATIENCE, SHORTLIST = 512, 64, 16, 5
 
 
 class PastRegression:
@@ -39,8 +39,13 @@ class PastRegression:
         self._rarity = np.maximum(kurtosis / 3, 1)
         self._products = np.array([past[rows].T @ future[rows] / n for rows in self._folds])
 
-    def select(self, blocks: Sequence[np.ndarray], groups: Sequence[Hashable]) -> list[int]:
-        """Add the best block of columns at a time while that is worthwhile, one to a group."""
+    def select(
+        self, blocks: Sequence[np.ndarray], groups: Sequence[Hashable], merits: Sequence[float]
+    ) -> list[int]:
+        """Add the best block of columns at a time while that is worthwhile, one to a group.
+
+        A block's gain is multiplied by its merit when the best is picked.
+        """
         if not (left := self._screened(blocks)):
             return []
         columns = np.concatenate([blocks[i] for i in left])
@@ -48,12 +53,15 @@ class PastRegression:
         gram = self._gram(columns) + PENALTY_PER_ROW * np.eye(len(columns))
         products = self._products.sum(axis=0)[columns]
         chosen: list[int] = []
-        gains, failures = np.zeros(len(self._weights)), 0
+        gains, failures = np.zeros(self._products.shape[::2]), 0
         while left and len(chosen) < MAX_CHOSEN and failures < PATIENCE:
-            best = max(left, key=lambda i: self._promise(gram, products, places[i], gains))
+            needed = np.maximum(self._threshold, WORTHWHILE_RISE * gains.sum(axis=0))
+            best = max(
+                left, key=lambda i: merits[i] * self._promise(gram, products, places[i], needed)
+            )
             left.remove(best)
             new_gains = self._gains(np.concatenate([blocks[i] for i in (*chosen, best)]))
-            if not self._worthwhile(new_gains - gains, gains).any():
+            if not (self._clear(new_gains - gains) > needed).any():
                 failures += 1
                 continue
             chosen.append(best)
@@ -70,13 +78,13 @@ class PastRegression:
         path = RidgePath(self._gram(columns))
         whitening = path.axes * np.sqrt(path.inverses(PENALTY_PER_ROW)).T
         loadings = whitening.T @ self._products.sum(axis=0)[columns]
-        counted = self._weights * (self._gains(columns) > self._threshold)
+        counted = self._weights * (self._clear(self._gains(columns)) > 0)
         rows = (whitening @ RidgePath(loadings * counted @ loadings.T).axes).T[::-1]
         kept: list[np.ndarray] = []
-        gains = np.zeros(len(counted))
+        gains = np.zeros(self._products.shape[::2])
         for row in rows:
             rise = self._gains(columns, np.array([*kept, row])) - gains
-            if (rise > self._threshold).any():
+            if self._clear(rise).any():
                 # The sign of an eigenvector depends on the linear algebra library.
                 kept.append(row * np.sign(row @ np.cos(np.arange(len(row)))))
                 gains = gains + rise
@@ -84,23 +92,20 @@ class PastRegression:
 
     def largest_share(self, blocks: Sequence[np.ndarray], given: np.ndarray) -> float:
         """The most that one more block explains of any error, on the steps where it occurs."""
-        before = np.maximum(self._gains(given), 0)
-        rises = np.array(
-            [
-                self._gains(np.concatenate([given, blocks[i]])) - before
-                for i in self._ranked(blocks)[:PATIENCE]
-            ]
-        )
-        return float(np.max(rises * self._rarity * (rises > self._threshold), initial=0))
+        before, shares = self._gains(given), [0.0]
+        for i in self._ranked(blocks)[:SHORTLIST]:
+            rise = self._clear(self._gains(np.concatenate([given, blocks[i]])) - before)
+            shares.append(np.max(rise * self._rarity, initial=0))
+        return float(max(shares))
 
     def share_captured(self, columns: np.ndarray, directions: np.ndarray) -> float:
         """The gain of ``directions``, as a share of what all the columns offer together."""
-        own = np.maximum(self._gains(columns, directions), 0)
-        singles = np.arange(self._past.shape[1])[:, None]
-        offered = self._gains(np.array(self._screened(list(singles))), None, (1e-4, 1e-2, 1.0))
-        best = np.maximum(own, offered)
-        counted = self._weights * (best > self._threshold)
-        return float(own @ counted / (best @ counted)) if counted.any() else 0.0
+        own = np.maximum(self._gains(columns, directions).sum(axis=0), 0)
+        everything = np.array(self._screened(list(np.arange(self._past.shape[1])[:, None])))
+        offered = (self._clear(self._gains(everything, None, p)) for p in (PENALTY_PER_ROW, 1.0))
+        best = np.max([own * (own > self._threshold), *offered], axis=0)
+        counted = self._weights * (best > 0)
+        return float(own @ counted / (np.maximum(own, best) @ counted)) if counted.any() else 0.0
 
     def _gram(self, columns: np.ndarray) -> np.ndarray:
         part = self._past[:, columns]
@@ -119,36 +124,36 @@ class PastRegression:
         return sorted(ranked[: np.searchsorted(before, MAX_COLUMNS)])
 
     def _promise(
-        self, gram: np.ndarray, products: np.ndarray, place: np.ndarray, gains: np.ndarray
+        self, gram: np.ndarray, products: np.ndarray, place: np.ndarray, needed: np.ndarray
     ) -> float:
         part = products[place]
         rise = np.sum(part * np.linalg.solve(gram[np.ix_(place, place)], part), axis=0)
         rise -= len(place) / len(self._past)
         # Rounded, so that the earlier of two equal blocks wins on every processor.
-        return round(float(rise @ (self._weights * self._worthwhile(rise, gains))), 8)
+        return round(float(rise @ (self._weights * (rise > needed))), 8)
 
-    def _worthwhile(self, rise: np.ndarray, gains: np.ndarray) -> np.ndarray:
-        return rise > np.maximum(self._threshold, WORTHWHILE_RISE * gains)
+    def _clear(self, gains: np.ndarray) -> np.ndarray:
+        """The gains of all folds together where they are clear, and zeros elsewhere."""
+        total, standard_error = gains.sum(axis=0), gains.std(axis=0) * np.sqrt(len(gains))
+        return total * (total > np.maximum(self._threshold, STANDARD_ERRORS * standard_error))
 
     def _gains(
         self,
         columns: np.ndarray,
         directions: np.ndarray | None = None,
-        penalties: Sequence[float] = (PENALTY_PER_ROW,),
+        penalty: float = PENALTY_PER_ROW,
     ) -> np.ndarray:
-        """The fall in each future column's mean square, at its best penalty."""
-        gains = np.zeros((len(penalties), len(self._weights)))
+        """Each fold's part of the fall in each future column's mean square."""
+        gains = np.zeros(self._products.shape[::2])
         inputs, products = self._past[:, columns], self._products[:, columns]
         if directions is not None:
             # Orthonormal, so that the penalty weighs on them as it does on the columns.
             basis = np.linalg.qr(directions.T)[0]
             inputs, products = inputs @ basis, basis.T @ products
-        if not inputs.shape[1]:
-            return gains[0]
-        grams = np.array([inputs[rows].T @ inputs[rows] / len(inputs) for rows in self._folds])
-        for gram, product in zip(grams, products, strict=True):
-            path = RidgePath(grams.sum(axis=0) - gram)
-            for gain, penalty in zip(gains, penalties, strict=True):
+        if inputs.shape[1]:
+            grams = np.array([inputs[rows].T @ inputs[rows] / len(inputs) for rows in self._folds])
+            for gain, gram, product in zip(gains, grams, products, strict=True):
+                path = RidgePath(grams.sum(axis=0) - gram)
                 slopes = path.solve(products.sum(axis=0) - product, penalty)
                 gain += np.sum(slopes * (2 * product - gram @ slopes), axis=0)
-        return gains.max(axis=0)
+        return gains

@@ -121,3 +121,26 @@ def test_mistakes_name_the_remedy():
         make_stacked_vec_env(DummyVecEnv([CountingEnv]))
     with pytest.raises(ValueError, match="Cannot make the environment"):
         make_stacked_vec_env("Nothing-v0")
+
+
+def test_auto_keeps_the_reset_options_that_were_waiting():
+    venv = make_vec_env("CartPole-v1", 2)
+    venv.set_options([{"low": start, "high": start} for start in (0.03, 0.04)])
+    stacked = VecHistoryStack(venv, "auto", steps=500, max_order=1)
+    np.testing.assert_allclose(stacked.reset()[:, 0], [0.03, 0.04])
+
+
+def test_it_can_be_filmed_unless_told_otherwise():
+    assert make_stacked_vec_env("CartPole-v1", k=2).render_mode == "rgb_array"
+    assert (
+        make_stacked_vec_env("CartPole-v1", k=2, env_kwargs={"render_mode": None}).render_mode
+        is None
+    )
+    assert make_stacked_vec_env("markov_gym/Tiger-v0", k=2).render_mode is None
+
+
+def test_binary_actions_may_come_as_floats():
+    venv = DummyVecEnv([lambda: SamplingEnv(spaces.Box(0, 1), spaces.MultiBinary(2))])
+    stacked = VecHistoryStack(venv, 2)
+    stacked.seed(1), stacked.reset()
+    assert stacked.step(np.array([[1.0, 0.0]], np.float32))[0][0, 1:3].tolist() == [1, 0]

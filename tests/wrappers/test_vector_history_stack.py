@@ -90,3 +90,12 @@ def test_mistakes_name_the_remedy():
         VectorHistoryStackWrapper(CountingEnv(), 2)
     with pytest.raises(gym.error.ResetNeeded):
         VectorHistoryStackWrapper(SyncVectorEnv([CountingEnv]), 2).step([0])
+
+
+def test_final_observations_are_stacked_in_list_infos_too():
+    inner = gym.vector.SyncVectorEnv(counting_envs(), autoreset_mode=AutoresetMode.SAME_STEP)
+    envs = VectorHistoryStackWrapper(gym.wrappers.vector.DictInfoToList(inner), 2)
+    envs.reset(seed=0)
+    infos = [envs.step(np.array([0, 1, 2]))[4] for _ in range(2)][-1]
+    assert ["final_obs" in info for info in infos] == [False, True, False]
+    assert infos[1]["final_obs"].tolist() == [1, 0, 1, 0, 1, 0, 1, 0, 2]

@@ -1,6 +1,6 @@
 """Episodes laid end to end: the preparation and the folds that both tests share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -9,6 +9,8 @@ import numpy as np
 from markov_gym.data.trajectories import Trajectories
 from markov_gym.history.layout import WindowLayout
 from markov_gym.support.errors import InputError
+from markov_gym.inference.codes import joint_codes, previous_match, value_codes
+from markov_gym.inference.settings import DEFAULTS
 
 MIN_TRANSITIONS = 20
 
@@ -38,6 +40,7 @@ class Series:
         targets: Sequence[str] | None = None,
         context: Sequence[str] | None = None,
         include_rewards: bool = False,
+        outlier_reach: float = DEFAULTS.outlier_reach,
     ) -> None:
         lengths = np.array([len(episode.observations) for episode in data])
         self.episode = np.repeat(np.arange(len(data)), lengths)
@@ -49,7 +52,7 @@ class Series:
         observed = [variable.name for variable in data.observation_variables]
         chosen_context = _known_names(context, observed, "context") or ()
         self.context = tuple(dict.fromkeys([*data.context, *chosen_context]))
-        signals = self._read(data)
+        signals = [_tamed(signal, outlier_reach) for signal in self._read(data)]
         if include_rewards and not data.has_rewards:
             raise InputError("The data has no rewards to stack. Pass include_rewards=False.")
         testable = [s for s in signals if s.role in ("observation", "reward", "terminated")]
@@ -58,7 +61,8 @@ class Series:
             raise InputError("There is no target to test. Name one, or use less as context.")
 
         varying = [signal for signal in signals if _varies(signal.values)]
-        self.targets = [s for s in testable if s in varying and (not chosen or s.name in chosen)]
+        wanted = {s for s in testable if not chosen or s.name in chosen}
+        self.targets = [signal for signal in varying if signal in wanted]
         # What changes only on an episode's last step is in no step's past.
         in_a_past = self.has_step & np.roll(self.has_step & (self.age > 0), -1)
         remembered = [s for s in varying if s.role in ("observation", "action", "reward")]
@@ -66,6 +70,7 @@ class Series:
         stacked = ("observation", "context", "action", *["reward"] * include_rewards)
         self.stacked = [signal for signal in varying if signal.role in stacked]
         self.include_rewards = include_rewards
+        self._codes: dict[tuple[Signal, ...], np.ndarray] = {}
         self._layout = WindowLayout(
             1, data.observation_variables, data.action_variables, include_rewards
         )
@@ -91,6 +96,25 @@ class Series:
             for signal in sorted(self.stacked, key=lambda signal: signal.role != "action")
             if ("observation" if signal.role == "context" else signal.role, lag) in held
         ]
+
+    def codes(self, signals: Iterable[Signal]) -> np.ndarray:
+        """At each observation, a code for the joint value of ``signals``."""
+        if (key := tuple(signals)) not in self._codes:
+            self._codes[key] = joint_codes(len(self.age), (value_codes(s.values) for s in key))
+        return self._codes[key]
+
+    def role_codes(self, *roles: Role) -> np.ndarray:
+        """The codes of all that the window holds of these roles."""
+        return self.codes(signal for signal in self.stacked if signal.role in roles)
+
+    def window_codes(self, order: int, rows: np.ndarray) -> np.ndarray:
+        """A code for each distinct window and action."""
+        parts = dict.fromkeys((signal.role, lag) for signal, lag in self.window(order))
+        return joint_codes(len(rows), (self.role_codes(role)[rows - lag] for role, lag in parts))
+
+    def last_occurrence(self, *roles: Role) -> np.ndarray:
+        """For each step, the latest earlier one of its episode that agrees in ``roles``, or -1."""
+        return previous_match(joint_codes(len(self.age), [self.episode, self.role_codes(*roles)]))
 
     def outcome(self, target: Signal, rows: np.ndarray) -> np.ndarray:
         """What each step led to; NaN where that was not recorded."""
@@ -143,18 +167,19 @@ class Series:
 
 
 def _signal(name: str, role: Role, values: np.ndarray, n_categories: int) -> Signal:
-    values = np.ascontiguousarray(values)
-    return Signal(name, role, values if n_categories else _tamed(values), n_categories > 0)
+    return Signal(name, role, np.ascontiguousarray(values, dtype=np.float64), n_categories > 0)
 
 
-def _tamed(values: np.ndarray) -> np.ndarray:
+def _tamed(signal: Signal, reach: float) -> Signal:
     """Pull in wild outliers, such as a sensor's error code, which would swamp every regression."""
-    known = values[~np.isnan(values)]
-    if not len(known):
-        return values
+    known = signal.values[~np.isnan(signal.values)]
+    if signal.categorical or not len(known):
+        return signal
     low, high = np.quantile(known, [0.01, 0.99])
-    reach = 5 * (high - low)
-    return np.clip(values, low - reach, high + reach) if reach else values
+    if low == high:
+        return signal
+    margin = reach * (high - low)
+    return replace(signal, values=np.clip(signal.values, low - margin, high + margin))
 
 
 def _varies(values: np.ndarray) -> bool:
@@ -173,3 +198,10 @@ def _known_names(names: Sequence[str] | None, known: list[str], argument: str) -
             raise InputError(f"{argument} names {name!r}, which is not one of {known}. Use those.")
         found += matches
     return found
+
+
+def spread_sample(n_rows: int, size: int, rng: np.random.Generator) -> np.ndarray:
+    """At most ``size`` of the positions below ``n_rows``, in order."""
+    if n_rows <= size:
+        return np.arange(n_rows)
+    return np.sort(rng.choice(n_rows, size, replace=False))

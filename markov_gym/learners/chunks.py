@@ -31,6 +31,21 @@ class Chunk:
     fold: int
 
 
+Responses = Callable[[Chunk], np.ndarray]
+
+
+@dataclass(frozen=True)
+class FittedResiduals:
+    """Call it with a chunk. ``nonlinear_gains`` is each response's gain over a linear fit."""
+
+    responses: Responses
+    forecasts: Responses
+    nonlinear_gains: np.ndarray
+
+    def __call__(self, chunk: Chunk) -> np.ndarray:
+        return self.responses(chunk) - self.forecasts(chunk)
+
+
 def split_into_chunks(rows: np.ndarray, folds: np.ndarray) -> list[Chunk]:
     """Chunks of ``rows``, which are sorted by fold."""
     chunks = []
@@ -42,14 +57,14 @@ def split_into_chunks(rows: np.ndarray, folds: np.ndarray) -> list[Chunk]:
     return chunks
 
 
-def cached(build: Callable[[np.ndarray], np.ndarray]) -> Callable[[Chunk], np.ndarray]:
+def cached(build: Responses) -> Responses:
     """Keep the chunks' matrices while they fit the cache, and build the others anew each time."""
     kept: dict[Chunk, np.ndarray] = {}
 
     def matrix(chunk: Chunk) -> np.ndarray:
         if chunk in kept:
             return kept[chunk]
-        values = build(chunk.rows)
+        values = build(chunk)
         if (len(kept) + 1) * values.nbytes <= CACHE_BYTES:
             kept[chunk] = values
         return values

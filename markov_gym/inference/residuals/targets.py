@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from markov_gym.inference.columns import indicators, standardized
-from markov_gym.inference.moments.prepared import MAX_TESTED_CATEGORIES
+from markov_gym.inference.residuals.columns import indicators, standardized
 from markov_gym.inference.series import Series, Signal
+from markov_gym.inference.codes import value_codes
 
 
 class Targets:
@@ -18,7 +18,7 @@ class Targets:
         graded: For each column, whether it takes more than two values.
     """
 
-    def __init__(self, series: Series, rows: np.ndarray, rng: np.random.Generator) -> None:
+    def __init__(self, series: Series, rows: np.ndarray, max_categories: int, rng: np.random.Generator) -> None:
         self.signals: list[Signal] = []
         columns, known, owner, graded = [], [], [], []
         for signal in series.targets:
@@ -26,34 +26,40 @@ class Targets:
             recorded = ~np.isnan(outcome)
             if not recorded.any():
                 continue
+            rounding = _rounding_error(outcome[recorded])
             forms = [
                 form
-                for form in _forms(signal, outcome, signal.values[rows], rng)
-                if np.ptp(form[recorded]) > 1e-6 * np.abs(form[recorded]).max()
+                for form in _forms(signal, outcome, signal.values[rows], max_categories, rng)
+                if np.ptp(form[recorded]) > (0 if signal.categorical else rounding)
             ]
             for form in forms:
                 columns.append(standardized(np.where(recorded, form, np.nan)))
                 known.append(recorded)
                 owner.append(len(self.signals))
-                seen = form[recorded]
-                graded.append(bool(((seen > seen.min()) & (seen < seen.max())).any()))
+                graded.append(value_codes(form[recorded]).max() > 1)
             self.signals += [signal] * bool(forms)
         self.values = np.column_stack(columns) if columns else np.empty((len(rows), 0), np.float32)
         self.known = np.column_stack(known) if known else np.empty((len(rows), 0), bool)
         self.owner, self.graded = np.array(owner, dtype=np.intp), np.array(graded, dtype=bool)
 
     def per_target(self, values: np.ndarray) -> np.ndarray:
-        """Average the last axis over the columns of each target."""
-        membership = self.owner[:, None] == np.arange(len(self.signals))
-        return values @ (membership / membership.sum(axis=0))
+        """Average over the columns of each target."""
+        return np.bincount(self.owner, values) / np.bincount(self.owner)
 
 
 def _forms(
-    signal: Signal, outcome: np.ndarray, current: np.ndarray, rng: np.random.Generator
+    signal: Signal, outcome: np.ndarray, current: np.ndarray, max_categories: int, rng: np.random.Generator
 ) -> list[np.ndarray]:
     if not signal.categorical:
         return [outcome - current if signal.role == "observation" else outcome]
-    forms = list(indicators(outcome, MAX_TESTED_CATEGORIES, rng).T.astype(np.float64))
+    forms = list(indicators(outcome, max_categories, rng).T.astype(np.float64))
     if len(forms) > 4:  # with many states, a shared effect shows best in the direction of the move
         forms += [1.0 * (outcome > current), 1.0 * (outcome < current)]
     return forms
+
+
+def _rounding_error(values: np.ndarray) -> float:
+    """How much a change in ``values`` may vary through rounding alone, as a clock's does."""
+    with np.errstate(over="ignore"):
+        single = bool((values.astype(np.float32) == values).all() and (values % 1).any())
+    return max((1e-6 if single else 1e-14) * np.abs(values).max(), 1e-6 * np.ptp(values))

@@ -1,1 +1,0 @@
-"""Evidence from products of forward and backward residuals."""

@@ -1,0 +1,1 @@
+"""Evidence from repeats: among steps with the very same window, the past must not matter."""

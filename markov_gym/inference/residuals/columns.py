@@ -1,0 +1,105 @@
+"""Variables as centred columns that a regression can use."""
+
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from markov_gym.inference.series import Series, Signal
+from markov_gym.inference.settings import Settings
+from markov_gym.inference.codes import value_codes
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """A matrix with a row for every observation, and the variable behind each column."""
+
+    values: np.ndarray
+    signals: list[Signal]
+
+    @classmethod
+    def join(cls, n_rows: int, parts: list[tuple[Signal, np.ndarray]]) -> "Columns":
+        values = np.hstack([np.empty((n_rows, 0), np.float32), *(part for _, part in parts)])
+        return cls(values, [signal for signal, part in parts for _ in range(part.shape[1])])
+
+
+def standardized(values: np.ndarray) -> np.ndarray:
+    """Zero mean and unit variance down each column; unknown entries become zeros."""
+    centred = np.nan_to_num(values - np.nanmean(values, axis=0))
+    centred /= np.maximum(np.abs(centred).max(axis=0), np.finfo(float).tiny)  # squares stay finite
+    spread = centred.std(axis=0)
+    return (centred / np.where(spread > 0, spread, 1)).astype(np.float32)
+
+
+def indicators(values: np.ndarray, limit: int, rng: np.random.Generator) -> np.ndarray:
+    """One column per category or, past ``limit`` categories, that many random two-way splits."""
+    known = ~np.isnan(values)
+    categories, codes = np.unique(values[known], return_inverse=True)
+    if len(categories) > limit:
+        table = rng.integers(2, size=(len(categories), limit)).astype(np.float32)
+    else:
+        table = np.eye(len(categories), dtype=np.float32)[:, int(len(categories) == 2) :]
+    table -= (np.bincount(codes) / len(codes)).astype(np.float32) @ table
+    columns = np.zeros((len(values), table.shape[1]), dtype=np.float32)
+    columns[known] = 2 * table[codes]
+    return columns
+
+
+def bounded_size(values: np.ndarray) -> np.ndarray:
+    """How far from zero, from 0 to 1: a square that heavy tails cannot dominate."""
+    squares = np.square(values)
+    return squares / (1 + squares)
+
+
+class Variables:
+    """The columns that are built once and shared between orders.
+
+    Attributes:
+        inputs: What a window holds.
+        levels: Indicators for numbers that take few values, such as an hour or a grid position.
+        history: What the past is searched for.
+        sizes: How unusual each number is.
+    """
+
+    def __init__(self, series: Series, settings: Settings, rng: np.random.Generator) -> None:
+        self.series, self.settings, n_rows = series, settings, len(series.age)
+
+        def encoded(signals: list[Signal], limit: int) -> list[tuple[Signal, np.ndarray]]:
+            return [
+                (s, indicators(s.values, limit, rng) if s.categorical else _column(s))
+                for s in signals
+            ]
+
+        self.inputs = Columns.join(n_rows, encoded(series.stacked, settings.max_input_categories))
+        history = encoded(series.predictors, settings.max_tested_categories)
+        # Categories such as doses are often ordered.
+        ranks = [(s, _column(s)) for s, columns in history if columns.shape[1] > 2]
+        self.history = Columns.join(n_rows, history + ranks)
+        numbers = [s for s in series.stacked if not s.categorical and s.role != "reward"]
+        self.levels = Columns.join(n_rows, _levels(numbers, settings, rng))
+        self.sizes = Columns.join(n_rows, [(s, _size(s)) for s in numbers[: settings.n_size_features]])
+
+
+def _column(signal: Signal) -> np.ndarray:
+    return standardized(signal.values[:, None])
+
+
+def _size(signal: Signal) -> np.ndarray:
+    deviation = np.abs(signal.values - np.nanmedian(signal.values))
+    return standardized(bounded_size(deviation / np.nanmean(deviation) / 1.5)[:, None])
+
+
+def _levels(
+    numbers: list[Signal], settings: Settings, rng: np.random.Generator
+) -> list[tuple[Signal, np.ndarray]]:
+    parts: list[tuple[Signal, np.ndarray]] = []
+    width = 0
+    for signal in numbers:
+        if value_codes(signal.values[:1000]).max() > settings.max_levels:
+            continue
+        codes = value_codes(signal.values)
+        if 2 <= codes.max() < settings.max_levels and width < 4 * settings.max_levels:
+            parts.append((signal, indicators(1.0 * codes, settings.max_levels, rng)))
+            width += codes.max() + 1
+    return parts

@@ -1,0 +1,81 @@
+"""Forward features: functions of the prediction error that history must not predict."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from markov_gym.inference.residuals.columns import bounded_size
+from markov_gym.inference.residuals.fit import Fit, Steps
+from markov_gym.learners.chunks import Chunk
+
+
+class ForwardKind(IntEnum):
+    ERROR = 0
+    BOUNDED = 1
+    SIZE = 2
+    UNCERTAIN = 3
+    JOINT = 4
+
+
+class Forward:
+    """The error, a bounded form of it, its size, and its products with the window.
+
+    A yes-or-no target also gives its error weighted to the steps where the forecast is uncertain:
+    once the window has settled a hidden state, older evidence has little to add.
+
+    Attributes:
+        kinds: The kind of each feature.
+        columns: The target column behind each feature.
+        owners: The target behind each feature.
+        partners: For a joint feature, the window column that multiplies the error; else -1.
+        above_floor: For each feature, the share of its variance that is not the noise floor.
+    """
+
+    def __init__(self, steps: Steps, fit: Fit, rng: np.random.Generator) -> None:
+        targets, settings, errors = steps.targets, steps.settings, fit.errors
+        self._window = steps.window
+        variances = np.mean(np.square(errors), axis=0) + settings.noise_floor**2
+        shaped = np.flatnonzero(targets.graded)[::-1][: settings.n_shaped]
+        typical = np.hypot(1.25 * np.mean(np.abs(errors[:, shaped]), axis=0), settings.noise_floor)
+        # From the fit to all steps: a fold's own estimation error would colour its shapes.
+        robust, known = fit.fitted_errors[:, shaped] / typical, np.tile(targets.known[:, shaped], 2)
+        shapes = np.hstack([np.tanh(robust), bounded_size(robust)])
+        if len(shaped):
+            centred = (shapes - shapes.mean(axis=0, where=known)) * known
+            shapes = fit.learner.held_out_residuals(centred, known)
+
+        binary = np.flatnonzero(~targets.graded)[: settings.n_joint // 4]
+        forecasts = (targets.values - errors)[:, binary]
+        uncertainty = 1 - np.square(np.tanh(1.5 * forecasts / (forecasts.std(axis=0) + 0.1)))
+        scaled = errors / np.sqrt(variances)
+        self._values = np.hstack([scaled, shapes, scaled[:, binary] * uncertainty])
+
+        self._joint_columns, self._partners = _joint_pairs(steps, rng)
+        plain = np.arange(errors.shape[1])
+        parts = plain, shaped, shaped, binary, self._joint_columns
+        self.columns = np.concatenate(parts)
+        self.owners = targets.owner[self.columns]
+        self.kinds = np.repeat(list(ForwardKind), [len(part) for part in parts])
+        self.partners = np.concatenate([np.full(self._values.shape[1], -1), self._partners])
+        self.above_floor = 1 - settings.noise_floor**2 / variances[self.columns]
+        self.above_floor[np.isin(self.kinds, (ForwardKind.BOUNDED, ForwardKind.SIZE))] = np.tile(
+            1 - np.square(settings.noise_floor / typical), 2
+        )
+
+    def __call__(self, chunk: Chunk) -> np.ndarray:
+        values = self._values[chunk.span]
+        factors = np.tanh(self._window(chunk.rows, self._partners))
+        return np.hstack([values, values[:, self._joint_columns] * factors])
+
+
+def _joint_pairs(steps: Steps, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Target and window columns to multiply, favouring rewards, actions and the newest step."""
+    targets, window = steps.targets, steps.window
+    roles = np.array([targets.signals[owner].role for owner in targets.owner])
+    acting = np.array([signal.role == "action" for signal in window.signals], dtype=bool)
+    preference = np.outer(
+        np.where(roles == "reward", 30, 1),
+        np.where(acting & (window.lags == 0), 10, 1) / (1 + window.lags),
+    )
+    chosen = np.argsort(rng.exponential(size=preference.shape) / preference, axis=None)
+    return np.divmod(chosen[: steps.settings.n_joint], max(window.size, 1))

@@ -1,0 +1,174 @@
+"""Features of the history before the window: what should tell us nothing more."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from markov_gym.inference.residuals.columns import Variables, bounded_size
+from markov_gym.inference.residuals.fit import Fit, Steps
+from markov_gym.inference.residuals.forward import Forward, ForwardKind
+from markov_gym.inference.series import Role, Signal
+from markov_gym.learners.chunks import Chunk
+
+MATCHED_ROLES: tuple[tuple[Role, ...], ...] = (
+    ("action",),
+    ("observation",),
+    ("observation", "action"),
+)
+
+
+class PastKind(IntEnum):
+    LAG = 0
+    SUM = 1
+    SIZE = 2
+    PAIR = 3
+    ECHO = 4
+    FIRST = 5
+    MATCH = 6
+
+
+class PastFeature(NamedTuple):
+    """``echoed`` is the forward feature whose own past this is, or -1."""
+
+    kind: PastKind
+    signal: Signal
+    first_lag: int
+    last_lag: int
+    echoed: int = -1
+
+
+def default_lookback(variables: Variables, order: int) -> int:
+    """A fixed number of steps before the window, or fewer when the observations are wide."""
+    settings = variables.settings
+    affordable = settings.max_lag_features // max(len(variables.history.signals), 1)
+    return order - 1 + int(np.clip(affordable, settings.min_depth, settings.depth))
+
+
+class Past:
+    """Builds the features that ``features`` describes, in that order.
+
+    A lag that reaches before the start of its episode repeats the first step; sums leave it out.
+    """
+
+    def __init__(
+        self, steps: Steps, fit: Fit, forward: Forward, lookback: int, rng: np.random.Generator
+    ) -> None:
+        self._variables, self._series = steps.variables, steps.series
+        settings, order, history = steps.settings, steps.order, steps.variables.history.signals
+        self._lags = np.arange(order, lookback + 1)
+        self._near = self._lags[: settings.min_depth]
+        features = [PastFeature(PastKind.LAG, s, lag, lag) for lag in self._lags for s in history]
+
+        # Rewards inside the window's span are history too, unless the window stacks them.
+        self._rewards = [i for i, signal in enumerate(history) if signal.role == "reward"]
+        self._recent = np.arange(1, 1 if steps.series.include_rewards else order)
+        features += [
+            PastFeature(PastKind.LAG, history[i], lag, lag)
+            for lag in self._recent
+            for i in self._rewards
+        ]
+        features += [PastFeature(PastKind.SUM, s, order, lookback) for s in history]
+        features += [
+            PastFeature(PastKind.SIZE, s, lag, lag)
+            for lag in self._near
+            for s in steps.variables.sizes.signals
+        ]
+
+        first, second = np.triu_indices(min(len(history) * len(self._near), 256), 1)
+        # Products of nearer values come first.
+        chosen = np.argsort(rng.exponential(size=len(first)) * (1 + second // len(history)) ** 2)
+        self._pairs = first[chosen[: settings.n_pairs]], second[chosen[: settings.n_pairs]]
+        features += [features[i]._replace(kind=PastKind.PAIR) for i in self._pairs[1]]
+
+        self._echoes = _Echoes(steps, fit, forward)
+        features += [
+            PastFeature(PastKind.ECHO, steps.targets.signals[forward.owners[i]], order, last, i)
+            for last in (order, lookback)
+            for i in self._echoes.features
+        ]
+
+        observed = [i for i, s in enumerate(history) if s.role == "observation"]
+        self._first = observed[: settings.n_pairs * settings.landmarks]
+        features += [PastFeature(PastKind.FIRST, history[i], order, lookback) for i in self._first]
+        self._matches = []
+        for roles in MATCHED_ROLES if settings.landmarks else ():
+            matched = _matched_before(steps, roles)
+            if matched[steps.rows].any() and any(s.role == roles[-1] for s in history):
+                signal = Signal(" and ".join(roles), roles[-1], matched)
+                features.append(PastFeature(PastKind.MATCH, signal, order, lookback))
+                self._matches.append(matched)
+
+        self.features = features
+        self.kinds, self.first_lags, self.last_lags, self.echoed = np.array(
+            [(f.kind, f.first_lag, f.last_lag, f.echoed) for f in features], dtype=np.intp
+        ).T
+
+    def __call__(self, chunk: Chunk) -> np.ndarray:
+        rows, history = chunk.rows, self._variables.history.values
+        start, wanted = self._series.start[rows, None], rows[:, None] - self._lags
+        steps, real = np.maximum(wanted, start), (wanted >= start).astype(np.float32)
+        lagged = history.take(steps, axis=0)
+        flat = lagged.reshape(len(rows), -1)
+        reached, places = np.unique(steps, return_inverse=True)
+        places = places.reshape(steps.shape)
+        summing = csr_array((real.ravel(), places.ravel(), np.arange(0, real.size + 1, len(real.T))))
+        echoes = self._echoes(reached)
+        parts = [
+            flat,
+            history[(rows[:, None] - self._recent)[..., None], self._rewards],
+            real[:, None] @ lagged,
+            self._variables.sizes.values.take(steps[:, : len(self._near)], axis=0),
+            np.tanh(flat[:, self._pairs[0]]) * np.tanh(flat[:, self._pairs[1]]),
+            echoes[places[:, 0]],
+            summing @ echoes,
+            history[start, self._first],
+            *(matched[rows] for matched in self._matches),
+        ]
+        return np.hstack([part.reshape(len(rows), -1) for part in parts])
+
+
+class _Echoes:
+    """Forward features at earlier steps. A hidden force, mass or noise level makes them persist.
+
+    They come from the fit to all steps, as a fold's own estimation error would persist too.
+    """
+
+    def __init__(self, steps: Steps, fit: Fit, forward: Forward) -> None:
+        self._window, window = steps.window, steps.window
+        acting = [s.role == "action" and not lag for s, lag in zip(window.signals, window.lags)]
+        wanted = np.isin(forward.kinds, (ForwardKind.ERROR, ForwardKind.SIZE))
+        wanted |= np.array([*acting, False])[forward.partners]
+        # What the window forecasts exactly has no error to persist.
+        candidates = np.flatnonzero(wanted & (forward.above_floor > 0.1))
+        turns = np.concatenate(
+            [np.arange(n)[::-1] for n in np.bincount(forward.kinds[candidates], minlength=1)]
+        )
+        self.features = candidates[np.argsort(turns, kind="stable")[: steps.settings.n_echoes]]
+        self._partners = forward.partners[self.features]
+        self._is_size = forward.kinds[self.features] == ForwardKind.SIZE
+
+        columns, self._columns = np.unique(forward.columns[self.features], return_inverse=True)
+        errors = fit.fitted_errors[:, columns]
+        self._errors = np.zeros((len(steps.series.age), len(columns)), dtype=np.float32)
+        self._errors[steps.rows] = errors / (1.25 * np.abs(errors).mean(axis=0) + 1e-9)
+        self._tested = np.zeros((len(steps.series.age), 1), dtype=bool)
+        self._tested[steps.rows] = True
+        self._mean_sizes = bounded_size(self._errors[steps.rows]).mean(axis=0)[self._columns]
+
+    def __call__(self, rows: np.ndarray) -> np.ndarray:
+        errors = self._errors[rows][:, self._columns]
+        sizes = (bounded_size(errors) - self._mean_sizes) * self._tested[rows]
+        echoes, joint = np.where(self._is_size, sizes, errors), self._partners >= 0
+        echoes[:, joint] *= np.tanh(self._window(rows, self._partners[joint]))
+        return echoes
+
+
+def _matched_before(steps: Steps, roles: tuple[Role, ...]) -> np.ndarray:
+    """1 where the same ``roles`` came up earlier in the episode, before the window."""
+    latest = steps.series.last_occurrence(*roles)
+    earlier, here = latest, np.arange(len(latest))
+    for _ in range(steps.order - 1):
+        earlier = np.where((earlier >= 0) & (here - earlier < steps.order), latest[earlier], earlier)
+    return (earlier >= 0).astype(np.float32)

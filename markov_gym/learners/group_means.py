@@ -1,0 +1,18 @@
+"""Forecast a row by the mean of the other rows of its group."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+
+def held_out_means(groups: np.ndarray, folds: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For centred ``values``: each row's group mean in the other folds, shrunk towards zero."""
+    parts = np.unique(groups * (folds.max() + 1) + folds, return_inverse=True)[1]
+    counted = np.column_stack([values, np.ones(len(values), dtype=values.dtype)])
+    others = group_sums(groups, counted)[groups] - group_sums(parts, counted)[parts]
+    return others[:, :-1] / (others[:, -1:] + 3)
+
+
+def group_sums(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """A row of sums for each code in ``groups``."""
+    ones = np.ones(len(groups), dtype=values.dtype)
+    return csr_array((ones, (groups, np.arange(len(groups))))) @ values

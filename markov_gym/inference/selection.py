@@ -2,14 +2,16 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from markov_gym.data.trajectories import Trajectories
-from markov_gym.inference.series import TooFewStepsError
 from markov_gym.inference.tester import OrderTester
 from markov_gym.support.arguments import significance_level, whole_number
 from markov_gym.verdict.results import MarkovTestResult, OrderSelection
-from markov_gym.verdict.text import last_rejected
+from markov_gym.verdict.text import advice, last_rejected
+
+if TYPE_CHECKING:
+    from sklearn.base import BaseEstimator
 
 
 def markov_test(
@@ -21,7 +23,7 @@ def markov_test(
     targets: Sequence[str] | None = None,
     context: Sequence[str] | None = None,
     lookback: int | None = None,
-    learner: Any = None,
+    learner: "BaseEstimator | None" = None,
     include_rewards: bool = False,
     encode: Callable[[Any], Any] | None = None,
     forest_options: Mapping[str, Any] | None = None,
@@ -30,8 +32,9 @@ def markov_test(
 ) -> MarkovTestResult:
     """Test whether ``order`` observations, and the actions between them, are all that matters.
 
-    Both methods multiply cross-fitted forward and backward residuals, after Shi, Wan, Song, Lu and
-    Leng, "Does the Markov Decision Process Fit the Data" (ICML 2020).
+    Both methods multiply forward and backward residuals, after Shi, Wan, Song, Lu and Leng, "Does
+    the Markov Decision Process Fit the Data" (ICML 2020). The default also compares steps whose
+    windows are the very same.
 
     Args:
         data: From ``collect``, ``load`` or ``Trajectories.from_episodes``.
@@ -50,6 +53,13 @@ def markov_test(
             ``n_trees`` (100), and ``tune`` (False) to cross-validate depth and leaf size.
         n_jobs: Threads to use; the default is all cores, up to 8.
         progress: Show a progress bar on standard error when the work is long.
+
+    Returns:
+        The p-value, what was found, and what could have gone unseen.
+
+    Raises:
+        ValueError: An option is invalid, or too few steps have ``order`` earlier ones.
+        TypeError: ``data`` is not Trajectories, or ``learner`` is no regressor.
 
     >>> import markov_gym as mg
     >>> data = mg.collect("markov_gym/PositionOnlyCartPole-v0", steps=2000, seed=0)
@@ -84,7 +94,7 @@ def select_order(
     targets: Sequence[str] | None = None,
     context: Sequence[str] | None = None,
     lookback: int | None = None,
-    learner: Any = None,
+    learner: "BaseEstimator | None" = None,
     include_rewards: bool = False,
     encode: Callable[[Any], Any] | None = None,
     forest_options: Mapping[str, Any] | None = None,
@@ -98,6 +108,13 @@ def select_order(
         alpha: The level of each test: the chance of passing over the true order.
 
     The other arguments are those of :func:`markov_test`.
+
+    Returns:
+        The verdict. Its ``order`` is None if no window is enough, or if the data cannot tell.
+
+    Raises:
+        ValueError: An option is invalid, or there are too few steps to test even order 1.
+        TypeError: ``data`` is not Trajectories, or ``learner`` is no regressor.
 
     >>> import markov_gym as mg
     >>> mg.select_order(mg.collect("markov_gym/PositionOnlyCartPole-v0", steps=2000)).order
@@ -119,27 +136,7 @@ def select_order(
         n_jobs=n_jobs,
         progress=progress,
     )
-    tests: list[MarkovTestResult] = []
-    selected, conclusive = None, True
-    for order in range(1, max_order + 1):
-        try:
-            tests.append(test := tester.test(order, at_least_back=max_order))
-        except TooFewStepsError:
-            if not tests:
-                raise
-            conclusive = False
-            break
-        if test.pvalue > alpha:
-            selected, conclusive = order if test.enough_data else None, test.enough_data
-            break
-    return OrderSelection(
-        selected,
-        tests,
-        alpha=alpha,
-        max_order=max_order,
-        conclusive=conclusive,
-        data=tester.summary,
-    )
+    return tester.select(max_order, alpha)
 
 
 def choose_order(data: Trajectories, *args: Any, **options: Any) -> tuple[int, OrderSelection]:
@@ -148,6 +145,10 @@ def choose_order(data: Trajectories, *args: Any, **options: Any) -> tuple[int, O
     if selection.order is not None:
         return selection.order, selection
     rejected = last_rejected(selection)
+    if selection.cause and rejected:
+        remedy, _ = advice(selection)
+        warnings.warn(f"{selection.summary} Using k={rejected.order}. {remedy}", stacklevel=3)
+        return rejected.order, selection
     order = min(rejected.order + 1 if rejected else 1, selection.max_order)
     remedy = "A recurrent policy may do better." if selection.conclusive else "Use more steps."
     choice = "the maximum" if selection.conclusive else "the shortest window not ruled out"

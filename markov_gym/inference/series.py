@@ -1,6 +1,7 @@
 """Episodes laid end to end: the preparation and the folds that both tests share."""
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -8,13 +9,15 @@ import numpy as np
 
 from markov_gym.data.trajectories import Trajectories
 from markov_gym.history.layout import WindowLayout
-from markov_gym.support.errors import InputError
 from markov_gym.inference.codes import joint_codes, previous_match, value_codes
 from markov_gym.inference.settings import DEFAULTS
+from markov_gym.support.errors import InputError
 
 MIN_TRANSITIONS = 20
 
 Role = Literal["observation", "context", "action", "reward", "terminated"]
+Cause = Literal["drift", "clock"]
+CAUSES: tuple[Cause, ...] = ("drift", "clock")
 
 
 class TooFewStepsError(InputError):
@@ -115,6 +118,17 @@ class Series:
     def last_occurrence(self, *roles: Role) -> np.ndarray:
         """For each step, the latest earlier one of its episode that agrees in ``roles``, or -1."""
         return previous_match(joint_codes(len(self.age), [self.episode, self.role_codes(*roles)]))
+
+    def time(self, cause: Cause) -> np.ndarray:
+        """The steps since collection began, for drift; since the episode began, for a clock."""
+        return 1.0 * (np.arange(len(self.age)) if cause == "drift" else self.age)
+
+    def with_time(self, cause: Cause) -> "Series":
+        """The same series with the time as context. Its logarithm resolves the first steps."""
+        time, timed = self.time(cause), copy(self)
+        clocks = [Signal(cause, "context", values) for values in (time, np.log1p(time))]
+        timed.stacked = [*clocks, *self.stacked]
+        return timed
 
     def outcome(self, target: Signal, rows: np.ndarray) -> np.ndarray:
         """What each step led to; NaN where that was not recorded."""

@@ -48,7 +48,7 @@ class Settings:
     n_shaped: int = 32
     """Errors whose bounded form and size are tested too."""
     landmarks: bool = True
-    """Whether the episode's first observation, and having been here before, are past features."""
+    """Whether the time, the episode's start and having been here before are past features."""
     noise_floor: float = 0.02
     """Errors below this share of a target's one-step change fade from the test."""
     n_blocks: int = 128
@@ -60,8 +60,12 @@ class Settings:
     audit_level: float = 0.1
     """Moments with a smaller adjusted p-value are audited."""
     n_audited: int = 24
-    unlearned_multiple: float = 4.0
-    """What the learner missed is taken to be at most this many times what a challenger finds."""
+    challenger_multiple: float = 3.0
+    """What the ridge missed is taken to be this many times what a challenger still finds,"""
+    nonlinear_multiple: float = 0.5
+    """plus this many times what the ridge found beyond a linear fit."""
+    backward_ratio: float = 0.1
+    """Of an old observation, the ridge misses at least this share of what it does of the next."""
     network_steps: int = 800
     """Updates of the challenger network."""
 
@@ -72,6 +76,12 @@ class Settings:
     """So is a pass that the audit granted with fewer steps than this,"""
     min_steps_per_input: int = 20
     """or fewer than this for each input of the learner."""
+
+    # Drift and hidden clocks.
+    time_level: float = 0.001
+    """Time is tried as the cause when it predicts the error at this level,"""
+    time_share: float = 0.25
+    """and explains at least this share of what history does."""
 
     # Limits on time and memory.
     max_variables: int = 512

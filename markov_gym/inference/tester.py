@@ -2,21 +2,26 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from markov_gym.data.trajectories import Trajectories
 from markov_gym.data.validation import check_width
 from markov_gym.inference.default_test import default_test
-from markov_gym.inference.moments.past import default_lookback
-from markov_gym.inference.moments.prepared import Prepared
-from markov_gym.inference.series import Series
+from markov_gym.inference.residuals.columns import Variables
+from markov_gym.inference.residuals.past import default_lookback
+from markov_gym.inference.series import Cause, Series, TooFewStepsError
+from markov_gym.inference.settings import DEFAULTS, Settings
+from markov_gym.inference.testimony import Testimony
 from markov_gym.learners.chunks import worker_threads
 from markov_gym.support.arguments import whole_number
 from markov_gym.support.errors import InputError, InputTypeError
 from markov_gym.verdict.records import DataSummary
-from markov_gym.verdict.results import MarkovTestResult
+from markov_gym.verdict.results import MarkovTestResult, OrderSelection
+
+if TYPE_CHECKING:
+    from sklearn.base import BaseEstimator
 
 METHODS = ("default", "forest")
 MIN_FOREST_STEPS = 250
@@ -30,16 +35,17 @@ class OrderTester:
         data: Trajectories,
         seed: int | None,
         *,
-        method: str,
-        targets: Sequence[str] | None,
-        context: Sequence[str] | None,
-        lookback: int | None,
-        learner: Any,
-        include_rewards: bool,
-        encode: Callable[[Any], Any] | None,
-        forest_options: Mapping[str, Any] | None,
-        n_jobs: int | None,
-        progress: bool,
+        method: str = "default",
+        targets: Sequence[str] | None = None,
+        context: Sequence[str] | None = None,
+        lookback: int | None = None,
+        learner: "BaseEstimator | None" = None,
+        include_rewards: bool = False,
+        encode: Callable[[Any], Any] | None = None,
+        forest_options: Mapping[str, Any] | None = None,
+        n_jobs: int | None = None,
+        progress: bool = True,
+        settings: Settings = DEFAULTS,
     ) -> None:
         if not isinstance(data, Trajectories):
             raise InputTypeError(
@@ -50,15 +56,18 @@ class OrderTester:
         self._method, self._learner, self._forest_options = method, learner, forest_options or {}
         self._lookback = None if lookback is None else whole_number(lookback, "lookback")
         self._n_jobs = None if n_jobs in (None, -1) else whole_number(n_jobs, "n_jobs")
-        self._progress = progress
+        self._progress, self._settings = progress, settings
+        self._testimonies: dict[int, Testimony] = {}
         seed = None if seed is None else whole_number(seed, "seed", minimum=0)
         self._entropy = np.random.SeedSequence(seed).entropy
         data = data if encode is None else data.encoded(encode)
         data.require_variables("The test")
         check_width(len(data.observation_variables))
-        self._series = series = Series(data, targets, context, include_rewards)
+        self._series = series = Series(
+            data, targets, context, include_rewards, settings.outlier_reach
+        )
         if method == "default":
-            self._prepared = Prepared(series, self._random(0))
+            self._variables = Variables(series, settings, self._random(0))
         elif targets is None:  # the paper tests the next observation alone
             series.targets = [s for s in series.targets if s.role == "observation"]
         self.summary = DataSummary(
@@ -80,13 +89,59 @@ class OrderTester:
             )
         if self._method == "forest":
             return self._forest_test(order)
-        lookback = self._lookback or max(default_lookback(self._prepared, order), at_least_back)
+        lookback = self._lookback or max(default_lookback(self._variables, order), at_least_back)
         longest_past = int(self._series.age[self._series.has_step].max(initial=0))
         lookback = max(min(lookback, longest_past), order)
+        found = self._testimonies[order] = self._default_test(self._variables, order, lookback)
+        shared = {name: value for name, value in vars(found).items() if name != "time_shares"}
+        n_steps = len(self._series.rows(order))
+        return MarkovTestResult(
+            order, method="default", n_steps=n_steps, lookback=lookback, **shared
+        )
+
+    def select(self, max_order: int, alpha: float) -> OrderSelection:
+        tests: list[MarkovTestResult] = []
+        selected, conclusive, cause = None, True, None
+        for order in range(1, max_order + 1):
+            try:
+                tests.append(test := self.test(order, at_least_back=max_order))
+            except TooFewStepsError:
+                if not tests:
+                    raise
+                conclusive = False
+                break
+            if test.pvalue > alpha:
+                selected, conclusive = order if test.enough_data else None, test.enough_data
+                break
+            if cause := self._cause(test, alpha):
+                break
+        return OrderSelection(
+            selected,
+            tests,
+            alpha=alpha,
+            max_order=max_order,
+            conclusive=conclusive,
+            data=self.summary,
+            cause=cause,
+        )
+
+    def _cause(self, rejected: MarkovTestResult, alpha: float) -> Cause | None:
+        """The kind of time that predicts this order's error, and with which the order passes."""
+        if (found := self._testimonies.get(rejected.order)) is None:
+            return None
+        by_history = max(f.share for f in found.findings if f.pvalue <= alpha)
+        for cause, share in sorted(found.time_shares.items(), key=lambda item: -item[1]):
+            if share >= self._settings.time_share * by_history:
+                timed = Variables(self._series.with_time(cause), self._settings, self._random(0))
+                retest = self._default_test(timed, rejected.order, rejected.lookback)
+                if retest.pvalue > alpha and retest.enough_data:
+                    return cause
+        return None
+
+    def _default_test(self, variables: Variables, order: int, lookback: int) -> Testimony:
         with worker_threads(self._n_jobs, f"Testing order {order}", self._progress) as threads:
-            return default_test(
-                self._prepared, order, lookback, self._learner, self._random(order), threads
-            )
+            rng = self._random(order)
+            return default_test(variables, order, lookback, self._learner, rng, threads)
 
     def _forest_test(self, order: int) -> MarkovTestResult:
         from markov_gym.inference.paper import forest  # scikit-learn is slow to import

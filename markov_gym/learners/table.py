@@ -1,10 +1,9 @@
 """Averages over identical windows: the exact learner, when windows repeat."""
 
 import numpy as np
-from markov_gym.learners.group_means import group_sums
 
-from markov_gym.learners.chunks import FittedResiduals, Chunk
-from markov_gym.learners.chunks import Responses
+from markov_gym.learners.chunks import Chunk, FittedResiduals, Responses
+from markov_gym.learners.group_means import group_sums
 
 
 class CellTable:

@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
 from markov_gym.verdict.phrases import count, percent, printable
+
+TIMES = {"drift": "the time since collection began", "clock": "the step within the episode"}
 
 
 @dataclass(frozen=True)
@@ -15,13 +18,16 @@ class Finding:
     Attributes:
         target: The variable that the window mispredicts.
         predictor: The past variable that predicts the error.
-        role: Whether the predictor is an "observation", an "action" or a "reward".
+        role: Whether the predictor is an "observation", an "action", a "reward" or "time".
         lag: How many steps before the current one it lies.
         last_lag: Larger than ``lag`` when the evidence is a sum over several lags.
         share: The share of the error that it explains, from 0 to 1.
         pvalue: The target's p-value, adjusted for all that was tested.
         aspect: Whether it predicts the error's "mean" or its "spread".
         together_with: What it acts jointly with, in words; empty if it acts alone.
+        form: What of the predictor counts: its "value"; the "error" in forecasting it; its "first"
+            value in the episode; its last "different" one; or a "repeat" of its current one.
+        exact: Found among steps with the very same window, so that no learner is involved.
     """
 
     target: str
@@ -33,24 +39,38 @@ class Finding:
     pvalue: float
     aspect: str = "mean"
     together_with: str = ""
+    form: str = "value"
+    exact: bool = False
 
     def __str__(self) -> str:
-        name = self.predictor
-        source = f"the {name}" if name == self.role else f"the {self.role} {name}"
-        when = f"{count(self.lag, 'step')} back"
-        if self.last_lag > self.lag:
-            when = f"summed over {self.lag} to {self.last_lag} steps back"
         joint = f", together with {self.together_with}," if self.together_with else ""
         error = "the error" if self.aspect == "mean" else "the variation in the error's size"
+        among = " among steps with the very same window" if self.exact else ""
         return printable(
-            f"{self.target} is mispredicted: {source} {when}{joint} explains "
-            f"{percent(self.share)} of {error}."
+            f"{self.target} is mispredicted: {self._source()}{joint} explains "
+            f"{percent(self.share)} of {error}{among}."
         )
+
+    def _source(self) -> str:
+        name = self.predictor
+        if self.role == "time":
+            return TIMES[name]
+        if self.form == "repeat":
+            return f"an earlier step of the episode with the same {name}"
+        source = f"the {name}" if name == self.role else f"the {self.role} {name}"
+        if self.form == "first":
+            return f"{source} at the episode's start"
+        if self.form == "different":
+            return f"the last different {name} before the window"
+        source = "its own error" if self.form == "error" else source
+        if self.last_lag > self.lag:
+            return f"{source} summed over {self.lag} to {self.last_lag} steps back"
+        return f"{source} {count(self.lag, 'step')} back"
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """The first stage's view: arrays indexed by target, predictor and lag - 1; NaN if untested."""
+    """Single past values as predictors: arrays indexed by target, predictor and lag - 1; NaN if untested."""
 
     targets: tuple[str, ...]
     predictors: tuple[str, ...]
@@ -64,15 +84,17 @@ class TestRecord:
 
     Attributes:
         order: The window that was tested.
-        pvalue: Never zero; the larger of the two stages' p-values where both ran.
-        statistic: The largest moment, studentised in the default method's first stage.
+        pvalue: Never zero.
+        statistic: The largest moment, studentised in the default method.
         method: "default" or "forest".
         n_steps: The steps that had enough history to be tested.
         lookback: The most distant lag that was tried.
         hidden_share: Memory that explains less of the error than this could have gone unseen.
             None for the forest method.
+        hidden_change: The same as a share of a target's one-step change, at the worst target.
+        errors: Each target's held-out error, as a share of the variance of its one-step change.
         enough_data: False if a pass would mean too little: read it as "cannot tell".
-        learner_limited: History helped the first stage, but no more than better learning would.
+        learner_limited: History helped, but no more than the learner's own errors could explain.
         findings: The strongest evidence against each suspect target, strongest first.
         evidence: Which past variable at which lag predicts which target.
     """
@@ -84,6 +106,8 @@ class TestRecord:
     n_steps: int = field(kw_only=True)
     lookback: int = field(kw_only=True)
     hidden_share: float | None = field(default=None, kw_only=True)
+    hidden_change: float | None = field(default=None, kw_only=True)
+    errors: dict[str, float] = field(default_factory=dict, kw_only=True, hash=False)
     enough_data: bool = field(default=True, kw_only=True)
     learner_limited: bool = field(default=False, kw_only=True)
     findings: tuple[Finding, ...] = field(default=(), kw_only=True)
@@ -113,6 +137,8 @@ class SelectionRecord:
             too little data to tell.
         tests: The result for each order tried.
         conclusive: False when the verdict is "cannot tell".
+        cause: "drift" or "clock" when the last order tried would be enough if it held the time
+            since collection began, or the step within the episode. ``order`` is then None.
     """
 
     order: int | None
@@ -121,3 +147,41 @@ class SelectionRecord:
     max_order: int = field(kw_only=True)
     conclusive: bool = field(kw_only=True)
     data: DataSummary = field(kw_only=True)
+    cause: str | None = field(default=None, kw_only=True)
+
+    @property
+    def gains(self) -> dict[int, float]:
+        """For each order tried after the first, the held-out error that its extra step removes.
+
+        It is a share of a target's one-step change, at the mispredicted target that gains most.
+        """
+        return {order: gain for order, (_, gain) in self.gains_by_target.items()}
+
+    @property
+    def gains_by_target(self) -> dict[int, tuple[str, float]]:
+        """``gains``, each with the name of its target."""
+        gains = {}
+        for shorter, longer in pairwise(self.tests):
+            failed = [f.target for f in shorter.findings if f.pvalue <= self.alpha]
+            both = [name for name in shorter.errors if name in longer.errors]
+            drops = {
+                name: shorter.errors[name] - longer.errors[name]
+                for name in [name for name in failed if name in both] or both
+            }
+            if drops:
+                target = max(drops, key=drops.__getitem__)
+                gains[longer.order] = target, min(max(drops[target], 0.0), 1.0)
+        return gains
+
+    @property
+    def needs_history(self) -> tuple[str, ...]:
+        """The observation variables whose past best explains a target, at some rejected order."""
+        return tuple(
+            dict.fromkeys(
+                f.predictor
+                for test in self.tests
+                for f in test.findings
+                if f.pvalue <= self.alpha and f.role == "observation" and f.form != "repeat"
+                if f.predictor != f.role or not f.exact
+            )
+        )

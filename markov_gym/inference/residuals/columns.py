@@ -1,14 +1,12 @@
 """Variables as centred columns that a regression can use."""
 
-from collections import Counter
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
+from markov_gym.inference.codes import value_codes
 from markov_gym.inference.series import Series, Signal
 from markov_gym.inference.settings import Settings
-from markov_gym.inference.codes import value_codes
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +76,9 @@ class Variables:
         self.history = Columns.join(n_rows, history + ranks)
         numbers = [s for s in series.stacked if not s.categorical and s.role != "reward"]
         self.levels = Columns.join(n_rows, _levels(numbers, settings, rng))
-        self.sizes = Columns.join(n_rows, [(s, _size(s)) for s in numbers[: settings.n_size_features]])
+        self.sizes = Columns.join(
+            n_rows, [(s, _size(s)) for s in numbers[: settings.n_size_features]]
+        )
 
 
 def _column(signal: Signal) -> np.ndarray:

@@ -1,69 +1,73 @@
-"""Read the screen's moments as statements about named variables and lags."""
+"""Read the moments as statements about named variables and lags."""
 
 import numpy as np
 
-from markov_gym.inference.moments.forward import ForwardKind
-from markov_gym.inference.moments.past import PastKind
-from markov_gym.inference.moments.screen import Problem, Screen
+from markov_gym.inference.residuals.fit import Steps
+from markov_gym.inference.residuals.forward import Forward, ForwardKind
+from markov_gym.inference.residuals.past import Past, PastKind
 from markov_gym.verdict.records import Evidence, Finding
 
-CLEAR = np.log(1e-3)
+FORMS = {PastKind.ECHO: "error", PastKind.FIRST: "first", PastKind.MATCH: "repeat"}
 
 
-def finding(problem: Problem, screen: Screen, target: int, pvalue: float) -> Finding:
-    """Of a target's clear moments, the plainest one that explains about the most."""
-    moments, forward, past = screen.moments, screen.forward, problem.past
-    clear = moments.log_bounds <= max(screen.log_bounds[target], CLEAR)
-    clear &= (screen.owners == target)[:, None]
-    plainness = np.outer(
+def plainness(forward: Forward, past: Past) -> np.ndarray:
+    """Of moments that explain about as much, a reader wants the error itself and one near lag."""
+    return np.outer(
         np.where(forward.kinds == ForwardKind.ERROR, 1, 0.7),
-        np.where(past.kinds == PastKind.LAG, 1, 0.7) * 0.999**past.last_lags,
+        np.select([past.kinds == PastKind.LAG, past.kinds == PastKind.ECHO], [1, 0.2], 0.7)
+        * 0.999**past.last_lags,
     )
-    row, column = np.unravel_index(
-        np.argmax(np.where(clear, moments.shares * plainness, -1)), clear.shape
-    )
-    partner, window = forward.partners[row], problem.design.window
-    together = ""
+
+
+def finding(
+    steps: Steps, forward: Forward, past: Past, moment: tuple[int, int], share: float, pvalue: float
+) -> Finding:
+    row, feature = moment[0], past.features[moment[1]]
+    partner, window = forward.partners[row], steps.window
+    together = "another past value" if feature.kind == PastKind.PAIR else ""
     if partner >= 0:
-        lag = window.lags[partner]
-        together = (
-            f"{window.signals[partner].name} at lag {lag}"
-            if lag
-            else f"the current {window.signals[partner].name}"
-        )
-    elif past.kinds[column] == PastKind.PAIR:
-        together = "another past value"
+        name, lag = window.signals[partner].name, window.lags[partner]
+        together = f"{name} at lag {lag}" if lag else f"the current {name}"
     return Finding(
-        target=problem.targets.signals[target].name,
-        predictor=past.signals[column].name,
-        role=past.signals[column].role,
-        lag=int(past.first_lags[column]),
-        last_lag=int(past.last_lags[column]),
-        share=float(moments.shares[row, column]),
+        target=steps.targets.signals[forward.owners[row]].name,
+        predictor=feature.signal.name,
+        role="time" if feature.kind == PastKind.TIME else feature.signal.role,
+        lag=int(feature.first_lag),
+        last_lag=int(feature.last_lag),
+        share=share,
         pvalue=pvalue,
         aspect="spread" if forward.kinds[row] == ForwardKind.SIZE else "mean",
         together_with=together,
+        form=FORMS.get(feature.kind, "value"),
     )
 
 
-def evidence(problem: Problem, screen: Screen) -> Evidence:
+def evidence(
+    steps: Steps, forward: Forward, past: Past, shares: np.ndarray, log_bounds: np.ndarray
+) -> Evidence:
     """The strongest moment for each target, past variable and single lag."""
-    past, moments, predictors = problem.past, screen.moments, problem.series.predictors
-    single = np.flatnonzero(past.single)
+    targets, predictors = steps.targets.signals, steps.series.predictors
     position = {signal: i for i, signal in enumerate(predictors)}
+    single = np.array(
+        [
+            i
+            for i, feature in enumerate(past.features)
+            if feature.kind in (PastKind.LAG, PastKind.SIZE) and feature.signal in position
+        ]
+    )
     cells = (
-        np.array([position[past.signals[i]] for i in single], dtype=np.intp),
+        np.array([position[past.features[i].signal] for i in single]),
         past.first_lags[single] - 1,
     )
-    shape = len(problem.targets.signals), len(predictors), past.last_lags.max()
-    shares, bounds = np.full(shape, np.nan), np.full(shape, np.nan)
-    for target in range(shape[0]):
-        rows = np.ix_(screen.owners == target, single)
-        np.fmax.at(shares[target], cells, moments.shares[rows].max(axis=0))
-        np.fmin.at(bounds[target], cells, moments.log_bounds[rows].min(axis=0))
+    shape = len(targets), len(predictors), past.last_lags.max()
+    best_shares, best_bounds = np.full(shape, np.nan), np.full(shape, np.nan)
+    for target in range(len(targets)):
+        own = np.ix_(forward.owners == target, single)
+        np.fmax.at(best_shares[target], cells, shares[own].max(axis=0))
+        np.fmin.at(best_bounds[target], cells, log_bounds[own].min(axis=0))
     return Evidence(
-        targets=tuple(signal.name for signal in problem.targets.signals),
+        targets=tuple(signal.name for signal in targets),
         predictors=tuple(signal.name for signal in predictors),
-        shares=shares,
-        pvalues=np.exp(np.minimum(bounds, 0)),
+        shares=best_shares,
+        pvalues=np.exp(np.minimum(best_bounds, 0)),
     )

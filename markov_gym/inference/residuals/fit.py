@@ -41,6 +41,7 @@ class Fit:
     Attributes:
         exact: Steps were compared within identical windows, so nothing had to be learned.
         errors: The held-out errors of the target columns.
+        scored: Where there is such an error: the outcome is known, and there is a forecast.
         fitted_errors: Their errors under the fit to all steps.
         nonlinear_gains: For each target column, the share of a linear fit's error that the
             ridge's other features removed.
@@ -77,6 +78,7 @@ class Fit:
             fitted = self.learner.fitted_residuals(responses)
             residuals = np.concatenate(list(threads.map(fitted, steps.chunks)))
             values -= residuals * ~targets.known
+        self.scored = targets.known & (table.shared[:, None] | (not self.exact))
         self.fitted_errors = residuals * targets.known
         self.nonlinear_gains = fitted.nonlinear_gains
         if regressor is None:

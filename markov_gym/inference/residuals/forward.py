@@ -29,6 +29,7 @@ class Forward:
         owners: The target behind each feature.
         partners: For a joint feature, the window column that multiplies the error; else -1.
         above_floor: For each feature, the share of its variance that is not the noise floor.
+        fitted_sizes: The size features before the window is taken out of them.
     """
 
     def __init__(self, steps: Steps, fit: Fit, rng: np.random.Generator) -> None:
@@ -36,12 +37,20 @@ class Forward:
         self._window = steps.window
         variances = np.mean(np.square(errors), axis=0) + settings.noise_floor**2
         shaped = np.flatnonzero(targets.graded)[::-1][: settings.n_shaped]
-        typical = np.hypot(1.25 * np.mean(np.abs(errors[:, shaped]), axis=0), settings.noise_floor)
+        # A category's error has one size, over all its columns.
+        firsts, widths = np.unique(targets.owner, return_index=True, return_counts=True)[1:]
+        sized = np.concatenate([shaped, firsts[widths > 1][: settings.n_shaped]])
         # From the fit to all steps: a fold's own estimation error would colour its shapes.
-        robust, known = fit.fitted_errors[:, shaped] / typical, np.tile(targets.known[:, shaped], 2)
-        shapes = np.hstack([np.tanh(robust), bounded_size(robust)])
-        if len(shaped):
+        squares = np.add.reduceat(np.square(fit.fitted_errors), firsts, axis=1) / widths
+        sizes = np.sqrt(squares[:, targets.owner[sized]])
+        typical = np.hypot(1.25 * sizes.mean(axis=0), settings.noise_floor)
+        self.fitted_sizes = bounded_size(sizes / typical).astype(np.float32)
+        bounded = np.tanh(fit.fitted_errors[:, shaped] / typical[: len(shaped)])
+        shapes = np.hstack([bounded, self.fitted_sizes]).astype(np.float32)
+        if len(sized):
+            known = targets.known[:, np.concatenate([shaped, sized])]
             centred = (shapes - shapes.mean(axis=0, where=known)) * known
+            self.fitted_sizes = centred[:, len(shaped) :]
             shapes = fit.learner.held_out_residuals(centred, known)
 
         binary = np.flatnonzero(~targets.graded)[: settings.n_joint // 4]
@@ -52,14 +61,14 @@ class Forward:
 
         self._joint_columns, self._partners = _joint_pairs(steps, rng)
         plain = np.arange(errors.shape[1])
-        parts = plain, shaped, shaped, binary, self._joint_columns
+        parts = plain, shaped, sized, binary, self._joint_columns
         self.columns = np.concatenate(parts)
         self.owners = targets.owner[self.columns]
         self.kinds = np.repeat(list(ForwardKind), [len(part) for part in parts])
         self.partners = np.concatenate([np.full(self._values.shape[1], -1), self._partners])
         self.above_floor = 1 - settings.noise_floor**2 / variances[self.columns]
-        self.above_floor[np.isin(self.kinds, (ForwardKind.BOUNDED, ForwardKind.SIZE))] = np.tile(
-            1 - np.square(settings.noise_floor / typical), 2
+        self.above_floor[np.isin(self.kinds, (ForwardKind.BOUNDED, ForwardKind.SIZE))] = (
+            1 - np.square(settings.noise_floor / np.concatenate([typical[: len(shaped)], typical]))
         )
 
     def __call__(self, chunk: Chunk) -> np.ndarray:

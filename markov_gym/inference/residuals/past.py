@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from markov_gym.inference.residuals.columns import Variables, bounded_size
+from markov_gym.inference.residuals.columns import Variables, standardized
+from markov_gym.inference.residuals.echoes import Echoes
 from markov_gym.inference.residuals.fit import Fit, Steps
-from markov_gym.inference.residuals.forward import Forward, ForwardKind
-from markov_gym.inference.series import Role, Signal
+from markov_gym.inference.residuals.forward import Forward
+from markov_gym.inference.series import CAUSES, Role, Signal
 from markov_gym.learners.chunks import Chunk
 
 MATCHED_ROLES: tuple[tuple[Role, ...], ...] = (
@@ -27,6 +28,7 @@ class PastKind(IntEnum):
     ECHO = 4
     FIRST = 5
     MATCH = 6
+    TIME = 7
 
 
 class PastFeature(NamedTuple):
@@ -82,7 +84,7 @@ class Past:
         self._pairs = first[chosen[: settings.n_pairs]], second[chosen[: settings.n_pairs]]
         features += [features[i]._replace(kind=PastKind.PAIR) for i in self._pairs[1]]
 
-        self._echoes = _Echoes(steps, fit, forward)
+        self._echoes = Echoes(steps, fit, forward)
         features += [
             PastFeature(PastKind.ECHO, steps.targets.signals[forward.owners[i]], order, last, i)
             for last in (order, lookback)
@@ -92,13 +94,17 @@ class Past:
         observed = [i for i, s in enumerate(history) if s.role == "observation"]
         self._first = observed[: settings.n_pairs * settings.landmarks]
         features += [PastFeature(PastKind.FIRST, history[i], order, lookback) for i in self._first]
-        self._matches = []
+        landmarks = []
         for roles in MATCHED_ROLES if settings.landmarks else ():
             matched = _matched_before(steps, roles)
             if matched[steps.rows].any() and any(s.role == roles[-1] for s in history):
                 signal = Signal(" and ".join(roles), roles[-1], matched)
-                features.append(PastFeature(PastKind.MATCH, signal, order, lookback))
-                self._matches.append(matched)
+                landmarks.append(PastFeature(PastKind.MATCH, signal, order, lookback))
+        for cause in CAUSES if settings.landmarks else ():
+            signal = Signal(cause, "context", standardized(steps.series.time(cause)[:, None]))
+            landmarks.append(PastFeature(PastKind.TIME, signal, order, lookback))
+        self._landmarks = [feature.signal.values for feature in landmarks]
+        features += landmarks
 
         self.features = features
         self.kinds, self.first_lags, self.last_lags, self.echoed = np.array(
@@ -113,7 +119,9 @@ class Past:
         flat = lagged.reshape(len(rows), -1)
         reached, places = np.unique(steps, return_inverse=True)
         places = places.reshape(steps.shape)
-        summing = csr_array((real.ravel(), places.ravel(), np.arange(0, real.size + 1, len(real.T))))
+        summing = csr_array(
+            (real.ravel(), places.ravel(), np.arange(0, real.size + 1, len(real.T)))
+        )
         echoes = self._echoes(reached)
         parts = [
             flat,
@@ -124,45 +132,9 @@ class Past:
             echoes[places[:, 0]],
             summing @ echoes,
             history[start, self._first],
-            *(matched[rows] for matched in self._matches),
+            *(values[rows] for values in self._landmarks),
         ]
         return np.hstack([part.reshape(len(rows), -1) for part in parts])
-
-
-class _Echoes:
-    """Forward features at earlier steps. A hidden force, mass or noise level makes them persist.
-
-    They come from the fit to all steps, as a fold's own estimation error would persist too.
-    """
-
-    def __init__(self, steps: Steps, fit: Fit, forward: Forward) -> None:
-        self._window, window = steps.window, steps.window
-        acting = [s.role == "action" and not lag for s, lag in zip(window.signals, window.lags)]
-        wanted = np.isin(forward.kinds, (ForwardKind.ERROR, ForwardKind.SIZE))
-        wanted |= np.array([*acting, False])[forward.partners]
-        # What the window forecasts exactly has no error to persist.
-        candidates = np.flatnonzero(wanted & (forward.above_floor > 0.1))
-        turns = np.concatenate(
-            [np.arange(n)[::-1] for n in np.bincount(forward.kinds[candidates], minlength=1)]
-        )
-        self.features = candidates[np.argsort(turns, kind="stable")[: steps.settings.n_echoes]]
-        self._partners = forward.partners[self.features]
-        self._is_size = forward.kinds[self.features] == ForwardKind.SIZE
-
-        columns, self._columns = np.unique(forward.columns[self.features], return_inverse=True)
-        errors = fit.fitted_errors[:, columns]
-        self._errors = np.zeros((len(steps.series.age), len(columns)), dtype=np.float32)
-        self._errors[steps.rows] = errors / (1.25 * np.abs(errors).mean(axis=0) + 1e-9)
-        self._tested = np.zeros((len(steps.series.age), 1), dtype=bool)
-        self._tested[steps.rows] = True
-        self._mean_sizes = bounded_size(self._errors[steps.rows]).mean(axis=0)[self._columns]
-
-    def __call__(self, rows: np.ndarray) -> np.ndarray:
-        errors = self._errors[rows][:, self._columns]
-        sizes = (bounded_size(errors) - self._mean_sizes) * self._tested[rows]
-        echoes, joint = np.where(self._is_size, sizes, errors), self._partners >= 0
-        echoes[:, joint] *= np.tanh(self._window(rows, self._partners[joint]))
-        return echoes
 
 
 def _matched_before(steps: Steps, roles: tuple[Role, ...]) -> np.ndarray:
@@ -170,5 +142,7 @@ def _matched_before(steps: Steps, roles: tuple[Role, ...]) -> np.ndarray:
     latest = steps.series.last_occurrence(*roles)
     earlier, here = latest, np.arange(len(latest))
     for _ in range(steps.order - 1):
-        earlier = np.where((earlier >= 0) & (here - earlier < steps.order), latest[earlier], earlier)
+        earlier = np.where(
+            (earlier >= 0) & (here - earlier < steps.order), latest[earlier], earlier
+        )
     return (earlier >= 0).astype(np.float32)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from markov_gym.inference.codes import value_codes
 from markov_gym.inference.residuals.columns import indicators, standardized
 from markov_gym.inference.series import Series, Signal
-from markov_gym.inference.codes import value_codes
 
 
 class Targets:
@@ -18,7 +18,9 @@ class Targets:
         graded: For each column, whether it takes more than two values.
     """
 
-    def __init__(self, series: Series, rows: np.ndarray, max_categories: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, series: Series, rows: np.ndarray, max_categories: int, rng: np.random.Generator
+    ) -> None:
         self.signals: list[Signal] = []
         columns, known, owner, graded = [], [], [], []
         for signal in series.targets:
@@ -48,7 +50,11 @@ class Targets:
 
 
 def _forms(
-    signal: Signal, outcome: np.ndarray, current: np.ndarray, max_categories: int, rng: np.random.Generator
+    signal: Signal,
+    outcome: np.ndarray,
+    current: np.ndarray,
+    max_categories: int,
+    rng: np.random.Generator,
 ) -> list[np.ndarray]:
     if not signal.categorical:
         return [outcome - current if signal.role == "observation" else outcome]

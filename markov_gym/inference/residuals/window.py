@@ -59,7 +59,9 @@ class Whitener:
     def __init__(self, sample: np.ndarray) -> None:
         self._mean = sample.mean(axis=0, dtype=np.float64)
         centred, identity = sample - self._mean, np.eye(sample.shape[1])
-        root = np.linalg.cholesky(centred.T @ centred / len(sample) + NEGLIGIBLE_VARIANCE * identity)
+        root = np.linalg.cholesky(
+            centred.T @ centred / len(sample) + NEGLIGIBLE_VARIANCE * identity
+        )
         inverse = solve_triangular(root, identity, lower=True) if len(root) else root
         rotation = inverse.T
         # The added variance accounts for this share of each new column; the rest is real.

@@ -1,0 +1,108 @@
+"""How much correlation the learner's own errors could cause.
+
+If the window is enough, the two residuals correlate only through what both regressions failed to
+learn. By Cauchy-Schwarz that is at most the root of the product of their unlearned shares. Those
+are estimated from what the ridge found, and from what challengers still find in its residuals.
+"""
+
+import numpy as np
+
+from markov_gym.inference.residuals.fit import Fit, Steps
+from markov_gym.inference.residuals.forward import Forward, ForwardKind
+from markov_gym.inference.residuals.past import Past
+from markov_gym.inference.series import spread_sample
+from markov_gym.learners.chunks import FittedResiduals, Threads
+from markov_gym.learners.group_means import held_out_means
+from markov_gym.learners.network import Network
+
+
+class Audit:
+    """The unlearned share of each residual. ``challenge`` can only raise them."""
+
+    def __init__(
+        self, steps: Steps, fit: Fit, forward: Forward, past: Past, backward: FittedResiduals
+    ) -> None:
+        self._steps, self._fit, self._forward, self._past = steps, fit, forward, past
+        self._backward = backward
+        # A gain of a few rows' worth is chance.
+        by_ridge = [
+            steps.settings.nonlinear_multiple * np.maximum(gains - 20 / len(steps.rows), 0)
+            for gains in (fit.nonlinear_gains[forward.columns], backward.nonlinear_gains)
+        ]
+        self._forward_shares, self._past_shares = by_ridge
+        self.challenger_gains = np.zeros(fit.errors.shape[1])
+
+    def forward_shares(self) -> np.ndarray:
+        """A feature inherits its error's share, and an error that of the dynamics as a whole."""
+        forward, targets = self._forward, self._steps.targets
+        own = self._forward_shares[: len(targets.owner)]
+        observed = np.array([s.role == "observation" for s in targets.signals])[targets.owner]
+        sizes = np.square(self._fit.errors).mean(axis=0) * observed
+        overall = own @ sizes / (sizes.sum() + self._steps.settings.noise_floor**2)
+        shares = np.clip(np.maximum(self._forward_shares, own[forward.columns]), overall, 1)
+        # A learner's errors bunch where it is worst, so they show more in the error's size.
+        return np.where(forward.kinds == ForwardKind.SIZE, np.sqrt(shares), shares)
+
+    def allowances(self) -> np.ndarray:
+        """For each moment, the correlation that counts as none."""
+        forward, past = self.forward_shares(), self._past
+        inherited = np.where(past.echoed >= 0, forward[past.echoed], 0)
+        backward = np.minimum(np.maximum(self._past_shares, inherited), 1)
+        is_outcome = np.array([f.signal.role in ("observation", "reward") for f in past.features])
+        least = np.outer(forward, is_outcome * self._steps.settings.backward_ratio)
+        return np.sqrt(forward[:, None] * np.maximum(backward, least))
+
+    def challenge(
+        self, features: np.ndarray, pasts: np.ndarray, rng: np.random.Generator, threads: Threads
+    ) -> None:
+        """Try to predict these residuals from the window, with a network and with tables."""
+        steps, multiple = self._steps, self._steps.settings.challenger_multiple
+        features = np.union1d(features, self._forward.columns[features])
+        pasts, n_columns = np.unique(pasts), len(self.challenger_gains)
+        sample = spread_sample(len(steps.rows), steps.settings.max_sampled_steps, rng)
+
+        def gather(number: int) -> tuple[np.ndarray, np.ndarray]:
+            chunk = steps.chunks[number]
+            first, end = np.searchsorted(sample, [chunk.span.start, chunk.span.stop])
+            kept = sample[first:end] - chunk.span.start
+            whitened = self._fit.design(chunk)[kept, 1 : self._fit.n_inputs]
+            inputs = np.hstack([steps.window(chunk.rows[kept]), whitened])
+            sides = self._forward(chunk)[:, features], self._backward(chunk)[:, pasts]
+            return 3 * np.arcsinh(inputs / 3), np.hstack(sides)[kept]
+
+        parts = zip(*threads.map(gather, range(len(steps.chunks))), strict=True)
+        inputs, residuals = (np.vstack(part).astype(np.float32) for part in parts)
+        residuals /= residuals.std(axis=0) + 1e-9
+        gains = np.maximum(
+            _network_gains(inputs, residuals, steps.settings.network_steps, rng),
+            self._table_gains(sample, residuals),
+        )
+        self._forward_shares[features] += multiple * gains[: len(features)]
+        self._past_shares[pasts] += multiple * gains[len(features) :]
+        plain = features < n_columns
+        self.challenger_gains[features[plain]] = gains[: len(features)][plain]
+
+    def _table_gains(self, sample: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+        """Smooth features cannot tell hundreds of states apart, but their own means can."""
+        steps = self._steps
+        seen, rows = steps.series.role_codes("observation"), steps.rows[sample]
+        groupings = seen[rows], seen[rows - steps.order + 1], steps.cells[sample]
+        forecasts = (held_out_means(g, steps.folds[sample], residuals) for g in groupings)
+        return np.max([_gains(residuals, forecast) for forecast in forecasts], axis=0)
+
+
+def _network_gains(
+    inputs: np.ndarray, residuals: np.ndarray, n_steps: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Single steps are held out, not episodes: history too learns from the steps just before."""
+    held_out = rng.permutation(len(inputs)) % 3 == 0
+    network = Network(inputs.shape[1], residuals.shape[1], rng)
+    network.fit(inputs[~held_out], residuals[~held_out], n_steps)
+    return _gains(residuals[held_out], network.predict(inputs[held_out]))
+
+
+def _gains(residuals: np.ndarray, forecasts: np.ndarray) -> np.ndarray:
+    """The squared correlations, from what exceeds two standard errors."""
+    norms = np.linalg.norm(residuals, axis=0) * np.linalg.norm(forecasts, axis=0)
+    correlations = np.einsum("ij,ij->j", residuals, forecasts) / (norms + 1e-12)
+    return np.square(np.maximum(correlations - 2 / np.sqrt(len(residuals)), 0))

@@ -1,0 +1,114 @@
+"""The residual test of one order: fit both directions, measure the moments, audit the learner."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import ndtri
+
+from markov_gym.inference.residuals import findings
+from markov_gym.inference.residuals.audit import Audit
+from markov_gym.inference.residuals.columns import Variables
+from markov_gym.inference.residuals.fit import Fit, Steps
+from markov_gym.inference.residuals.forward import Forward
+from markov_gym.inference.residuals.past import Past
+from markov_gym.inference.residuals.products import Moments
+from markov_gym.inference.residuals.time_trends import time_shares
+from markov_gym.inference.residuals.weights import moment_weights
+from markov_gym.inference.testimony import Testimony
+from markov_gym.learners.chunks import Threads, cached
+
+if TYPE_CHECKING:
+    from sklearn.base import BaseEstimator
+
+# A moment with a smaller adjusted p-value is as good a finding as the best one.
+CLEAR = np.log(1e-3)
+
+
+def residual_test(
+    variables: Variables,
+    order: int,
+    lookback: int,
+    regressor: "BaseEstimator | None",
+    rng: np.random.Generator,
+    threads: Threads,
+) -> Testimony:
+    steps, settings = Steps(variables, order, rng), variables.settings
+    targets, n_rows = steps.targets, len(steps.rows)
+    if not (targets.signals and variables.history.signals):  # nothing varies to be remembered
+        hidden = min(_detectable_correlation(n_rows, 1.0) ** 2, 1.0)
+        enough = hidden <= settings.max_hidden_share
+        return Testimony(1.0, hidden_share=hidden, hidden_change=0.0, enough_data=enough)
+
+    fit = Fit(steps, regressor, rng, threads)
+    forward = Forward(steps, fit, rng)
+    past = Past(steps, fit, forward, lookback, rng)
+    backward = fit.learner.fitted_residuals(cached(past))
+    weights = moment_weights(steps, forward, past)
+    moments = Moments(steps, forward, backward, fit.learner.inflation, weights, threads)
+    audit = Audit(steps, fit, forward, past, backward)
+
+    suspect = np.log(settings.audit_level)
+    unaudited, shares = moments.log_bounds(), np.square(moments.correlations)
+    bounds = shown_bounds = moments.log_bounds(audit.allowances())
+    appeal = shares * findings.plainness(forward, past)
+    if not fit.exact and unaudited.min() < suspect:
+        rows, columns = _suspects(bounds, appeal, forward.owners, suspect, settings.n_audited)
+        worst = np.argsort(-np.square(fit.errors).mean(axis=0).round(3), kind="stable")
+        audit.challenge(np.append(rows, worst[: settings.n_audited // 3]), columns, rng, threads)
+        shown_bounds = moments.log_bounds(audit.allowances())
+        bounds = np.maximum(shown_bounds, suspect)  # only an audited moment may reject
+        bounds[rows, columns] = shown_bounds[rows, columns]
+
+    pvalue, found = moments.pvalue(bounds.min(), rng), []
+    for target in range(len(targets.signals)):
+        own = np.flatnonzero(forward.owners == target)
+        if (best := bounds[own].min()) < suspect or best == bounds.min():
+            choice = np.where(bounds[own] <= max(best, CLEAR), appeal[own], -1).argmax()
+            row, column = own[choice // bounds.shape[1]], choice % bounds.shape[1]
+            adjusted = pvalue if best == bounds.min() else float(np.exp(min(best, 0)))
+            share = float(shares[row, column])
+            found.append(findings.finding(steps, forward, past, (row, column), share, adjusted))
+
+    errors = np.square(fit.errors).sum(axis=0) / np.maximum(fit.scored.sum(axis=0), 1)
+    errors = np.minimum(targets.per_target(errors * (1 - audit.challenger_gains)), 1)
+    unlearned = targets.per_target(audit.forward_shares()[: len(targets.owner)])
+    plain, joint = (
+        _detectable_correlation(fit.n_effective, weight)
+        for weight in (np.median(weights.max(axis=0)), weights.min())
+    )
+    # Joint memory seldom has just the shape of one moment, which sees about half of it.
+    hidden = np.minimum(2 * np.square(joint + unlearned), 1)
+    limited = bool(unaudited.min() < CLEAR <= bounds.min())
+    needed = max(settings.min_audited_steps, settings.min_steps_per_input * fit.n_inputs)
+    return Testimony(
+        pvalue,
+        tuple(found),
+        time_shares(steps, forward) if bounds.min() < suspect else {},
+        statistic=float((moments.correlations / moments.standard_errors).max()),
+        hidden_share=float(hidden[np.argmax(hidden * errors)]),
+        hidden_change=float(np.max(hidden * errors)),
+        errors={s.name: float(error) for s, error in zip(targets.signals, errors, strict=True)},
+        enough_data=plain**2 <= settings.max_hidden_share and (n_rows >= needed or not limited),
+        learner_limited=limited,
+        evidence=findings.evidence(steps, forward, past, shares, shown_bounds),
+    )
+
+
+def _suspects(
+    bounds: np.ndarray, appeal: np.ndarray, owners: np.ndarray, level: float, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The moments to audit. The targets take turns to offer their plainest and their surest."""
+    rows, columns = np.nonzero(bounds < level)
+    turns = np.full(len(rows), np.inf)
+    for score in (-appeal[rows, columns], bounds[rows, columns]):
+        ranked = np.lexsort((score, owners[rows]))
+        places = np.arange(len(rows)) - np.searchsorted(owners[rows][ranked], owners[rows][ranked])
+        turns[ranked] = np.minimum(turns[ranked], places)
+    chosen = np.lexsort((bounds[rows, columns], turns))[:count]
+    return rows[chosen], columns[chosen]
+
+
+def _detectable_correlation(n_steps: int, weight: float) -> float:
+    """What a moment with this share of the level 0.01 needs, to be found 4 times in 5."""
+    z = -ndtri(0.01 * min(weight, 1e-3) / 2) + ndtri(0.8)
+    return float(z / np.sqrt(max(n_steps, 1)))

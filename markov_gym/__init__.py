@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from markov_gym.inference.checker import check_markov
     from markov_gym.inference.selection import markov_test, select_order
     from markov_gym.logs.binning import bin_events
-    from markov_gym.logs.loading import load
+    from markov_gym.logs.loading import guess_schema, load
+    from markov_gym.logs.schema import Schema
     from markov_gym.offline.fqe import FQE
     from markov_gym.offline.fqi import FQI
     from markov_gym.rollouts.collector import collect
@@ -35,6 +36,7 @@ __all__ = [
     "HistoryStackWrapper",
     "MarkovTestResult",
     "OrderSelection",
+    "Schema",
     "Trajectories",
     "VectorHistoryStackWrapper",
     "bin_events",
@@ -42,6 +44,7 @@ __all__ = [
     "collect",
     "compare",
     "fit_state",
+    "guess_schema",
     "load",
     "markov_test",
     "select_order",
@@ -55,6 +58,7 @@ _MODULES = {
     "HistoryStackWrapper": "wrappers.history_stack",
     "MarkovTestResult": "verdict.results",
     "OrderSelection": "verdict.results",
+    "Schema": "logs.schema",
     "Trajectories": "data.trajectories",
     "VectorHistoryStackWrapper": "wrappers.vector_history_stack",
     "bin_events": "logs.binning",
@@ -62,6 +66,7 @@ _MODULES = {
     "collect": "rollouts.collector",
     "compare": "experiments.comparison",
     "fit_state": "state.fitting",
+    "guess_schema": "logs.loading",
     "load": "logs.loading",
     "markov_test": "inference.selection",
     "select_order": "inference.selection",

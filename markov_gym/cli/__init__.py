@@ -14,6 +14,7 @@ from typer import Typer
 from markov_gym.cli.compare import compare
 from markov_gym.cli.diagnose import diagnose
 from markov_gym.cli.help import GroupedCommand
+from markov_gym.cli.inspect import inspect
 from markov_gym.support.errors import InputError, InputTypeError
 from markov_gym.verdict.phrases import printable
 
@@ -27,6 +28,7 @@ app = Typer(
     rich_markup_mode=None,
 )
 app.command(cls=GroupedCommand)(diagnose)
+app.command(cls=GroupedCommand)(inspect)
 app.command(cls=GroupedCommand)(compare)
 
 

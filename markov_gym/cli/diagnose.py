@@ -37,6 +37,7 @@ def diagnose(
         list[str] | None, flag(_ENVIRONMENT, "For gym.make. Repeatable.", metavar="NAME=VALUE")
     ] = None,
     *,
+    schema: Annotated[Path | None, flag("File", "Read as this file from inspect says.")] = None,
     max_order: Annotated[int, flag(_TEST, "The longest window to try.", min=1)] = 10,
     alpha: Annotated[float, flag(_TEST, "The level of each test.")] = 0.01,
     method: Annotated[str, flag(_TEST, "default, or forest for the paper's test.")] = "default",
@@ -67,10 +68,11 @@ def diagnose(
     """
     if report is not None:
         check_writable(report)
-        if report.exists() and Path(target).exists() and report.samefile(target):
-            raise InputError(f"--report would overwrite the data in {target}. Name another file.")
+        for read in filter(Path.exists, (Path(target), schema or Path(target))):
+            if report.exists() and report.samefile(read):
+                raise InputError(f"--report would overwrite {read}. Name another file.")
     collecting = {"steps": steps, "episodes": episodes, "policy": policy, "env_option": env_option}
-    reading = load_options(file_flags)
+    reading: dict[str, Any] = {**load_options(file_flags), "schema": schema}
     # Standard output carries the result alone, whatever the environment prints.
     with redirect_stdout(sys.stderr):
         encoder = function(encode, "--encode")

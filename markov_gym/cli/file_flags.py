@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from markov_gym.cli.arguments import names
 from markov_gym.cli.help import flag
+from markov_gym.support.errors import InputError
 
 _FLAGS: dict[str, tuple[Any, str, str]] = {
     "episode": (str, "A,B", "The columns that identify an episode."),
@@ -15,6 +16,9 @@ _FLAGS: dict[str, tuple[Any, str, str]] = {
     "reward": (str, "COLUMN", "The reward."),
     "terminated": (str, "COLUMN", "True at a terminal step."),
     "truncated": (str, "COLUMN", "True where an episode was cut."),
+    "categories": (str, "A,B", "Columns whose values are labels, not numbers."),
+    "lagged": (str, "A,B", "Actions or rewards of the step that led to their row."),
+    "where": (list[str], "COLUMN=VALUE", "Keep only such rows. Repeatable; '' keeps all."),
     "max_gap": (str, "LENGTH", "The longest wait that is no gap, such as 15min."),
     "missing": (str, "TEXT", "More words or numbers for no value, with commas between."),
     "sheet": (str, "NAME", "The workbook's sheet."),
@@ -23,6 +27,7 @@ _FLAGS: dict[str, tuple[Any, str, str]] = {
     "decimal": (str, "MARK", "The decimal mark."),
     "date_format": (str, "FORMAT", "Such as %d/%m/%Y."),
     "encoding": (str, "NAME", "Such as cp1250."),
+    "axes": (str, "AXES", "The arrays' leading axes: step, step,episode or episode,step."),
 }
 
 
@@ -38,7 +43,7 @@ def with_file_flags(command: Callable[..., None]) -> Callable[..., None]:
         )
         for name, (kind, metavar, text) in _FLAGS.items()
     ]
-    # They stand after the positional parameters, and before the keyword-only ones.
+    # Sorting is stable: they follow the positional parameters, and lead the keyword-only ones.
     parameters = sorted([*added, *own], key=lambda parameter: parameter.kind)
     command.__signature__ = signature(command).replace(parameters=parameters)  # type: ignore[attr-defined]
     return command
@@ -46,8 +51,16 @@ def with_file_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 def load_options(file_flags: dict[str, Any]) -> dict[str, Any]:
     """The flags that the user passed, as ``load`` takes them."""
-    return {
-        name: names(value) if _FLAGS[name][1] == "A,B" else value
-        for name, value in file_flags.items()
-        if value is not None
-    }
+    parsers: dict[str, Callable[[Any], Any]] = {"A,B": names, "COLUMN=VALUE": _conditions}
+    given = {name: value for name, value in file_flags.items() if value is not None}
+    return {name: parsers.get(_FLAGS[name][1], lambda v: v)(value) for name, value in given.items()}
+
+
+def _conditions(texts: list[str]) -> dict[str, list[str]]:
+    where: dict[str, list[str]] = {}
+    for text in filter(None, texts):
+        column, equals, value = text.partition("=")
+        if not equals:
+            raise InputError(f"--where takes COLUMN=VALUE, such as type=EGV, got {text!r}.")
+        where.setdefault(column.strip(), []).append(value.strip())
+    return where

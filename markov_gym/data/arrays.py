@@ -182,7 +182,8 @@ def _batch(values: Any, space: spaces.Space | None) -> Any:
     """An episode's values as containers of arrays. A tuple for a Tuple space already is one."""
     if hasattr(values, "columns"):
         return _numbers(values)
-    if not isinstance(values, Mapping) and isinstance(next(iter(values), None), Mapping):
+    is_container = isinstance(values, Mapping) or isinstance(space, spaces.Tuple)
+    if not is_container and isinstance(next(iter(values), None), Mapping):
         keys = dict.fromkeys(key for step in values for key in step)
         values = {key: [dict(step).get(key) for step in values] for key in keys}
     if isinstance(values, Mapping):

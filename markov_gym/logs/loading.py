@@ -1,22 +1,22 @@
-"""Open a log, in whatever form it was saved, as Trajectories."""
+"""Open a log, in whatever form it was saved: guess its schema, and apply one."""
 
-import io
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from markov_gym.data.trajectories import Trajectories
-from markov_gym.logs.formats import minari_datasets
-from markov_gym.logs.formats.suffixes import DATA_SUFFIXES
-from markov_gym.logs.tables.narrowing import narrowed
-from markov_gym.logs.tables.options import Options, option
+from markov_gym.logs.applying.narrowing import narrowed, schema_of
+from markov_gym.logs.layouts import minari
+from markov_gym.logs.names import DATA_SUFFIXES
+from markov_gym.logs.options import Options
+from markov_gym.logs.schema import STEP_ROLES, Dialect, Schema
 from markov_gym.support.archive import is_archive
-from markov_gym.support.arguments import whole_number
 from markov_gym.support.errors import InputError, InputTypeError
 
 Columns = str | Iterable[str] | None
@@ -25,6 +25,7 @@ Columns = str | Iterable[str] | None
 def load(
     source: Any,
     *,
+    schema: Schema | str | os.PathLike[str] | None = None,
     episode: Columns = None,
     time: Columns = None,
     observations: Columns = None,
@@ -33,6 +34,9 @@ def load(
     terminated: str | None = None,
     truncated: str | None = None,
     context: Columns = None,
+    categories: Columns = None,
+    lagged: Columns = None,
+    where: Mapping[str, Any] | None = None,
     encode: Callable[[Any], Any] | None = None,
     max_gap: float | str | None = None,
     missing: str | float | Iterable[str | float] | None = None,
@@ -42,108 +46,134 @@ def load(
     decimal: str | None = None,
     date_format: str | None = None,
     encoding: str | None = None,
+    axes: str | None = None,
 ) -> Trajectories:
-    """Read logged steps. The result's ``notes`` say how, and what was set aside.
+    """Read logged steps: :func:`guess_schema` unless a schema is given, and then apply it.
 
-    A row holds an observation, the action taken after it, and the reward that followed. Columns
-    that you do not name are recognised by their names and values; ``""`` says there is none.
-    Names match in any letter case, and ``"obs"`` or ``"obs_*"`` takes a whole family.
+    A row holds an observation, the action taken after it, and the reward that followed. Each
+    option overrides the guess or the schema; ``""`` says there is no such column. Names match in
+    any letter case, and ``"obs"`` or ``"obs_*"`` takes a whole family.
 
     Args:
         source: A file (delimited text, JSON, Excel, Parquet, NPZ, HDF5, or one written by
             ``Trajectories.save``), a folder of like files, a Minari data set or its local id, a
             DataFrame, or a dict of arrays.
+        schema: A :class:`Schema`, or the path of a saved one.
         episode: The column, or columns, that identify an episode.
         time: The column that orders the rows, or several such as a date and a time of day.
-        observations: The columns to test.
-        actions: The action columns.
-        reward: The reward column.
-        terminated: A column that is true where a step reached a terminal state.
-        truncated: A column that is true where an episode was cut short.
+        observations, actions, reward: The columns of a step. Observations are what is tested.
+        terminated, truncated: Columns that are true at a terminal step, and at a cut episode's end.
         context: Columns to condition on but not test. ``"hour"``, ``"weekday"`` and ``"month"``
             are computed from the time if there is no such column.
-        encode: Maps each observation to a short vector, for images and other wide ones.
-        max_gap: The longest wait between rows that is no gap, such as ``"15min"``. Default: one
-            and a half times the usual wait.
+        categories: Columns whose values are labels, even if they look like numbers.
+        lagged: Action or reward columns that belong to the step that led to their row.
+        where: Keep the rows with these values, such as ``{"Event Type": "EGV"}``.
+        encode: Maps each observation to the short vector that is kept in its place.
+        max_gap: The longest wait between rows that is no gap, such as ``"15min"``.
         missing: Further words or numbers that stand for a missing value.
         sheet: The name of the workbook's sheet to read.
         header: The line that holds the column names, counting from 1; 0 if there is none.
         separator: The character between fields, or ``"tab"`` or ``"space"``.
-        decimal: ``"."`` or ``","``.
-        date_format: A ``strptime`` format, such as ``"%d/%m/%Y %H:%M"``.
-        encoding: The text's encoding, such as ``"cp1250"``.
+        decimal, date_format, encoding: Such as ``","``, ``"%d/%m/%Y %H:%M"`` and ``"cp1250"``.
+        axes: The arrays' leading axes: ``"step"``, ``"step,episode"`` or ``"episode,step"``.
+
+    Returns:
+        The episodes. Their ``notes`` say how the log was read, and what was set aside.
+
+    Raises:
+        ValueError: The log is damaged or ambiguous, or does not fit an option or the schema.
+        FileNotFoundError: There is no such file or local data set.
 
     >>> data = load({"episode": [0, 0, 1, 1], "x": [0.1, 0.4, 0.2, 0.3]})
     >>> len(data), data.n_steps
     (2, 2)
     """
-    if decimal not in (None, ".", ","):
-        raise InputError(f"{option('decimal')} is {decimal!r}. Pass '.' or ','.")
-    if encode is not None and not callable(encode):
-        raise InputTypeError(f"encode is {encode!r}. Pass a function of one observation.")
-    options = Options(
-        episode=_names(episode),
-        time=_names(time),
-        observations=_names(observations),
-        actions=_names(actions),
-        reward=_names(reward),
-        terminated=_names(terminated),
-        truncated=_names(truncated),
-        context=_names(context),
-        encode=encode,
-        max_gap=max_gap if max_gap is None else str(max_gap),
-        missing=_names(missing.split(",") if isinstance(missing, str) and missing else missing),
-        sheet=sheet if sheet is None else str(sheet),
-        header=header if header is None else whole_number(header, "header", minimum=0),
-        separator=separator,
-        decimal=decimal,
-        date_format=date_format,
-        encoding=encoding,
-    )
-    if isinstance(source, Trajectories):
-        return narrowed(source, options)
-    if hasattr(source, "iterate_episodes"):
-        data = minari_datasets.read_minari(source, options)
-        return narrowed(data, replace(options, encode=None))
-    if not isinstance(source, str | os.PathLike):
-        return _load_object(source, options)
-    target = os.fspath(source)
-    path = Path(target).expanduser()
-    if is_archive(path):
-        data = narrowed(Trajectories.load(path), options)
-        return replace(data, source=data.source or path.name)
-    try:
-        if folder := minari_datasets.find_dataset(target):
-            data = minari_datasets.read_minari(minari_datasets.open_dataset(folder), options)
-            return narrowed(data, replace(options, encode=None))
-        _check_exists(target, path)
-        return _load_path(path, options)
-    except ValueError as error:
-        raise InputError(f"{target}: {error}") from error
+    keywords = {name: v for name, v in locals().items() if name not in ("source", "schema")}
+    if not isinstance(schema, Schema | str | os.PathLike | None):
+        raise InputTypeError(f"schema is {schema!r}. Pass a Schema, or the path of a saved one.")
+    schema = Schema.load(schema) if isinstance(schema, str | os.PathLike) else deepcopy(schema)
+    options = Options.of(keywords, schema.file if schema else Dialect())
+    with _opened(source, options, schema) as found:
+        if isinstance(found, Trajectories):
+            return narrowed(found, schema_of(found, options, schema))
+        from markov_gym.logs.applying.episodes import apply_schema, read_log
+        from markov_gym.logs.guessing.guess import guess
+
+        log = guess(found, options) if schema is None else read_log(found, schema, options)
+        _warn(log.table.warnings)
+        return apply_schema(log, options)
+
+
+def guess_schema(source: Any, **options: Any) -> Schema:
+    """Guess how to read a log. It takes the sources and the options that :func:`load` takes.
+
+    Returns:
+        The guess, with its reasons. One that rests on weak evidence also raises a warning.
+
+    Raises:
+        ValueError: The log is damaged, or too ambiguous to guess; the message names the option.
+
+    >>> schema = guess_schema({"day": [1, 2, 3], "level": [5.1, 4.2, 6.3], "dose": [0, 2, 1]})
+    >>> schema.having("observation"), schema.having("time")
+    (['level', 'dose'], ['day'])
+    """
+    from markov_gym.logs.guessing.guess import guess
+
+    with _opened(source, request := Options.of(options, Dialect()), None) as found:
+        if isinstance(found, Trajectories):
+            return schema_of(found, request, None)
+        log = guess(found, request)
+    _warn(log.table.warnings)
+    return log.schema
 
 
 def is_data_source(target: str) -> bool:
     """Whether ``target`` names logged data, present or not, rather than an environment."""
     path = Path(os.path.expanduser(target))  # noqa: PTH111 (Path.expanduser can raise)
-    try:
-        if path.is_file() or minari_datasets.find_dataset(target):
+    with suppress(OSError, ValueError):
+        if path.is_file() or minari.find_dataset(target, path):
             return True
         # A folder of results is often named after its environment.
-        if minari_datasets.VERSIONED_ID.fullmatch(target) and not target.startswith("."):
+        if minari.VERSIONED_ID.fullmatch(target) and not target.startswith("."):
             return False
         if target and path.exists():
             return True
-    except (OSError, RuntimeError, ValueError):
-        pass
     is_path = re.match(r"\.{0,2}[/\\]|~|[A-Za-z]:[/\\]|\w+://", target) or target.endswith("/")
     return bool(is_path) or path.suffix.lower() in DATA_SUFFIXES | {".pkl", ".pickle", ".xml"}
 
 
-def _names(given: Any) -> tuple[str, ...] | None:
-    if given is None:
-        return None
-    several = isinstance(given, Iterable) and not isinstance(given, str)
-    return tuple(str(name) for name in (given if several else [given]) if name != "")
+def _warn(doubts: list[str]) -> None:
+    for doubt in dict.fromkeys(doubts):
+        warnings.warn(doubt, stacklevel=3)
+
+
+@contextmanager
+def _opened(source: Any, options: Options, schema: Schema | None) -> Iterator[Any]:
+    """A Table, or Trajectories for data that has its episodes. Refusals get the file's name."""
+    # The readers import pandas, Arrow and h5py, which is_data_source should not wait for.
+    from markov_gym.logs import sources
+
+    wanted = options.stated.get("observations") or (schema and schema.having(*STEP_ROLES))
+    reading = replace(options, stated=options.stated | {"observations": wanted or None})
+    if isinstance(source, Trajectories):
+        yield source.encoded(options.encode) if options.encode else source
+    elif hasattr(source, "iterate_episodes"):
+        yield minari.read_dataset(source, reading)
+    elif not isinstance(source, str | os.PathLike):
+        yield replace(sources.read_object(source, reading), source=type(source).__name__)
+    elif is_archive(path := Path(os.path.expanduser(target := os.fspath(source)))):  # noqa: PTH111
+        data = Trajectories.load(path)
+        data = replace(data, source=data.source or path.name)
+        yield data.encoded(options.encode) if options.encode else data
+    else:
+        try:
+            if folder := minari.find_dataset(target, path):
+                yield minari.read_dataset(minari.open_dataset(folder), reading)
+            else:
+                _check_exists(target, path)
+                yield replace(sources.read_path(path, reading), source=path.resolve().name)
+        except InputError as error:
+            raise InputError(f"{target}: {error}") from error
 
 
 def _check_exists(target: str, path: Path) -> None:
@@ -151,46 +181,9 @@ def _check_exists(target: str, path: Path) -> None:
         return
     if "://" in target:
         raise FileNotFoundError(f"{target} is an address. Download the file, and pass its path.")
-    if minari_datasets.VERSIONED_ID.fullmatch(target):
+    if minari.VERSIONED_ID.fullmatch(target):
         raise FileNotFoundError(
             f"There is no file or local Minari data set {target!r}. Fetch a data set with "
             f"'minari download {target}'; for an environment, use markov_gym.collect."
         )
     raise FileNotFoundError(f"There is no file {target!r}. Check the path.")
-
-
-# The readers import pandas, Arrow and h5py, which is_data_source should not wait for.
-
-
-def _load_path(path: Path, options: Options) -> Trajectories:
-    from markov_gym.logs.formats.files import read_path
-    from markov_gym.logs.tables.interpretation import interpret
-
-    return interpret(read_path(path, options), options, path.resolve().name)
-
-
-def _load_object(source: Any, options: Options) -> Trajectories:
-    import pandas as pd
-
-    from markov_gym.logs.formats import files, frames, nested, npz
-    from markov_gym.logs.tables.interpretation import interpret
-
-    if isinstance(source, pd.DataFrame | pd.Series):
-        table = frames.read_frame(source, options)
-    elif isinstance(source, np.ndarray):
-        table = npz.array_table(source, options)
-    elif isinstance(source, Mapping) or (
-        isinstance(source, list) and source and isinstance(source[0], Mapping)
-    ):
-        table = nested.nested_table(source, options)
-    elif isinstance(source, io.IOBase):
-        content = source.read()
-        table = files.read_stream(
-            io.BytesIO(content.encode() if isinstance(content, str) else content), options
-        )
-    else:
-        raise InputTypeError(
-            f"Cannot load a {type(source).__name__}. Pass a path, a pandas DataFrame or a dict of "
-            "arrays; for a list of episodes, use Trajectories.from_episodes."
-        )
-    return interpret(table, options, type(source).__name__)

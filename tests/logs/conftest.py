@@ -1,6 +1,9 @@
+import warnings
+
 import pytest
 
 import markov_gym as mg
+from tests.logs.logs import contents
 
 
 @pytest.fixture
@@ -11,3 +14,24 @@ def load_text(tmp_path):
         return mg.load(path, **options)
 
     return load
+
+
+@pytest.fixture
+def load(tmp_path):
+    """``load`` that must warn only as told, and whose saved schema must give the same data."""
+
+    def checked(source, warns=None, **options):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            mg.guess_schema(source, **options).save(tmp_path / "schema.toml")
+            warnings.simplefilter("error")
+            again = mg.load(source, schema=tmp_path / "schema.toml")
+            if warns is None:
+                data = mg.load(source, **options)
+            else:
+                with pytest.warns(UserWarning, match=warns):
+                    data = mg.load(source, **options)
+        assert contents(again) == contents(data)
+        return data
+
+    return checked

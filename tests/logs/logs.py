@@ -62,3 +62,13 @@ def names(data):
 
 def notes(data):
     return " ".join(data.notes)
+
+
+def contents(data):
+    """Everything but the notes, in a form that compares."""
+    arrays = [(e.observations, e.actions, e.rewards, *e.frames.values()) for e in data]
+    return (
+        [[np.asarray(array).tolist() for array in episode] for episode in arrays],
+        [(episode.terminated, episode.starts_at_reset) for episode in data],
+        (data.observation_variables, data.action_variables, data.action_space, data.context),
+    )

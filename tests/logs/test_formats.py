@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import markov_gym as mg
+from markov_gym.logs import limits
 from markov_gym.logs.loading import is_data_source
-from markov_gym.logs.tables import limits
 from tests.logs.logs import (
     LENGTHS,
     TERMINATED,
@@ -264,7 +264,7 @@ def test_the_byte_limit_counts_what_a_file_unpacks_to(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MAX_BYTES", 900)
     steps().to_csv(tmp_path / "a.csv.gz")
     assert (tmp_path / "a.csv.gz").stat().st_size < 900
-    with pytest.raises(ValueError, match="limit of 900 bytes"):
+    with pytest.raises(ValueError, match="bytes or more, and the limit is 900"):
         mg.load(tmp_path / "a.csv.gz")
 
 

@@ -57,7 +57,7 @@ def test_the_hdf5_file_alone(root):
     assert_is_the_log(mg.load(root / "tests/log-v0/data/main_data.hdf5"))
 
 
-def test_dict_keys_are_sorted_and_text_is_left_out():
+def test_dict_keys_are_sorted_and_unchanging_text_is_left_out():
     space = spaces.Dict([("b", NUMBER), ("mission", spaces.Text(5)), ("a", NUMBER)])
     create(space, lambda rows: {"b": rows[:, 1:], "a": rows[:, :1], "mission": ["go"] * len(rows)})
     data = mg.load("tests/log-v0")
@@ -70,6 +70,33 @@ def test_dict_keys_are_sorted_and_text_is_left_out():
 def test_tuple_observations(encode):
     create(spaces.Tuple([NUMBER, NUMBER]), lambda rows: (rows[:, :1], rows[:, 1:]))
     assert_is_the_log(mg.load("tests/log-v0", encode=encode))
+
+
+@pytest.mark.parametrize("encode", [None, lambda o: [*o[0]["in"]["a"], *o[1]]])
+def test_containers_and_text_at_any_depth(encode):
+    inner = spaces.Dict({"in": spaces.Dict(a=NUMBER, say=spaces.Text(2))})
+    create(
+        spaces.Tuple([inner, NUMBER]),
+        lambda rows: ({"in": {"a": rows[:, :1], "say": ["go"] * len(rows)}}, rows[:, 1:]),
+    )
+    assert_is_the_log(mg.load("tests/log-v0", encode=encode))
+
+
+def test_frames_stay_bytes_and_a_changing_mission_is_a_category():
+    def observe(rows):
+        levels = np.arange(len(rows), dtype=np.uint8)[:, None, None, None]
+        goals = ["up", "down"] * len(rows)
+        return {"image": levels * np.ones((20, 20, 3), np.uint8), "goal": goals[: len(rows)]}
+
+    create(
+        spaces.Dict(image=spaces.Box(0, 255, (20, 20, 3), np.uint8), goal=spaces.Text(4)), observe
+    )
+    data = mg.load("tests/log-v0")
+    assert data.episodes[0].frames["image"][:, 2, 0, 0].tolist() == [0, 1, 2, 3, 4, 5]
+    assert data.observation_variables[0].labels == ("down", "up")
+    schema = mg.guess_schema("tests/log-v0")
+    schema.columns["image"].role = "unused"
+    assert mg.load("tests/log-v0", schema=schema).pictures == ()
 
 
 def test_a_missing_final_observation_is_kept_as_missing():

@@ -1,1 +1,1 @@
-"""One reader for each file format. Most return a Table of cells, for ``tables`` to interpret."""
+"""Bytes to a table. A reader records each setting that it was not given and had to find."""

@@ -6,9 +6,10 @@ import re
 
 from charset_normalizer import from_bytes
 
-from markov_gym.logs.tables.options import counted, option
+from markov_gym.logs.wording import counted, option
 from markov_gym.support.errors import InputError
 
+_MIXED = "utf-8 with latin-1"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -17,19 +18,20 @@ _MARKS = (
 )
 
 
-def as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
-    """The text in UTF-8 with no byte-order mark, and a note if its encoding was a guess."""
+def as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, str, list[str]]:
+    """The text in UTF-8 with no byte-order mark, its encoding, and notes on what was doubtful."""
     notes = []
-    if encoding is None and not (encoding := _evident_encoding(content)):
-        if mended := _mended_utf8(content):
-            return mended, ["A few bytes are not UTF-8 like the rest, and were read as Latin-1."]
-        encoding = _likely_code_page(content)
+    if not (encoding := encoding or _evident_encoding(content)):
+        encoding = _likely_encoding(content)
         notes.append(
             f"The file is not UTF-8, and was read as {encoding}. If names look wrong, pass "
             f"{option('encoding')}."
         )
     try:
-        if encoding != "ascii" or not content.isascii():
+        if encoding == _MIXED:
+            text = content.decode("utf-8-sig", "surrogateescape")
+            content = text.translate({0xDC00 + byte: byte for byte in range(128, 256)}).encode()
+        elif encoding != "utf-8" or not content.isascii():
             content = content.decode(encoding).replace("\ufeff", "").encode()
     except (LookupError, UnicodeError) as error:
         raise InputError(
@@ -45,7 +47,7 @@ def as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
             "It is neither text nor a format that markov_gym reads (Parquet, Arrow, Excel, NPZ, "
             "NPY, HDF5). Save it as one of those or as CSV, or load it into a DataFrame."
         )
-    return content, notes
+    return content, encoding, notes
 
 
 def lines_of(content: bytes) -> io.TextIOWrapper:
@@ -61,8 +63,6 @@ def _evident_encoding(content: bytes) -> str | None:
     for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if high.count(0) > 0.8 * len(high) and not low.count(0):
             return encoding
-    if content.isascii():
-        return "ascii"
     try:
         content.decode()
     except UnicodeDecodeError:
@@ -70,18 +70,11 @@ def _evident_encoding(content: bytes) -> str | None:
     return "utf-8"
 
 
-def _mended_utf8(content: bytes) -> bytes | None:
-    """UTF-8 into which another program wrote a few bytes; None if it is not mostly UTF-8."""
-    text = content.decode("utf-8-sig", "surrogateescape")
-    stray = re.compile("[\udc80-\udcff]")
-    n_stray = len(stray.findall(text))
-    if len(re.findall(r"[^\0-\x7f]", text)) - n_stray <= 2 * n_stray:
-        return None
-    return stray.sub(lambda byte: chr(ord(byte[0]) - 0xDC00), text).encode()
-
-
-def _likely_code_page(content: bytes) -> str:
-    """Western text has lone accents, too few for a detector; other scripts have runs of them."""
+def _likely_encoding(content: bytes) -> str:
+    text = content.decode("utf-8", "surrogateescape")
+    if len(re.findall(r"[^\0-\x7f]", text)) > 3 * len(re.findall("[\udc80-\udcff]", text)):
+        return _MIXED  # another program wrote a few bytes into it
+    # Western text has lone accents, too few for a detector; other scripts have runs of them.
     lines = [line for line in content[:1_000_000].splitlines() if not line.isascii()]
     sample = b"\n".join(lines[:200])
     if re.search(rb"[\x80-\xff]{3}", sample) and (best := from_bytes(sample).best()):

@@ -6,29 +6,26 @@ from itertools import islice
 from markov_gym.logs.formats import separators
 from markov_gym.logs.formats.decoding import lines_of
 from markov_gym.logs.formats.grid import SAMPLE_ROWS, grid_table
-from markov_gym.logs.tables.limits import check_size
-from markov_gym.logs.tables.options import Options
-from markov_gym.logs.tables.table import Table
+from markov_gym.logs.limits import check_size
+from markov_gym.logs.schema import Dialect
+from markov_gym.logs.table import Table
 from markov_gym.support.errors import InputError
 
 _SAMPLE_BYTES = 1_000_000
 
 
-def read_delimited(content: bytes, options: Options) -> Table:
+def read_delimited(content: bytes, file: Dialect) -> Table:
     """``content`` is UTF-8."""
     check_size(n_rows=content.count(b"\n"))
     sample = list(islice(lines_of(content), SAMPLE_ROWS))
     size = 0
     sample = [line for line in sample if (size := size + len(line)) < _SAMPLE_BYTES] or sample[:1]
-    if options.separator is not None:
-        separator = separators.named_separator(options.separator)
-    elif sample and (declared := re.fullmatch(r'"?sep=(.)"?\n', sample[0])):
-        separator = declared[1]
-    else:
-        separator = separators.find_separator(sample)
-    rejoin = separators.has_unquoted_arrays(sample, separator)
+    separator = separators.checked(file.separator or separators.find_separator(sample))
+    if (rejoin := file.unquoted_arrays) is None:
+        rejoin = separators.has_unquoted_arrays(sample, separator)
     rows = separators.split(lines_of(content), separator, rejoin=rejoin)
-    table = grid_table(rows, options, "spaced" if separator[0] == " " else "separated")
+    table = grid_table(rows, file, "spaced" if separator.startswith("space") else "separated")
+    table.dialect |= {"separator": separator, "unquoted_arrays": rejoin}
     _check_quotes(table, content)
     return table
 

@@ -1,21 +1,21 @@
 """Excel and OpenDocument workbooks."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, BinaryIO
+from typing import IO, Any
 
 import pandas as pd
 
 from markov_gym.logs.formats.grid import grid_table
-from markov_gym.logs.tables.lookup import matching
-from markov_gym.logs.tables.options import Options, listed, option
-from markov_gym.logs.tables.table import Table, stacked
+from markov_gym.logs.options import Options, matching, texts
+from markov_gym.logs.table import Table, stacked
+from markov_gym.logs.wording import listed, option
 from markov_gym.support.errors import InputError
 
 # A sheet this many times longer than any other is the data; the rest are notes or summaries.
 _DOMINANCE = 4
 
 
-def read_workbook(file: BinaryIO, options: Options, *, is_xlsx: bool = False) -> Table:
+def read_workbook(file: IO[bytes], options: Options, is_xlsx: bool = False) -> Table:
     try:
         book = pd.ExcelFile(file, engine="openpyxl" if is_xlsx else "calamine")
     except ImportError as error:
@@ -27,42 +27,36 @@ def read_workbook(file: BinaryIO, options: Options, *, is_xlsx: bool = False) ->
         raise InputError(f"It cannot be opened as a workbook ({error}). Save it again.") from error
     with book:
         names = [str(name) for name in book.sheet_names]
-        if options.sheet is not None:
-            chosen = matching(options.sheet, names)
-            if len(chosen) != 1:
-                raise InputError(
-                    f"There is no sheet {options.sheet!r}. Choose from {listed(names, 30)}."
-                )
-            return _read_sheet(book, chosen[0], options)
-        hidden = {
+        stated = texts(options.file.sheet or [])
+        for wanted in [wanted for wanted in stated if len(matching(wanted, names)) != 1]:
+            raise InputError(f"There is no sheet {wanted!r}. Choose from {listed(names, 30)}.")
+        hidden = [
             s.title for s in getattr(book.book, "worksheets", ()) if s.sheet_state != "visible"
-        }
+        ]
+        chosen = [matching(wanted, names)[0] for wanted in stated]
         tables, errors = {}, []
-        for name in [name for name in names if name not in hidden]:
+        for name in chosen or [name for name in names if name not in hidden]:
+            rows = ((n, list(map(_text, row))) for n, row in enumerate(_rows(book, name), 1))
             try:
-                tables[name] = _read_sheet(book, name, options)
-            except ValueError as error:
+                tables[name] = grid_table(rows, options.file, "sheet")
+            except InputError as error:
                 errors.append(error)
-    if not tables:
+    if not tables or (stated and errors):
         raise errors[0]
     longest = max(tables.values(), key=len)
-    alike = [name for name, table in tables.items() if list(table.columns) == list(longest.columns)]
+    alike = chosen or [name for name in tables if [*tables[name].columns] == [*longest.columns]]
     if any(_DOMINANCE * len(tables[name]) > len(longest) for name in tables.keys() - alike):
         raise InputError(
             f"It has different tables on the sheets {listed(tables)}. "
             f"Choose one with {option('sheet')}."
         )
     table = stacked([tables[name] for name in alike], "the sheets", alike)
+    table.dialect["sheet"] = alike
     if others := [name for name in names if name not in alike]:
         table.notes.insert(
             0, f"Read {listed(alike)} and not the sheets {listed(others)}; see {option('sheet')}."
         )
     return table
-
-
-def _read_sheet(book: pd.ExcelFile, name: str, options: Options) -> Table:
-    rows = enumerate(_rows(book, name), 1)
-    return grid_table(((n, list(map(_text, row))) for n, row in rows), options, "sheet")
 
 
 def _rows(book: pd.ExcelFile, name: str) -> Iterator[Sequence[Any]]:

@@ -1,18 +1,33 @@
-"""pandas DataFrames and Series."""
+"""pandas DataFrames and Series, and the files that Arrow reads into them."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
-from markov_gym.logs.formats.nested import is_episode, nested_table, record_columns
-from markov_gym.logs.tables.limits import check_size
-from markov_gym.logs.tables.options import Options
-from markov_gym.logs.tables.table import Table, distinct_names
+from markov_gym.logs.formats.nested import is_episode, record_columns
+from markov_gym.logs.limits import check_size
+from markov_gym.logs.options import Options
+from markov_gym.logs.table import Table, Tree, distinct_names
 
 
-def read_frame(frame: pd.DataFrame | pd.Series, options: Options) -> Table:
+def read_parquet(file: IO[bytes], options: Options) -> Table | Tree:
+    about = (parquet := pq.ParquetFile(file)).metadata
+    groups = map(about.row_group, range(about.num_row_groups))
+    n_values = sum(g.column(i).num_values for g in groups for i in range(about.num_columns))
+    check_size(about.num_rows, about.num_columns, n_values)
+    return read_frame(parquet.read(use_threads=False).to_pandas(use_threads=False))
+
+
+def read_arrow(file: IO[bytes], options: Options) -> Table | Tree:
+    is_stream, _ = file.read(6) != b"ARROW1", file.seek(0)
+    return read_frame((pa.ipc.open_stream if is_stream else pa.ipc.open_file)(file).read_pandas())
+
+
+def read_frame(frame: pd.DataFrame | pd.Series) -> Table | Tree:
     if isinstance(frame, pd.Series):
         frame = frame.to_frame("value" if frame.name is None else frame.name)
     check_size(*frame.shape)
@@ -30,7 +45,7 @@ def read_frame(frame: pd.DataFrame | pd.Series, options: Options) -> Table:
             columns[name] = cells
     if len(frame) and is_episode({name: cells[0] for name, cells in columns.items()}):
         rows = zip(*columns.values(), strict=True)
-        return nested_table([dict(zip(columns, row, strict=True)) for row in rows], options)
+        return Tree([dict(zip(columns, row, strict=True)) for row in rows])
     return Table(columns, has_header=not isinstance(frame.columns, pd.RangeIndex))
 
 

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, islice
 from typing import Literal
 
@@ -10,12 +11,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from markov_gym.logs.formats.header import Header, find_header, is_value, is_word
+from markov_gym.logs.cells.numbers import matches
+from markov_gym.logs.formats.header import find_header, is_value, is_word, qualified
 from markov_gym.logs.formats.separators import Row
-from markov_gym.logs.tables.limits import check_header, check_size
-from markov_gym.logs.tables.numbers import matches
-from markov_gym.logs.tables.options import Options, counted, listed, option
-from markov_gym.logs.tables.table import Table, distinct_names
+from markov_gym.logs.limits import check_size
+from markov_gym.logs.schema import Dialect
+from markov_gym.logs.table import Table, distinct_names
+from markov_gym.logs.wording import counted, listed, option
 from markov_gym.support.errors import InputError
 
 SAMPLE_ROWS = 400
@@ -29,49 +31,50 @@ _MOST_OVERLONG = 0.02
 Layout = Literal["sheet", "separated", "spaced"]
 
 
-def grid_table(rows: Iterator[Row], options: Options, layout: Layout) -> Table:
+def grid_table(rows: Iterator[Row], file: Dialect, layout: Layout) -> Table:
     row_word = "row" if layout == "sheet" else "line"
-    head = list(islice(rows, SAMPLE_ROWS + (options.header or 0)))
+    head = list(islice(rows, SAMPLE_ROWS + (file.header or 0) + (file.skip or 0)))
     sample = [(number, cells) for number, row in head if (cells := _trimmed(row))]
     if not sample:
         raise InputError("It is empty. Check that the export finished.")
     check_size(n_columns=max(len(cells) for _, cells in sample))
-    header = _header(sample, options.header)
-    data = [cells for _, cells in sample[header.start :]]
-    if not data:
-        raise InputError("It has column names but no rows of data. Check that the export finished.")
-    if layout == "spaced" and options.header is None:
-        header = _fitted(header, data)
-    names = _names(header, data)
-    check_header(names, options)
-    first_line = sample[header.start][0]
-    body = chain((row for row in head if row[0] >= first_line), rows)
+    late = [cells for _, cells in sample[len(sample) // 2 :]]
+    if file.comments is None:  # among labels, "#ff0000" and "% change" are labels too
+        is_text = 2 * sum(is_word(cells[0]) for cells in late) > len(late)
+        file = replace(file, comments="marked and short" if is_text else "marked")
+    width = max(map(len, late))
+    bare = [row for row in sample if not _is_comment(row[1], width, file)] or sample
+    if file.header is None:
+        file = _with_header(file, sample, bare, layout == "spaced")
+    data = [row for row in bare if row[0] > (file.header or 0)][file.skip or 0 :]
+    header = _header(dict(sample), file, [cells for _, cells in data], layout == "spaced")
+    names = _names(header, [cells for _, cells in data])
+    body = chain((row for row in head if row[0] >= data[0][0]), rows)
     columns, numbers, widths, overflows = _columns(body, len(names))
 
     table = Table(dict(zip(names, columns, strict=True)), row_word=row_word, row_numbers=numbers)
-    table.has_header = header.names is not None
-    if header.names is None:
+    table.has_header = bool(header)
+    if not header:
         table.notes.append(
             f"There is no header, so the columns are called {listed(names, 3)}. If one is an "
             f"action, a reward or an end flag, say so with {option('actions')}, {option('reward')} "
             f"or {option('terminated')}."
         )
-    if skipped := [cells for number, cells in sample[: header.start] if number != header.line]:
+    if skipped := [cells for number, cells in sample if file.header != number < data[0][0]]:
         examples = listed((" ".join(filter(None, cells)) for cells in skipped), 2)
         table.notes.append(f"Skipped {counted(len(skipped), row_word)} above the data: {examples}.")
+    table.dialect = {
+        key: getattr(file, key) for key in ("header", "group_names", "skip", "comments")
+    }
     if layout == "sheet":
         widths[:] = len(names)
-    keep = _data_rows(table, widths, header)
+    keep = _data_rows(table, widths, header, file)
     if layout != "sheet":
         _blank_ragged_rows(table, widths, overflows & keep, keep, layout)
     elif overflows.any():
         first = table.place(overflows.argmax())
         table.notes.append(f"Ignored cells to the right of the table (the first is in {first}).")
-    if not keep.all():
-        table.columns = {name: pc.filter(cells, keep) for name, cells in table.columns.items()}
-        table.row_numbers = numbers[keep]
-        table.parts = None if table.parts is None else table.parts[keep]
-    return table
+    return table if keep.all() else table.where(keep)
 
 
 def _trimmed(row: list[str]) -> list[str]:
@@ -81,21 +84,42 @@ def _trimmed(row: list[str]) -> list[str]:
     return cells
 
 
-def _header(sample: list[Row], line: int | None) -> Header:
-    """The names may be in a comment, as numpy.savetxt writes them."""
-    bare = [i for i, (_, cells) in enumerate(sample) if not re.match(_COMMENT, cells[0])]
-    if line is None and bare:
-        header = find_header([sample[i] for i in bare], None)
-        start = bare[header.start] if header.start < len(bare) else len(sample)
-        if header.names is not None or not bare[0]:
-            return Header(header.names, header.line, start)
-        line, cells = sample[bare[0] - 1]
-        width = len(sample[bare[-1]][1])
-        names = _uncommented(cells, width)
-        return Header(names, line, start) if len(names) == width else Header(None, 0, start)
-    header = find_header(sample, line)
-    names_or_none = header.names and _uncommented(header.names, len(sample[-1][1]))
-    return Header(names_or_none, header.line, header.start)
+def _is_comment(cells: list[str], width: int, file: Dialect) -> bool:
+    is_full = len(cells) == width if " " in cells[0] else min(width, 2) <= len(cells) <= width
+    is_label = file.comments != "marked" and is_full and (width > 1 or " " not in cells[0])
+    return bool(re.match(_COMMENT, cells[0])) and not is_label
+
+
+def _with_header(file: Dialect, sample: list[Row], bare: list[Row], is_spaced: bool) -> Dialect:
+    position, start = find_header(bare, is_spaced)
+    lines, width = dict(sample), max((len(cells) for _, cells in bare[start:]), default=0)
+    if position is None:  # the names may be in a comment, as numpy.savetxt writes them
+        line = max((number for number in lines if number < bare[0][0]), default=0)
+        fits = line and len(_uncommented(lines[line], width)) == len(bare[-1][1])
+        return replace(file, header=line if fits else 0, skip=start or None)
+    line, names = bare[position]
+    if is_spaced and 0 < width < len(_with_units(names, width)):  # a title
+        return replace(file, header=0, skip=start)
+    above = bare[position - 1][1] if position and bare[position - 1][0] == line - 1 else []
+    is_grouped = qualified(names, above) != names
+    return replace(
+        file, header=line, skip=start - position - 1 or None, group_names=is_grouped or None
+    )
+
+
+def _header(
+    lines: dict[int, list[str]], file: Dialect, data: list[list[str]], is_spaced: bool
+) -> list[str]:
+    if file.header and file.header not in lines:
+        raise InputError(f"{option('header')} is {file.header}, an empty line. Count lines from 1.")
+    if not data:
+        raise InputError("It has column names but no rows of data. Check that the export finished.")
+    if not file.header:
+        return []
+    names, width = lines[file.header], max(map(len, data))
+    names = qualified(names, lines.get(file.header - 1, [])) if file.group_names else names
+    names = _uncommented(names, width) if re.match(_COMMENT, names[0]) else names
+    return _with_units(names, width) if is_spaced else names
 
 
 def _uncommented(cells: list[str], width: int) -> list[str]:
@@ -103,36 +127,22 @@ def _uncommented(cells: list[str], width: int) -> list[str]:
     return [first, *cells[1:]] if first or len(cells) == width else cells[1:]
 
 
-def _fitted(header: Header, data: list[list[str]]) -> Header:
-    """Between spaces, "Time (s)" is one name. Too many names for any row are a title instead."""
-    width = max(map(len, data))
-    if header.names is None or len(header.names) <= width:
-        return header
-    names = re.split(r" (?![\[(])", " ".join(header.names))
-    if len(names) == width:
-        return Header(names, header.line, header.start)
-    return Header(None, 0, header.start)
+def _with_units(names: list[str], width: int) -> list[str]:
+    """Between spaces, "Time (s)" is one name."""
+    joined = re.split(r" (?![\[(])", " ".join(names))
+    return joined if len(names) > width == len(joined) else names
 
 
-def _names(header: Header, data: list[list[str]]) -> list[str]:
+def _names(names: list[str], data: list[list[str]]) -> list[str]:
     widths = Counter(map(len, data))
-    width = max(
-        w
-        for w, count in widths.items()
-        if count > len(data) / 10 or count == widths.most_common(1)[0][1]
-    )
-    if header.names is None:
+    width = max(w for w, n in widths.items() if n > len(data) / 10 or n == max(widths.values()))
+    if not names:
         return [f"column_{position + 1}" for position in range(width)]
-    names = header.names
-    if width == len(names) + 1 and names[0] and widths[width] > 0.9 * len(data):
-        # R leaves out the name of its row labels.
-        labels = [cells[0] for cells in data]
-        if all(label.isdigit() for label in labels) and labels[:3] in (
-            ["0", "1", "2"],
-            ["1", "2", "3"],
-        ):
-            names = ["", *names]
-    return distinct_names(names)
+    labels = [cells[0] for cells in data]
+    is_numbered = labels[:3] in ([*"012"], [*"123"]) and all(map(str.isdigit, labels))
+    # R leaves out the name of its row labels.
+    lacks_one = width == len(names) + 1 and names[0] and widths[width] > 0.9 * len(data)
+    return distinct_names(["", *names] if is_numbered and lacks_one else names)
 
 
 def _columns(
@@ -158,7 +168,7 @@ def _columns(
     return [pa.concat_arrays(columns.pop(0)) for _ in range(width)], row_numbers, widths, overflows
 
 
-def _data_rows(table: Table, widths: np.ndarray, header: Header) -> np.ndarray:
+def _data_rows(table: Table, widths: np.ndarray, header: list[str], file: Dialect) -> np.ndarray:
     columns = list(table.columns.values())
     filled = np.logical_or.reduce(
         [pc.binary_length(c).fill_null(0).to_numpy() > 0 for c in columns]
@@ -166,18 +176,24 @@ def _data_rows(table: Table, widths: np.ndarray, header: Header) -> np.ndarray:
     # In a single column an empty line is a missing value, unless the file is double-spaced.
     keep = (widths > 0) | (len(columns) == 1 and filled.mean() > 0.6)
     comments = matches(columns[0], _COMMENT)
+    for row in np.flatnonzero(comments):
+        cells = _trimmed([column[row].as_py() or "" for column in columns])
+        width = len(cells) if len(cells) > 1 and widths[row] == len(columns) else len(columns)
+        comments[row] = widths[row] > width or _is_comment(cells, width, file)
     if comments.any():
         table.notes.append(f"Skipped {counted(comments.sum(), 'comment')} among the data.")
     keep &= ~comments
-    if header.names is not None:
+    if header:
         repeats = np.ones(len(table), bool)
-        for cells, name in zip(columns[-len(header.names) :], header.names, strict=False):
+        for cells, name in zip(columns[-len(header) :], header, strict=False):
             repeats &= pc.equal(cells, name).fill_null(False).to_numpy(zero_copy_only=False)
-        if repeats.any() and any(map(is_word, header.names)):
+        if repeats.any() and any(map(is_word, header)):
             table.parts, table.parts_are = np.cumsum(repeats), "repeats of the header"
             keep &= ~repeats
     candidates = np.flatnonzero(keep & filled)
     n_footer = _footer_length([[c[i].as_py() or "" for c in columns] for i in candidates[-40:]])
+    n_footer *= file.footer is not False
+    table.dialect["footer"] = bool(n_footer or file.footer)
     if n_footer:
         first = candidates[-n_footer]
         text = listed([" ".join(filter(None, (cells[first].as_py() for cells in columns)))])
@@ -224,7 +240,7 @@ def _blank_ragged_rows(
     ragged = overflows | short
     if ragged.any():
         table.columns = {name: pc.if_else(ragged, None, c) for name, c in table.columns.items()}
-        table.damaged = ragged[keep]
+        table.damaged = ragged
         table.notes.append(
             f"{counted(ragged.sum(), 'row')} with other than {width} fields counted as missing "
             f"(the first is {table.place(ragged.argmax())})."

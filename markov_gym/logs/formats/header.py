@@ -3,13 +3,10 @@
 import re
 import unicodedata
 from collections import Counter
-from dataclasses import dataclass
 
+from markov_gym.logs.cells.dates import MONTHS
+from markov_gym.logs.cells.numbers import MISSING_NUMBERS
 from markov_gym.logs.formats.separators import Row
-from markov_gym.logs.tables.dates import MONTHS
-from markov_gym.logs.tables.numbers import MISSING_NUMBERS
-from markov_gym.logs.tables.options import option
-from markov_gym.support.errors import InputError
 
 _VALUE = re.compile(
     r"[-+\N{MINUS SIGN}$€£¥'=\"\s]*[.,]?\d([\d\s.,:/'+\-%$€£\"]|[edtzqwm](?=[-+\d]|$)|[ap]m|utc)*"
@@ -27,15 +24,6 @@ _LONGEST_PREAMBLE_TABLE = 40
 _MOST_TESTED_COLUMNS = 60
 
 
-@dataclass(frozen=True)
-class Header:
-    """The names (None when there are none), their line, and the position of the first data row."""
-
-    names: list[str] | None
-    line: int
-    start: int
-
-
 def is_value(cell: str) -> bool:
     return bool(_VALUE.fullmatch(unicodedata.normalize("NFKC", cell[:200])))
 
@@ -44,15 +32,8 @@ def is_word(cell: str) -> bool:
     return cell.lower() not in MISSING_NUMBERS and not is_value(cell)
 
 
-def find_header(rows: list[Row], line: int | None) -> Header:
-    """``rows`` are trimmed and not blank; ``line`` is the user's choice, with 0 for no header."""
-    if line == 0:
-        return Header(None, 0, 0)
-    if line is not None:
-        for position, (number, cells) in enumerate(rows):
-            if number == line:
-                return Header(cells, number, position + 1)
-        raise InputError(f"{option('header')} is {line}, an empty line. Count lines from 1.")
+def find_header(rows: list[Row], is_spaced: bool) -> tuple[int | None, int]:
+    """The positions of the names (None if there are none) and of the first row of data."""
     body = [cells for _, cells in rows[len(rows) // 2 :]]
     usual = Counter(_filled(cells) for cells in body).most_common(1)[0][0]
     numeric = _numeric_columns(body)
@@ -94,12 +75,14 @@ def find_header(rows: list[Row], line: int | None) -> Header:
     if not candidates:
         while start and data[start - 1] and len(rows[start - 1][1]) >= usual:
             start -= 1
-        return Header(None, 0, start)
+        return None, start
 
     def merit(i: int) -> tuple[int, int]:
         cells = [cell for cell in rows[i][1] if cell]
         n_units = sum(bool(_UNIT.fullmatch(cell)) for cell in cells)
-        n_names = len(set(cells)) if len(rows[i][1]) <= max(map(len, body)) + 2 else 0
+        # A title splits into many words. So do the names above columns that are mostly empty.
+        is_long = len(rows[i][1]) > max(map(len, body)) + 2
+        n_names = 0 if is_long and (is_spaced or i < start - 1) else len(set(cells))
         n_values = sum(map(is_value, tested_cells(rows[i][1])))
         return min(n_names, usual) - (2 * n_units > len(cells)) - bool(n_values), i
 
@@ -108,8 +91,7 @@ def find_header(rows: list[Row], line: int | None) -> Header:
     start = best + 1
     while start < len(rows) - 1 and _is_subheading(rows[start][1]):
         start += 1
-    above = rows[best - 1][1] if best and rows[best - 1][0] == rows[best][0] - 1 else []
-    return Header(_qualified(rows[best][1], above), rows[best][0], start)
+    return best, start
 
 
 def _filled(cells: list[str]) -> int:
@@ -146,7 +128,7 @@ def _is_subheading(cells: list[str]) -> bool:
     return is_rule or any(map(is_word, cells))
 
 
-def _qualified(names: list[str], above: list[str]) -> list[str]:
+def qualified(names: list[str], above: list[str]) -> list[str]:
     """Under a row of group names, blank and repeated names take their group's."""
     if _filled(above) < 2 or len(set(names)) == len(names) == _filled(names) >= len(above):
         return names
@@ -158,14 +140,13 @@ def _qualified(names: list[str], above: list[str]) -> list[str]:
     return result
 
 
-def _above_text(rows: list[Row], usual: int) -> Header:
+def _above_text(rows: list[Row], usual: int) -> tuple[int | None, int]:
     """With no numbers to go by, the names are the last full row before values start to recur."""
     counts = Counter((i, cell) for _, cells in rows for i, cell in enumerate(cells))
-    header = Header(None, 0, 0)
+    best = None
     for position, (number, cells) in enumerate(rows[:_LONGEST_PREAMBLE_TABLE]):
         if any(counts[entry] > 1 for entry in enumerate(cells)):
             break
-        is_apart = header.names is None or number > rows[position - 1][0] + 1
-        if _filled(cells) >= usual and is_apart:
-            header = Header(cells, number, position + 1)
-    return header
+        if _filled(cells) >= usual and (best is None or number > rows[position - 1][0] + 1):
+            best = position
+    return best, 0 if best is None else best + 1

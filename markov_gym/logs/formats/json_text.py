@@ -4,12 +4,8 @@ import json
 import re
 from typing import Any
 
-import numpy as np
-
-from markov_gym.logs.formats.nested import nested_table
-from markov_gym.logs.tables.limits import check_size
-from markov_gym.logs.tables.options import Options
-from markov_gym.logs.tables.table import Table
+from markov_gym.logs.limits import check_size
+from markov_gym.logs.table import Tree
 from markov_gym.support.errors import InputError
 
 # Between values: white space, commas, comments, record separators and a chat's code fence.
@@ -28,7 +24,7 @@ def looks_like_json(content: bytes) -> bool:
         return False
 
 
-def read_json(content: bytes, options: Options) -> Table:
+def read_json(content: bytes) -> Tree:
     """``content`` is UTF-8, and holds one value or many."""
     text = content.decode()
     decoder, values, notes = json.JSONDecoder(), list[Any](), []
@@ -47,15 +43,12 @@ def read_json(content: bytes, options: Options) -> Table:
                 ) from error
             notes.append(f"Set aside line {line}, the last, which is cut short or is not JSON.")
             break
+        except (RecursionError, ValueError) as error:
+            raise InputError(f"Line {line} cannot be read as JSON ({error}).") from error
         values.append(value)
         lines.append(line)
         previous, position = position, _skip(text, end)
-    del text
-    table = nested_table(values[0] if len(values) == 1 else values, options)
-    if len(table) == len(lines) and table.parts is None:
-        table.row_word, table.row_numbers = "line", np.array(lines)
-    table.notes += notes
-    return table
+    return Tree(values[0] if len(values) == 1 else values, notes, lines)
 
 
 def _skip(text: str, position: int) -> int:

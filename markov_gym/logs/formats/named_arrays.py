@@ -1,4 +1,4 @@
-"""Arrays with names, one entry for each step: the layouts of D4RL, imitation and their like."""
+"""Arrays with names: one entry for each step, or a batch with axes for steps and episodes."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -7,23 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from markov_gym.data.validation import MAX_OBSERVATION_VARIABLES, check_width
-from markov_gym.logs.tables import names
-from markov_gym.logs.tables.limits import check_size
-from markov_gym.logs.tables.options import Options, listed, option
-from markov_gym.logs.tables.table import Table, object_array, stacked
+from markov_gym.data.observations import MAX_VARIABLES_WITH_PIXELS
+from markov_gym.logs import names
+from markov_gym.logs.cells.pictures import holds_frames
+from markov_gym.logs.limits import check_size
+from markov_gym.logs.options import Options, matching, split
+from markov_gym.logs.table import Table, object_array, stacked
+from markov_gym.logs.wording import listed, option
 from markov_gym.support.errors import InputError
 
 _FLAGS = names.TERMINATED | names.DONE | names.TRUNCATED
+Shapes = dict[str, tuple[int, ...]]
 
 
 def flattened(node: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
-    entries = {}
+    entries: dict[str, Any] = {}
     for key, value in node.items():
-        if isinstance(value, Mapping):
-            entries.update(flattened(value, f"{prefix}{key}."))
-        else:
-            entries[f"{prefix}{key}"] = value
+        name = f"{prefix}{key}"
+        entries |= flattened(value, f"{name}.") if isinstance(value, Mapping) else {name: value}
     return entries
 
 
@@ -31,59 +32,102 @@ def shape_of(value: Any) -> tuple[int, ...]:
     """The shape, without reading a stored array; nested lists are judged by their first item."""
     holds_objects = getattr(value, "dtype", None) == np.dtype(object) and value.shape
     if isinstance(value, list | tuple) or holds_objects:
-        return (len(value), *(shape_of(value[0]) if len(value) else ()))
+        return (len(value), *(shape_of(next(iter(value))) if len(value) else ()))
     return tuple(getattr(value, "shape", None) or ())
 
 
-def arrays_table(node: Mapping[Any, Any], options: Options) -> Table:
-    """Entries need only ``shape`` and ``__array__``, so that unused ones are never read."""
-    entries = flattened(node)
+def _survey(entries: dict[str, Any]) -> tuple[Shapes, list[str], list[str]]:
+    """The arrays' shapes, the names of observations, and those of actions and rewards."""
     shapes = {name: shape for name, value in entries.items() if (shape := shape_of(value))}
     if not shapes:
         raise InputError(f"It holds no arrays of steps, only {listed(entries) or 'nothing'}.")
     observed = [name for name in shapes if names.in_family(name, names.OBSERVATION)]
-    signals = [name for name in shapes if names.plain(name) in names.REWARD | names.ACTION]
-    if observed and "indices" in shapes and "acts" in shapes:
-        return _imitation_table(entries, options)
-    if observed and _has_two_leading_axes(shapes, observed[0], signals, entries):
-        return _batched_table(entries, shapes, observed[0], options)
+    return shapes, observed, [n for n in shapes if names.plain(n) in names.REWARD | names.ACTION]
 
+
+def arrays_table(node: Mapping[Any, Any], options: Options) -> Table:
+    entries, axes, warnings = flattened(node), options.file.axes, list[str]()
+    shapes, observed, signals = _survey(entries)
+    main = (observed or [max(shapes, key=lambda name: len(shapes[name]))])[0]
+    if axes == "step" or not (axes or (observed and _is_batch(entries, shapes, main, signals))):
+        table = steps_table(entries, options)
+        table.dialect["axes"] = "step"
+        return table
+    if len(shapes[main]) < 2:
+        raise InputError(f"{option('axes')} is {axes!r}, but {main!r} has one axis. Pass 'step'.")
+    check_size(n_values=sum(map(prod, shapes.values())))
+    arrays = {name: _array(entries[name]) for name in shapes}
+    if not axes:
+        runs_down, is_sure = _time_runs_down(arrays, main)
+        axes = "step,episode" if runs_down else "episode,step"
+        # One row for each vehicle or agent looks like one for each environment.
+        if not is_sure or (runs_down and not {*map(names.plain, signals)} & names.REWARD):
+            warnings.append(
+                f"The leading axes of {main!r}, of shape {shapes[main]}, were read as {axes!r}. "
+                f"If they are not, pass {option('axes')}: 'step', 'step,episode' or 'episode,step'."
+            )
+    if axes == "step,episode":
+        arrays = {name: a.swapaxes(0, 1) if a.ndim > 1 else a for name, a in arrays.items()}
+    parts: Any = {name: a for name, a in arrays.items() if len(a) == len(arrays[main])}
+    parts |= {name: [entries[name]] * len(arrays[main]) for name in entries if name not in shapes}
+    for name in [name for name in parts if names.plain(name) in names.EPISODE_LENGTHS]:
+        parts = _unpadded(parts, name, main)
+    table = episodes_table(parts, options, f"the arrays' axes ({axes})")
+    table.dialect["axes"], table.warnings = axes, warnings
+    return table
+
+
+def episodes_table(parts: Mapping[str, Any], options: Options, parts_are: str) -> Table:
+    """Each entry has one item for each episode."""
+    episodes = (dict(zip(parts, e, strict=True)) for e in zip(*parts.values(), strict=True))
+    return stacked([steps_table(episode, options) for episode in episodes], parts_are)
+
+
+def steps_table(node: Mapping[Any, Any], options: Options) -> Table:
+    """Entries need only ``shape`` and ``__array__``, so that large unused ones are never read."""
+    shapes, observed, signals = _survey(entries := flattened(node))
     usual = Counter(shape[0] for shape in shapes.values() if shape[0] > 1).most_common(1)
     n_rows = shapes[observed[0]][0] if observed else usual[0][0] if usual else 1
     n_steps = shapes[signals[0]][0] if signals else n_rows
     n_rows += not observed and any(shape[0] == n_rows + 1 for shape in shapes.values())
-    for name in observed + signals:
-        if shapes[name][0] not in (n_rows, n_rows - 1):
-            raise InputError(
-                f"{name!r} has {shapes[name][0]:,} rows, but the observations have {n_rows:,}. "
-                "Save one of each for every step."
-            )
-    notes = []
     fitting = [name for name in shapes if shapes[name][0] in (n_rows, n_rows - 1)]
-    wide = [name for name in fitting if prod(shapes[name][1:]) > MAX_OBSERVATION_VARIABLES]
-    if wide and options.encode is None:
-        if options.observations is None and set(wide) & set(observed or wide):
-            check_width(max(prod(shapes[name][1:]) for name in wide))
-        notes.append(f"Not read (too wide without encode=): {listed(wide)}.")
-        fitting = [name for name in fitting if name not in wide]
-    check_size(n_rows, len(fitting), sum(prod(shapes[name]) for name in fitting))
-    columns = {name: _padded(_array(entries[name]), n_rows) for name in fitting}
-    for name, value in entries.items():
+    for name in [name for name in observed + signals if name not in fitting]:
+        raise InputError(
+            f"{name!r} has {shapes[name][0]:,} rows, but the observations have {n_rows:,}. "
+            "Save one of each for every step."
+        )
+    if wanted := options.stated.get("observations"):
+        observed = [found for name in split(wanted, shapes) for found in matching(name, shapes)]
+    needed = {names.successor_key(name)[1] for name in [*observed, *signals]}
+    wide = [name for name in fitting if prod(shapes[name][1:]) > MAX_VARIABLES_WITH_PIXELS]
+    unread = [name for name in wide if observed and names.successor_key(name)[1] not in needed]
+    check_size(n_rows)
+    for name in [name for name in wide if name not in unread and options.encode is None]:
+        if holds_frames(shapes[name], getattr(entries[name], "dtype", np.dtype(object))):
+            entries[name] = options.frames.add(name, entries[name])
+    fitting = [name for name in fitting if name not in unread]
+    check_size(n_rows, len(fitting), sum(prod(shape_of(entries[name])) for name in fitting))
+    table = Table({name: _padded(_array(entries[name]), n_rows) for name in fitting})
+    if unread:
+        table.notes.append(
+            f"Not read (wide, and not in {option('observations')}): {listed(unread)}."
+        )
+    others = []
+    for name in [name for name in entries if name not in fitting and name not in unread]:
         if name not in shapes and names.plain(name, names.FLAG_QUALIFIERS) in _FLAGS:
-            columns[name] = (np.arange(n_rows) == n_steps - 1) & bool(np.asarray(value))
-    table = Table(columns, notes)
-    others = [name for name in entries if name not in columns and name not in wide]
-    for name in others:
-        if (parts := _stored_parts(name, entries[name], n_rows)) is not None:
+            table.columns[name] = (np.arange(n_rows) == n_steps - 1) & bool(
+                np.asarray(entries[name])
+            )
+        elif table.parts is None and (parts := _parts(name, entries[name], n_rows)) is not None:
             table.parts, table.parts_are = parts, f"the array {name!r}"
-            others.remove(name)
-            break
+        else:
+            others.append(name)
     if others:
-        notes.append(f"Not used (not one value for each step): {listed(others)}.")
+        table.notes.append(f"Not used (not one value for each step): {listed(others)}.")
     return table
 
 
-def _stored_parts(name: str, value: Any, n_rows: int) -> np.ndarray | None:
+def _parts(name: str, value: Any, n_rows: int) -> np.ndarray | None:
     """Each row's episode, if the array lists the episodes' lengths, starts or ends."""
     spelling = names.plain(name.rpartition(".")[2])
     if spelling not in names.EPISODE_LENGTHS | names.EPISODE_BOUNDS or not shape_of(value):
@@ -110,74 +154,12 @@ def _padded(array: np.ndarray, n_rows: int) -> np.ndarray:
     return object_array([*array, None])
 
 
-def _imitation_table(entries: dict[str, Any], options: Options) -> Table:
-    """``indices`` split the steps; each episode has one more observation than it has steps."""
-    check_size(n_values=prod(shape_of(entries["obs"])))
-    splits = np.asarray(entries["indices"]).astype(np.int64)
-    observations, actions = np.asarray(entries["obs"]), np.asarray(entries["acts"])
-    bounds = np.r_[0, splits, len(actions)]
-    if len(observations) != len(actions) + len(splits) + 1 or np.any(np.diff(bounds) <= 0):
-        raise InputError(
-            f"'obs' has {len(observations):,} rows, 'acts' {len(actions):,} and 'indices' "
-            f"{len(splits):,}, which is not one extra observation an episode. Save it again."
-        )
-    parts = {
-        "obs": np.split(observations, splits + np.arange(len(splits)) + 1),
-        "acts": np.split(actions, splits),
-    }
-    if "rews" in entries:
-        parts["rews"] = np.split(np.asarray(entries["rews"]), splits)
-    if shape_of(entries.get("terminal")) == (len(splits) + 1,):
-        parts["terminal"] = list(np.asarray(entries["terminal"]))
-    return _stacked_episodes(parts, options, "the split indices")
-
-
-def _stacked_episodes(parts: Mapping[str, Any], options: Options, parts_are: str) -> Table:
-    episodes = (dict(zip(parts, e, strict=True)) for e in zip(*parts.values(), strict=True))
-    return stacked([arrays_table(episode, options) for episode in episodes], parts_are)
-
-
-def _has_two_leading_axes(
-    shapes: dict[str, tuple[int, ...]], observed: str, signals: list[str], entries: dict[str, Any]
-) -> bool:
-    """Whether arrays are (episode, step, ...) or (step, environment, ...), not (step, ...)."""
-    shape = shapes[observed]
-    if not signals:
-        is_image = getattr(entries[observed], "dtype", None) == np.dtype(np.uint8)
-        return len(shape) == 3 and not is_image and all(len(s) > 1 for s in shapes.values())
-    has_reward = any(names.plain(name) in names.REWARD for name in signals)
-    return len(shape) > (1 if has_reward else 2) and all(
-        len(shapes[name]) > 1
-        and shape[1] - shapes[name][1] in (0, 1)
-        and (shapes[name][1] > 1 or len(shape) == 3 or isinstance(entries[name], list))
-        and (shapes[name][1] > 1 or shape[1] == 1 or len(shape) == 3)
-        for name in signals
-    )
-
-
-def _batched_table(
-    entries: dict[str, Any], shapes: dict[str, tuple[int, ...]], observed: str, options: Options
-) -> Table:
-    check_size(n_values=sum(map(prod, shapes.values())))
-    arrays = {name: _array(entries[name]) for name in shapes}
-    axis = 0 if _time_runs_down(arrays, observed) else 1
-    count = arrays[observed].shape[1 - axis] if axis == 0 else len(arrays[observed])
-    if axis == 0:
-        arrays = {name: a.swapaxes(0, 1) if a.ndim > 1 else a for name, a in arrays.items()}
-    parts = {name: array for name, array in arrays.items() if len(array) == count}
-    for name in [name for name in parts if names.plain(name) in names.EPISODE_LENGTHS]:
-        parts = _unpadded(parts, name, observed)
-    table = _stacked_episodes(parts, options, f"the arrays' {('second', 'first')[axis]} axis")
-    table.notes.append(f"Time runs along the arrays' {('first', 'second')[axis]} axis.")
-    return table
-
-
 def _unpadded(parts: dict[str, Any], lengths_name: str, observed: str) -> dict[str, Any]:
     """Episodes that were padded to one length, cut back to their own numbers of steps."""
-    if parts[observed].dtype == object or parts[lengths_name].ndim > 1:
+    if parts[observed].dtype == object or np.ndim(parts[lengths_name]) > 1:
         return parts
-    lengths = parts.pop(lengths_name).astype(np.int64)
-    padded = {name: array for name, array in parts.items() if array.ndim > 1}
+    lengths = np.asarray(parts.pop(lengths_name), np.int64)
+    padded = {name: array for name, array in parts.items() if getattr(array, "ndim", 0) > 1}
     n_steps = min(array.shape[1] for array in padded.values())
     return parts | {
         name: [row[: n + (len(row) > n_steps)] for row, n in zip(array, lengths, strict=True)]
@@ -185,23 +167,45 @@ def _unpadded(parts: dict[str, Any], lengths_name: str, observed: str) -> dict[s
     }
 
 
-def _time_runs_down(arrays: dict[str, np.ndarray], observed: str) -> bool:
-    """Time is the axis with an extra observation, or else the one along which values move least."""
+def _is_batch(entries: dict[str, Any], shapes: Shapes, observed: str, signals: list[str]) -> bool:
+    """Whether the arrays share two leading axes, and are not (step, ...)."""
+    shape, dtype = shapes[observed], getattr(entries[observed], "dtype", np.dtype(object))
+    if not signals:
+        is_image = dtype == np.uint8 or (holds_frames(shape, dtype) and min(shape[1:]) > 32)
+        return len(shape) == 3 and not is_image and all(len(s) > 1 for s in shapes.values())
+
+    def is_listed(value: Any) -> bool:
+        return isinstance(value, list) and (shape[1] == 1 or len({*map(shape_of, value)}) > 1)
+
+    has_reward = any(names.plain(name) in names.REWARD for name in signals)
+    return len(shape) > (1 if has_reward else 2) and all(
+        len(shapes[name]) > 1
+        and shape[1] - shapes[name][1] in (0, 1)
+        # Rewards of shape (steps, 1) are a column, not episodes of one step.
+        and (shapes[name][1] > 1 or (shape[1] == 1 and len(shape) == 3) or is_listed(entries[name]))
+        for name in signals
+    )
+
+
+def _time_runs_down(arrays: dict[str, np.ndarray], observed: str) -> tuple[bool, bool]:
+    """Whether time is the first axis, and whether the data leaves no doubt about it."""
     values = arrays[observed]
-    if values.dtype == object or len(values) == 1:
-        return False
-    if values.shape[1] == 1:
-        return True
+    if values.dtype == object or 1 in values.shape[:2]:
+        return values.dtype != object and len(values) > 1, True
     for array in arrays.values():
         extra = np.subtract(values.shape[:2], array.shape[:2]) if array.ndim > 1 else (0, 0)
-        if sorted(extra) == [0, 1]:
-            return bool(extra[0])
-    sample = values[:500, :500].astype(np.float64)
-    down, across = (np.nanmean(np.abs(np.diff(sample, axis=axis))) for axis in (0, 1))
-    if min(down, across) < 0.9 * max(down, across):
-        return bool(down < across)
+        if sorted(extra) == [0, 1]:  # the final observation
+            return bool(extra[0]), True
+    sample = values[:500, :500].reshape(*values[:500, :500].shape[:2], -1)[..., :64].astype(float)
+    moves = [np.nanmean(np.diff(sample, axis=axis) ** 2) for axis in (0, 1)]
+    # Neighbours in time are more alike, or less, than two values at random. Episodes are not.
+    spreads = [2 * np.nanmean(np.nanvar(sample, axis=axis, ddof=1)) for axis in (0, 1)]
+    down, across = (abs(1 - m / s) if s else 0 for m, s in zip(moves, spreads, strict=True))
+    if abs(down - across) > max(0.5, 4 / np.sqrt(sample.size)):
+        return down > across, True
+    if min(moves) < 0.8 * max(moves):
+        return moves[0] < moves[1], False
     raise InputError(
         f"{observed!r} has shape {values.shape}, and either of its first two axes may be time. "
-        "Pass a list of episodes to Trajectories.from_episodes, or save one row for each step "
-        f"with an id for {option('episode')}."
+        f"Pass {option('axes', 'episode,step')}, or 'step,episode', or 'step' for one series."
     )

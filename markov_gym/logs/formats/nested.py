@@ -2,36 +2,41 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from typing import Any
 
 import numpy as np
 
+from markov_gym.logs import names
 from markov_gym.logs.formats.named_arrays import arrays_table, flattened, shape_of
-from markov_gym.logs.tables import names
-from markov_gym.logs.tables.limits import check_size
-from markov_gym.logs.tables.options import Options, listed
-from markov_gym.logs.tables.table import Table, distinct_names, object_array, stacked
+from markov_gym.logs.limits import check_size
+from markov_gym.logs.options import Options
+from markov_gym.logs.table import Table, distinct_names, object_array, stacked
+from markov_gym.logs.wording import listed
 from markov_gym.support.errors import InputError
 
 _EPISODES = "the episodes stored in the file"
 
 
-def nested_table(node: Any, options: Options) -> Table:
+def tree_table(node: Any, options: Options) -> Table:
     if isinstance(node, Mapping):
         return _mapping_table(node, options)
     if not shape_of(node) or not len(node):
         raise InputError("It holds no list of steps. Save one record, or one row, for each step.")
     first = node[0]
     if _are_records(first) or (isinstance(first, Mapping) and is_episode(first)):
-        episodes = [nested_table(episode, options) for episode in node if len(episode)]
+        episodes = [
+            tree_table(episode, options)
+            for episode in node
+            if not isinstance(episode, Sized) or len(episode)
+        ]
         return stacked(episodes, _EPISODES)
     if isinstance(first, Mapping):
         return Table(record_columns(node), row_word="record", row_numbers=np.arange(len(node)) + 1)
     if len(node) > 1 and _are_texts(first) and not _are_texts(node[1]):
         return _rows_table(first, node[1:])
     if isinstance(first, list) and len(shape_of(first)) > 1:
-        return stacked([nested_table(episode, options) for episode in node], _EPISODES)
+        return stacked([tree_table(episode, options) for episode in node], _EPISODES)
     if isinstance(first, list):
         table = _rows_table([f"column_{i + 1}" for i in range(len(first))], node)
         table.has_header = False
@@ -110,7 +115,7 @@ def _mapping_table(node: Mapping[Any, Any], options: Options) -> Table:
     if isinstance(node.get("columns"), list) and isinstance(node.get("data"), list):
         return _rows_table(node["columns"], node["data"])  # pandas' orient="split"
     if node.keys() == {"schema", "data"}:  # orient="table"
-        return nested_table(node["data"], options)
+        return tree_table(node["data"], options)
     children = [node[key] for key in sorted(node, key=lambda key: names.natural_key(str(key)))]
     if children and all(isinstance(child, Mapping) and child for child in children):
         if all(str(key).isdigit() for child in children for key in child):  # orient="columns"
@@ -120,7 +125,7 @@ def _mapping_table(node: Mapping[Any, Any], options: Options) -> Table:
         if _are_like_steps(children):  # orient="index"
             return Table(record_columns([{"index": key, **node[key]} for key in node]))
     if numbered := _numbered_episodes(node):
-        return stacked([nested_table(episode, options) for episode in numbered], _EPISODES)
+        return stacked([tree_table(episode, options) for episode in numbered], _EPISODES)
     episodes = {k: v for k, v in node.items() if _are_records(v) or _holds_episodes(v)}
     if not episodes or any(_is_family(str(key)) for key in node):
         return arrays_table(node, options)
@@ -131,7 +136,7 @@ def _mapping_table(node: Mapping[Any, Any], options: Options) -> Table:
                 f"It holds different tables under {listed(episodes)}. Save the one to test alone."
             )
     order = sorted(episodes, key=lambda key: names.natural_key(str(key)))
-    return stacked([nested_table(episodes[key], options) for key in order], _EPISODES)
+    return stacked([tree_table(episodes[key], options) for key in order], _EPISODES)
 
 
 def _numbered_episodes(node: Mapping[Any, Any]) -> list[dict[str, Any]]:

@@ -8,9 +8,10 @@ import pyarrow as pa
 
 from markov_gym.logs.formats.decoding import lines_of
 from markov_gym.logs.formats.grid import SAMPLE_ROWS
-from markov_gym.logs.tables.limits import check_size
-from markov_gym.logs.tables.options import counted
-from markov_gym.logs.tables.table import Table
+from markov_gym.logs.limits import check_size
+from markov_gym.logs.schema import Dialect
+from markov_gym.logs.table import Table
+from markov_gym.logs.wording import counted
 from markov_gym.support.errors import InputError
 
 _PAIR = re.compile(
@@ -35,7 +36,7 @@ def looks_like_pairs(content: bytes) -> bool:
     return sum(fits) > max(1, len(lines) / 2) and not has_header
 
 
-def read_pairs(content: bytes) -> Table:
+def read_pairs(content: bytes, file: Dialect) -> Table:
     """``content`` is UTF-8. Words that are in no pair, such as a logger's prefix, are left out."""
     check_size(n_rows=content.count(b"\n"))
     columns: dict[str, list[str | None]] = {}
@@ -65,6 +66,13 @@ def read_pairs(content: bytes) -> Table:
     )
     # An occasional line such as "Game over" may be the only sign that an episode ended.
     parts = np.unique(np.searchsorted(skipped, numbers), return_inverse=True)[1]
-    if _SHORTEST_BLOCK * parts.max(initial=0) < len(parts):
+    is_occasional = 0 < _SHORTEST_BLOCK * parts.max(initial=0) < len(parts)
+    table.dialect["other_lines"] = file.other_lines or ("cut" if is_occasional else "skip")
+    if table.dialect["other_lines"] == "cut":
         table.parts, table.parts_are = parts, "the lines of other text"
+    if is_occasional and not file.other_lines:
+        table.warnings.append(
+            "Each line of other text among the pairs ends an episode. If it should not, set "
+            'other_lines = "skip" in the schema.'
+        )
     return table

@@ -5,14 +5,12 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from markov_gym.logs.tables.options import option
+from markov_gym.logs.wording import option
 from markov_gym.support.errors import InputError
 
 Row = tuple[int, list[str]]
 
-SPACES = " "
-# Spaces, except the one inside a timestamp.
-_SPACES_AROUND_TIMES = "  "
+SPACES, _SPACES_AROUND_TIMES = "space", "space outside timestamps"
 _FIELD = r""""[^"]*"|\w*[\[(][^\])]*[\])]+(?!\S)|\S+"""
 _TIMESTAMP = r"\d+[-/.]\d+[-/.]\d+ \d+:\S+(?: [AP]M)?"
 _COMMA_NUMBER = r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?"
@@ -67,9 +65,9 @@ def _rejoined(row: list[str], later_rows: Iterator[list[str]], separator: str) -
     return fields
 
 
-def named_separator(separator: str) -> str:
-    separator = {"tab": "\t", "\\t": "\t", "space": SPACES}.get(separator, separator)
-    if len(separator) != 1 or separator in '"\r\n':
+def checked(separator: str) -> str:
+    separator = {"tab": "\t", "\\t": "\t", " ": SPACES}.get(separator, separator)
+    if not re.fullmatch(rf'[^"\r\n]|{SPACES}|{_SPACES_AROUND_TIMES}', separator):
         raise InputError(
             f"{option('separator')} is {separator!r}. Pass one character, 'tab' or 'space'."
         )
@@ -78,6 +76,8 @@ def named_separator(separator: str) -> str:
 
 def find_separator(lines: list[str]) -> str:
     """The separator that splits the most lines into one same number of fields."""
+    if lines and (declared := re.fullmatch(r'"?sep=(.)"?\n', lines[0])):
+        return declared[1]
     lines = [line for line in lines if line.strip() and not line.startswith("# ")] or lines
     body = [line.strip() for line in lines[len(lines) // 2 :]]
     # 1,5 is one number if the header above it is one word, or if spaces separate such numbers.

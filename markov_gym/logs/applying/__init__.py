@@ -1,0 +1,1 @@
+"""The second step: a table and its schema become Trajectories. Nothing here guesses."""

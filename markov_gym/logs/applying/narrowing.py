@@ -1,0 +1,80 @@
+"""Data that already has its episodes and variables: a schema can only choose among them."""
+
+from dataclasses import replace
+
+from gymnasium import spaces
+
+from markov_gym.data.trajectories import Trajectories
+from markov_gym.logs.options import Options, look_up, state_context, state_roles
+from markov_gym.logs.schema import ColumnSchema, Rows, Schema
+from markov_gym.logs.wording import listed, option
+from markov_gym.support.errors import InputError
+
+_FIXED = "does not apply: this data already has its episodes, actions and rewards. Leave it out."
+
+
+def schema_of(data: Trajectories, options: Options, schema: Schema | None) -> Schema:
+    for name in options.stated.keys() - {"observations", "context"}:
+        raise InputError(f"{option(name)} {_FIXED}")
+    own = {p.name: ColumnSchema("observation", "picture") for p in data.pictures} | {
+        v.name: ColumnSchema(
+            "context" if v.name in data.context else "observation",
+            "category" if v.n_categories else "number",
+        )
+        for v in data.observation_variables
+    }
+    schema = schema or Schema(columns={n: replace(c, reason="stored so") for n, c in own.items()})
+    schema.check()
+    for name in schema.having("observation", "context"):
+        if schema.columns[name].type != own[look_up([name], own, "schema")[0]].type:
+            raise InputError(f"The schema's type for {name!r} {_FIXED}")
+    if schema.rows != Rows() or schema.columns.keys() - schema.having(
+        "observation", "context", "unused"
+    ):
+        raise InputError(f"A schema with [rows], or with roles beyond the observation, {_FIXED}")
+    order = [*schema.columns]
+    state_roles(schema, options)
+    state_context(schema, options)
+    if "observations" in options.stated:
+        order = [*schema.having("observation"), *schema.having("context"), *order]
+    schema.columns = {name: schema.columns[name] for name in order}
+    return schema
+
+
+def narrowed(data: Trajectories, schema: Schema) -> Trajectories:
+    data = only(replace(data, context=()), schema.having("observation", "context"))
+    return replace(data, context=tuple(schema.having("context")))
+
+
+def only(data: Trajectories, names: list[str]) -> Trajectories:
+    positions = {variable.name: i for i, variable in enumerate(data.observation_variables)}
+    columns = [positions[name] for name in names if name in positions]
+    pictures = tuple(picture for picture in data.pictures if picture.name in names)
+    if columns == [*positions.values()] and pictures == data.pictures:
+        return data
+    space, dropped = None, [name for name in part_names(data) if name not in names]
+    whole = data.observation_space
+    if isinstance(whole, spaces.Dict) and {*dropped} <= {*whole} and columns == sorted(columns):
+        space = spaces.Dict({key: whole[key] for key in whole if key not in dropped})
+    notes = [f"Not used: the observation's {listed(dropped)}."] * bool(dropped)
+    episodes = (
+        replace(
+            episode,
+            observations=episode.observations[:, columns],
+            frames={p.name: episode.frames[p.name] for p in pictures},
+            fingerprints={p.name: episode.fingerprints[p.name] for p in pictures},
+        )
+        for episode in data
+    )
+    return replace(
+        data,
+        episodes=tuple(episodes),
+        observation_variables=tuple(data.observation_variables[column] for column in columns),
+        pictures=pictures,
+        observation_space=space,
+        notes=(*data.notes, *notes),
+    )
+
+
+def part_names(data: Trajectories) -> list[str]:
+    return [p.name for p in data.pictures] + [v.name for v in data.observation_variables]

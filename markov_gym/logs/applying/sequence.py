@@ -1,0 +1,225 @@
+"""Put the rows in order, and find where the ids, the clock and the flags interrupt them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from markov_gym.logs.applying.log import Log
+from markov_gym.logs.cells.column import Column
+from markov_gym.logs.cells.spacing import DAY, IRREGULAR_GAP_FACTOR, usual_step
+from markov_gym.logs.schema import FLAG_ROLES
+from markov_gym.logs.wording import counted, listed, option
+from markov_gym.support.errors import InputError
+
+END_ROLES = ("terminated", "done", "continues", "truncated")
+_MOST_CLASHES = 0.1
+
+
+class Sequence:
+    """The table's rows in the order of time. Each mask has an entry for each of ``rows``.
+
+    Attributes:
+        starts: The row begins an episode.
+        cuts: The row does not follow from the one before, although no episode began.
+        origins: Where episodes came from, to complete "Episodes come from ...".
+        set_aside: How many rows were left out, for each reason.
+    """
+
+    def __init__(self, log: Log) -> None:
+        """The rows of each episode together, in the file's order."""
+        self.log, self.time, self.groups, table = log, log.time(), log.groups(), log.table
+        keys = [*log.ids(), *filter(None, [self.time])]
+        # An empty row is layout where something else shows the order; otherwise values are missing.
+        layout = ~np.logical_or.reduce(
+            [c.known for c in log.columns.values() if c.kind != "unreadable"]
+        )
+        layout &= bool(keys or log.having("next", *END_ROLES))
+        layout &= True if table.damaged is None else ~table.damaged
+        lost, self.set_aside = np.zeros(len(table), bool), dict[str, int]()
+        for key in keys:
+            if (unknown := ~key.known & ~layout & ~lost).any():
+                first = table.place(unknown.argmax())
+                self.set_aside[f"with no {key.name!r} (the first is {first})"] = int(unknown.sum())
+            lost |= unknown
+        if not len(rows := np.flatnonzero(~lost & ~layout)):
+            raise InputError(
+                f"No row has all of {listed(k.name for k in keys)}. Name other columns."
+            )
+        groups = pd.factorize(self.groups[rows])[0]
+        self.n_blocks, order = (
+            np.count_nonzero(np.diff(groups)) + 1,
+            np.argsort(groups, kind="stable"),
+        )
+        self.rows, self.starts = rows[order], np.diff(groups[order], prepend=-1) != 0
+        self.cuts = np.r_[False, lost[:-1]][self.rows]
+        self.origins = [table.parts_are] if table.parts is not None and table.parts.any() else []
+        self.origins += [f"the column {name!r}" for name in log.schema.having("episode")]
+        self.notes = [f"Skipped {counted(layout.sum(), 'empty row')}."] if layout.any() else []
+        if self.n_blocks > self.starts.sum() and not log.schema.rows.interleaved:
+            self.starts |= np.diff(order, prepend=-1) != 1
+            self.notes.append(
+                "Some ids come back after other episodes; each return starts a new one."
+            )
+        elif self.n_blocks > self.starts.sum() and self.time is None:
+            self.notes.append(
+                "The episodes' rows are interleaved; each keeps the order of the file."
+            )
+
+    @property
+    def clock(self) -> Column:
+        assert self.time is not None
+        return self.time
+
+    @property
+    def ends(self) -> np.ndarray:
+        return np.append(self.starts[1:], True)
+
+    def waits(self, times: np.ndarray | None = None) -> np.ndarray:
+        """The time since the row before; NaN where an episode starts."""
+        times = self.clock.values[self.rows] if times is None else times
+        steps = np.where(self.starts, np.nan, np.diff(times, prepend=np.nan))
+        return -steps if self.log.schema.rows.order == "countdown" else steps
+
+    def keep(self, selection: np.ndarray) -> None:
+        """Reorder or drop rows. An episode whose first row goes starts at its next."""
+        episodes = np.cumsum(self.starts)[selection]
+        self.rows, self.cuts = self.rows[selection], self.cuts[selection]
+        self.starts = np.diff(episodes, prepend=-1) != 0
+
+    def face_forward(self) -> None:
+        if self.log.schema.rows.order == "newest first":
+            self.keep(np.arange(len(self.rows))[::-1])
+            self.cuts = np.roll(self.cuts, 1)
+        if self.clock.kind == "clock":
+            waits = self.waits()
+            midnights = (waits < -DAY / 2) & (
+                waits + DAY < IRREGULAR_GAP_FACTOR * usual_step(waits)
+            )
+            if midnights.any() and np.array_equal(midnights, waits < 0):
+                self.time = replace(self.clock, values=self.clock.values.copy())
+                self.time.values[self.rows] += DAY * np.cumsum(midnights)
+
+    def returns_to_start(self) -> np.ndarray:
+        """Where time goes back to its first value, or goes back after an end flag."""
+        times, waits, episodes = (
+            self.clock.values[self.rows],
+            self.waits(),
+            np.cumsum(self.starts) - 1,
+        )
+        earliest = np.minimum.reduceat(times, np.flatnonzero(self.starts))[episodes]
+        at_beginning = times <= earliest + usual_step(waits) / 2
+        begins_again = at_beginning & (np.bincount(episodes, at_beginning)[episodes] > 1)
+        return (waits <= 0) & (begins_again | np.roll(self.log.flags(*END_ROLES)[self.rows], 1))
+
+    def sort(self) -> None:
+        rows, name = self.log.schema.rows, self.clock.name
+        if rows.restarts != "never":
+            restarts = (
+                self.returns_to_start() if rows.restarts == "at the start" else self.waits() < 0
+            )
+            self.starts |= restarts
+            self.origins += [f"restarts of {name!r}"] * bool(restarts.any())
+        if (n_late := np.sum(self.waits() < 0)) or rows.order == "newest first":
+            times = self.clock.values[self.rows] * (-1 if rows.order == "countdown" else 1)
+            # Ordering episodes by id too makes the result independent of how rows were shuffled.
+            self.keep(np.lexsort((times, np.cumsum(self.starts), self.groups[self.rows])))
+            found = f"{counted(n_late, 'row')} out of order" if n_late else "the newest first"
+            self.notes.append(f"Sorted the rows by {name!r}: the file had {found}.")
+
+    def drop_repeated_times(self) -> None:
+        """Keep one of several identical rows, and none of several that disagree."""
+        if not (repeats := self.waits() == 0).any():
+            return
+        rows, later, differs = self.rows, np.flatnonzero(repeats), np.zeros(len(repeats), bool)
+        for column in self.log.having("observation", "action", "reward"):
+            this, last = column.values[rows[later]], column.values[rows[later - 1]]
+            same = np.isclose(this, last, rtol=0, atol=0, equal_nan=True)
+            differs[later] |= ~same.reshape(len(later), -1).all(axis=1)
+        moments = np.cumsum(~repeats)
+        clashes = np.isin(moments, moments[differs])
+        examples = listed(dict.fromkeys(map(self.clock.show, rows[later[:3]])))
+        where = " and ".join(map(self.log.table.place, rows[later[0] - 1 :][:2]))
+        found = f"duplicate times in {self.clock.name!r}, such as {examples} (first in {where})"
+        if differs.sum() > max(1, _MOST_CLASHES * len(rows)) or clashes.all():
+            raise InputError(
+                f"{counted(len(later), 'row')} have {found}. If the log holds several series, name "
+                f"the id column with {option('episode')}, or pick one with {option('where')}. To "
+                f"take the rows as they stand, pass {option('time', '')}. To merge them, use "
+                "markov_gym.bin_events."
+            )
+        self.notes.append(f"Found {found}.")
+        self.set_aside["repeating the row before"] = int(np.sum(repeats & ~clashes))
+        self.set_aside["with a duplicate time and different values"] = int(clashes.sum())
+        self.cuts[1:] |= clashes[:-1]
+        self.keep(~repeats & ~clashes)
+
+    def dates(self) -> np.ndarray:
+        wall = (self.clock.values + self.clock.utc_offset)[self.rows]
+        return (wall // DAY).astype(np.int64).astype("datetime64[D]")
+
+    def working_waits(self) -> np.ndarray:
+        if not self.log.schema.rows.working_days:
+            return self.waits()
+        return self.waits(np.busday_count((dates := self.dates())[0], dates) * DAY)
+
+    def cut_at_gaps(self) -> None:
+        rows, time, waits = self.log.schema.rows, self.clock, self.working_waits()
+        if rows.first_step is not None:
+            self.cuts |= self.starts & (time.values[self.rows] > rows.first_step)
+        longest = np.inf if rows.max_gap is None else _length(rows.max_gap, time)
+        if (gaps := waits > longest * (1 + 1e-9)).any():
+            self.cuts |= gaps
+            self.origins.append(
+                f"{counted(gaps.sum(), 'gap')} in time of more than {time.duration(longest)} "
+                f"(the longest is {time.duration(waits[gaps].max())}; see {option('max_gap')})"
+            )
+
+    def flags(self, *roles: str) -> np.ndarray:
+        """Each flag on the last row of its episode, or for "first" on the first."""
+        flags = np.zeros(len(self.rows), bool)
+        for column in self.log.having(*roles):
+            own = replace(self.log, columns={column.name: column}).flags(*roles)[self.rows]
+            if column.spec.alignment == "last action":
+                early = own & self.before_final_row()
+                own = (own & ~early) | np.roll(early, 1)
+            flags |= own & self.ends if column.spec.alignment == "episode end" else own
+        return flags
+
+    def idle(self) -> np.ndarray:
+        """The rows with no action, or in a log without actions no reward."""
+        columns = self.log.having("action") or self.log.having("reward")
+        known = np.logical_and.reduce([~self.log.flags("last"), *(c.known for c in columns)])
+        return ~known[self.rows]
+
+    def before_final_row(self) -> np.ndarray:
+        return ~(idle := self.idle()) & np.append((idle & ~self.starts)[1:], False)
+
+    def cut_at_flags(self) -> None:
+        """The flags are read first, since "last action" looks past a row only within an episode."""
+        self.marked = {role: self.flags(role) for role in FLAG_ROLES}
+        ends = np.logical_or.reduce([self.marked[role] for role in (*END_ROLES, "last")])
+        if np.any((starts := np.r_[False, ends[:-1]] | self.marked["first"]) & ~self.starts):
+            self.origins.append(f"the flags in {listed(self.log.schema.having(*FLAG_ROLES))}")
+        self.starts |= starts
+
+
+def ordered(log: Log) -> Sequence:
+    sequence = Sequence(log)
+    if sequence.time is not None:
+        sequence.face_forward()
+        sequence.sort()
+        sequence.drop_repeated_times()
+        sequence.cut_at_gaps()
+    sequence.cut_at_flags()
+    return sequence
+
+
+def _length(max_gap: float | str, time: Column) -> float:
+    length = pd.to_numeric(max_gap, errors="coerce")
+    if np.isnan(length) and time.kind != "number":
+        length = pd.to_timedelta([max_gap], errors="coerce").total_seconds()[0]
+    if not length > 0:
+        wanted = "number" if time.kind == "number" else "duration such as '15min', or seconds"
+        raise InputError(f"{option('max_gap')} is {max_gap!r}. Pass a positive {wanted}.")
+    return float(length)

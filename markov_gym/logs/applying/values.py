@@ -1,0 +1,156 @@
+"""The chosen columns as rows of numbers, with their variables and spaces."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from gymnasium import spaces
+
+from markov_gym.data.validation import check_width
+from markov_gym.history.variables import Variable
+from markov_gym.logs.applying.log import Log
+from markov_gym.logs.cells import calendar
+from markov_gym.logs.cells.column import Column
+from markov_gym.logs.cells.reading import as_category
+from markov_gym.logs.limits import MAX_CATEGORIES
+from markov_gym.logs.options import Options
+from markov_gym.logs.wording import listed, option
+from markov_gym.support.errors import InputError
+
+
+def state(log: Log, options: Options) -> tuple[list[Column], list[Column], int]:
+    """Pictures, other observations and context; their successors, if any; the context's width."""
+    observed = sorted(log.having("observation"), key=lambda column: column.kind != "picture")
+    if not observed:
+        raise InputError(
+            f"No column is left to be an observation among {listed(log.columns)}. Name them "
+            f"with {option('observations')}, or check {option('separator')}."
+        )
+    context, logged = (
+        [_context(log, name) for name in log.schema.having("context")],
+        log.successors(),
+    )
+    pairs = [_paired(column, logged.get(column.name)) for column in observed + context]
+    if options.encode is not None:
+        now, later = zip(*pairs[: len(observed)], strict=True)
+        encoded = _encoded(now, options.encode)
+        is_paired = all(column.name in logged for column in observed)
+        pairs[: len(observed)] = [
+            _paired(encoded, _encoded(later, options.encode) if is_paired else None)
+        ]
+    return [p[0] for p in pairs], [p[1] for p in pairs if logged], sum(c.width for c in context)
+
+
+def _context(log: Log, name: str) -> Column:
+    if name in log.columns:
+        return log.columns[name]
+    source = log.columns[str(log.schema.columns[name].of)]
+    time = log.time() if "time" in source.spec.roles else source
+    if time is None or time.kind not in ("date", "clock" * (name == "hour")):
+        raise InputError(f"The context {name!r} is not in the data, and needs dates. Leave it out.")
+    log.columns[name] = replace(calendar.derived(name, time), spec=log.schema.columns[name])
+    return log.columns[name]
+
+
+def _paired(column: Column, successor: Column | None) -> tuple[Column, Column]:
+    """A label has one number in ``state`` and in ``next_state``."""
+    if successor is None:
+        return column, replace(column, values=np.broadcast_to(np.nan, column.values.shape))
+    if column.width != successor.width or (successor.kind == "text" != column.kind):
+        raise InputError(
+            f"{column.name!r} and {successor.name!r} differ in kind. Write them alike."
+        )
+    if column.kind != "text":
+        return column, successor
+    successor = as_category(successor)
+    labels = tuple(dict.fromkeys(column.labels + successor.labels))
+    codes = np.append(pd.Index(labels).get_indexer(pd.Index(successor.labels)), np.nan)
+    values = codes[np.nan_to_num(successor.values, nan=-1).astype(int)]
+    return replace(column, labels=labels), replace(successor, values=values)
+
+
+def _encoded(columns: Sequence[Column], encode: Callable[[Any], Any]) -> Column:
+    """``encode`` gets the one column's array in its own shape, or else the row of numbers."""
+    known = np.logical_and.reduce([column.known for column in columns])
+    raw = columns[0].values if len(columns) == 1 else rows_of(columns, np.arange(len(known)))
+    outputs: list[np.ndarray] = []
+    for row in np.flatnonzero(known):
+        output = pd.to_numeric(np.ravel(returned := encode(raw[row])), errors="coerce")
+        outputs.append(np.array(output, np.float64))
+        check_width(outputs[-1].size)
+        if outputs[-1].shape != outputs[0].shape or not np.isfinite(outputs[-1]).all():
+            raise InputError(
+                f"encode returned {returned!r} for observation {row}. "
+                "It must return finite numbers, and as many each time."
+            )
+    values = np.full((len(known), outputs[0].size if outputs else 1), np.nan)
+    values[known] = np.reshape(outputs, (-1, values.shape[1]))
+    return Column("number", values[:, 0] if values.shape[1] == 1 else values, name="obs")
+
+
+def actions(log: Log) -> list[Column]:
+    for column in log.having("action"):
+        if column.kind not in ("number", "text") or not column.known.any():
+            raise InputError(
+                f"The action {column.name!r} is empty, or holds times or pictures. "
+                f"Name other columns with {option('actions')}, or pass {option('actions', '')}."
+            )
+    return log.having("action")
+
+
+def reward(log: Log) -> list[Column]:
+    if len(columns := log.having("reward")) > 1 or not all(c.is_scalar_number for c in columns):
+        raise InputError(
+            f"The reward must be one number a row, which {listed(c.name for c in columns)} is not. "
+            f"Name a column with {option('reward')}, or pass {option('reward', '')}."
+        )
+    return columns
+
+
+def rows_of(columns: Sequence[Column], rows: np.ndarray) -> np.ndarray:
+    parts = [column.values[rows].reshape(len(rows), -1) for column in columns]
+    return np.concatenate([np.empty((len(rows), 0)), *parts], axis=1, dtype=np.float64)
+
+
+def variables_of(columns: Sequence[Column]) -> list[Variable]:
+    variables = []
+    for column in columns:
+        if len(column.labels) > MAX_CATEGORIES:
+            raise InputError(
+                f"The column {column.name!r} holds {len(column.labels):,} different labels, such "
+                f"as {listed(column.labels[:1])}, and the limit is {MAX_CATEGORIES}. Leave it out."
+            )
+        for index in np.ndindex(column.values.shape[1:]):
+            name = f"{column.name}[{','.join(map(str, index))}]" if index else column.name
+            variables.append(Variable(name, len(column.labels), labels=column.labels))
+    return variables
+
+
+def choices(
+    columns: Sequence[Column], rows: np.ndarray
+) -> tuple[np.ndarray, list[Variable], spaces.Space | None]:
+    """The actions. Discrete ones become categories, unless an amount stands beside them."""
+    values, variables = rows_of(columns, rows), variables_of(columns)
+    starts = np.zeros(len(variables), np.int64)
+    is_discrete = all(column.spec.type in ("discrete", "category") for column in columns)
+    for i in [i for i, variable in enumerate(variables) if is_discrete and not variable.labels]:
+        seen = values[np.isfinite(values[:, i]), i]
+        if not len(seen) or np.any(seen % 1) or np.ptp(seen) >= MAX_CATEGORIES:
+            raise InputError(f"{variables[i].name!r} is not a few whole numbers. Change its type.")
+        starts[i], labels = seen.min(), tuple(map(str, range(int(seen.min()), int(seen.max()) + 1)))
+        variables[i] = Variable(variables[i].name, len(labels), labels=labels)
+    return values - starts, variables, space_of(variables, starts)
+
+
+def space_of(variables: Sequence[Variable], starts: Any = None) -> spaces.Space | None:
+    """None for a mixture of numbers and categories, which no flat space describes."""
+    counts = [variable.n_categories for variable in variables]
+    if not counts or any(counts) != all(counts):
+        return None
+    if not any(counts):
+        return spaces.Box(-np.inf, np.inf, (len(counts),), np.float64)
+    if len(counts) == 1:
+        return spaces.Discrete(counts[0], start=0 if starts is None else int(starts[0]))
+    return spaces.MultiDiscrete(counts, start=starts)

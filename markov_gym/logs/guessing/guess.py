@@ -1,0 +1,110 @@
+"""Fill in a schema: what the user states, then a known layout, then names, then values."""
+
+from contextlib import suppress
+from dataclasses import replace
+from fnmatch import fnmatchcase
+
+from markov_gym.logs import names
+from markov_gym.logs import options as stating
+from markov_gym.logs.applying.episodes import prepared
+from markov_gym.logs.cells.column import Column
+from markov_gym.logs.guessing import clocks, identifiers, order, successors, types
+from markov_gym.logs.guessing.draft import Draft
+from markov_gym.logs.guessing.observations import guess_observations
+from markov_gym.logs.guessing.signals import guess_actions_and_reward, guess_flags
+from markov_gym.logs.layouts import monitor
+from markov_gym.logs.options import ROLE_KEYWORDS, STATED, Options
+from markov_gym.logs.schema import ROLES, ColumnSchema, Dialect, Rows, Schema
+from markov_gym.logs.table import Table
+from markov_gym.support.errors import InputError
+
+_DIALECT_REASONS = {
+    "layout": "its names and their arrangement are all of that library's",
+    "files": "the commonest kind of data file",
+    "format": "the first lines parse as this",
+    "encoding": "the bytes decode as this",
+    "sheet": "the longest table, and those like it",
+    "separator": "it splits the most lines into one number of fields",
+    "unquoted_arrays": "whether brackets open in one field and close in another",
+    "header": "the line of names above the values; 0 if there is none",
+    "group_names": "blank or repeated names stand under a line of others",
+    "skip": "so many titles or units stand above the data",
+    "comments": "lines with # or //; only short ones if the first column is text",
+    "footer": "whether totals or remarks stand below the data",
+    "other_lines": "occasional lines of other text may end episodes",
+    "axes": "from the arrays' shapes, and from which neighbours are alike",
+}
+
+
+def guess(table: Table, options: Options) -> Draft:
+    """The log with its schema. Doubts are left in the table's ``warnings``."""
+    stated, draft = options.stated, _start(replace(table, warnings=[*table.warnings]), options)
+    doubts = types.guess_types(draft, options)
+    stating.state_roles(draft.schema, options)
+    Schema(columns={name: spec for name, spec in draft.schema.columns.items() if spec.role}).check()
+    draft.check_readable()
+    _apply_layout(draft)
+    draft.take(lambda column: not column.known.any(), "unused", "empty")
+    picking = stating.look_up([*draft.schema.rows.where], draft.columns, "where")
+    draft.take(lambda c: c.name in picking and c.n_distinct == 1, "unused", "it picks the rows")
+    guess_actions_and_reward(draft)
+    guess_flags(draft)
+    successors.guess_successors(draft)
+    _guess_episode_and_time(draft)
+    if "where" not in stated and (events := order.other_events(draft)):
+        draft = guess(table, replace(options, stated=stated | {"where": events}))
+        draft.schema.reasons["where"] = "its other values mark rows between the regular ones"
+        remedy = "They lie between the regular readings. To keep them, pass where={} (--where '')."
+        draft.warn(f"{draft.table.notes.pop()} {remedy}")
+        return draft
+    stating.state_context(draft.schema, options)
+    guess_observations(draft)
+    draft.check_readable()
+    types.refine_types(draft, options)
+    draft.table.warnings += [doubts[n] for n in draft.schema.having(*ROLES[:-1]) if doubts.get(n)]
+    with suppress(InputError):  # applying the schema raises it again, and an edit may mend it
+        order.guess_order(draft, options)
+    stating.state_alignment(draft.schema, options)
+    ranked = sorted(draft.schema.columns.items(), key=lambda c: min(map(ROLES.index, c[1].roles)))
+    draft.schema.columns = dict(ranked)
+    return draft
+
+
+def _start(table: Table, options: Options) -> Draft:
+    if table.dialect.get("layout") == monitor.NAME and "observations" not in options.stated:
+        raise InputError(monitor.REFUSAL)
+    table = prepared(table, where := options.stated.get("where", {}), options)
+    columns = {name: ColumnSchema(role="") for name in table.columns}
+    reasons = _DIALECT_REASONS | dict.fromkeys(options.stated, STATED)
+    schema = Schema(Dialect(**table.dialect), Rows(where), columns, reasons)
+    stating.state_cells(schema, options)
+    return Draft(table, schema, {}, {*options.stated}, options.named("categories", columns))
+
+
+def _apply_layout(draft: Draft) -> None:
+    layout, stated = draft.table.dialect.get("layout"), {*draft.settled}
+    for pattern, entry in draft.table.roles.items():
+        role, _, alignment = entry.partition(", ")
+        keyword = next((k for k, roles in ROLE_KEYWORDS.items() if role in roles), "")
+        for column in [] if keyword in stated else draft.free():
+            if fnmatchcase(column.name, pattern):
+                draft.give([column], role, f"the {layout} layout")
+                column.spec.alignment = alignment or "same row"
+                draft.settled.add(keyword)
+
+
+def _guess_episode_and_time(draft: Draft) -> None:
+    # Whatever their values, obs_3 and a column with a next_ counterpart are state.
+    state = {*draft.categories, *draft.successors()}
+    state |= {*filter(names.is_observation, draft.columns)} if draft.acts else set()
+
+    def pool() -> list[Column]:
+        return [c for c in draft.free() if c.name not in state and c.kind != "picture"]
+
+    if search := "episode" not in draft.settled:
+        identifiers.guess_named(draft, pool())
+    identifiers.guess_filled_down(draft)
+    found = clocks.find_clocks(draft, pool())
+    if search and identifiers.guess_unnamed(draft, pool(), found):
+        found = clocks.find_clocks(draft, pool())
+    clocks.settle(draft, found, pool())

@@ -1,0 +1,1 @@
+"""Logs that other libraries write, each recognised as a whole."""

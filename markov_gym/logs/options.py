@@ -1,0 +1,168 @@
+"""What the user said about a log, and how it overrides a schema."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
+from fnmatch import fnmatchcase
+from typing import Any
+
+from markov_gym.logs.cells.pictures import FrameStore
+from markov_gym.logs.names import plain, words
+from markov_gym.logs.schema import ColumnSchema, Dialect, Rows, Schema
+from markov_gym.logs.wording import listed, option
+from markov_gym.support.arguments import whole_number
+from markov_gym.support.errors import InputError, InputTypeError
+
+STATED = "you said so"
+# The keywords that name columns, and the roles that each settles. It gives the first.
+ROLE_KEYWORDS = {
+    "episode": ("episode",),
+    "time": ("time",),
+    "actions": ("action",),
+    "reward": ("reward",),
+    "terminated": ("terminated", "done", "continues"),
+    "truncated": ("truncated",),
+    "observations": ("observation",),
+}
+FILE_KEYWORDS = ("sheet", "header", "separator", "encoding", "axes")
+_LISTS = (*ROLE_KEYWORDS, "context", "categories", "lagged", "missing")
+_KEYWORDS = (*_LISTS, *FILE_KEYWORDS, "where", "max_gap", "decimal", "date_format", "encode")
+
+
+@dataclass(frozen=True)
+class Options:
+    """One request to read a log.
+
+    Attributes:
+        stated: The keywords of ``load`` that were passed. An empty list says "there is none".
+        file: The dialect, as far as it is stated.
+        frames: Takes the pictures as they are read.
+    """
+
+    stated: dict[str, Any]
+    file: Dialect
+    encode: Callable[[Any], Any] | None
+    frames: FrameStore = field(default_factory=FrameStore)
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any], file: Dialect) -> "Options":
+        if unknown := keywords.keys() - {*_KEYWORDS}:
+            raise InputTypeError(f"There is no option {listed(unknown)}. See markov_gym.load.")
+        stated = {name: value for name, value in keywords.items() if value is not None}
+        if stated.get("decimal", ".") not in (".", ","):
+            raise InputError(f"{option('decimal')} is {stated['decimal']!r}. Pass '.' or ','.")
+        if not callable(encode := stated.pop("encode", None)) and encode is not None:
+            raise InputTypeError(f"encode is {encode!r}. Pass a function of one observation.")
+        for name, value in stated.items():
+            if name == "where" and not isinstance(value, Mapping):
+                raise InputTypeError(f"where is {value!r}. Pass a dict, such as {{'type': 'EGV'}}.")
+            if name == "where":
+                stated[name] = {str(key): texts(wanted) for key, wanted in value.items()}
+            elif name in _LISTS:
+                is_joined = name == "missing" and isinstance(value, str)
+                stated[name] = [*filter(None, texts(value.split(",") if is_joined else value))]
+            else:
+                stated[name] = whole_number(value, name, 0) if name == "header" else str(value)
+        if stated.get("header", file.header) != file.header:
+            file = replace(file, skip=None, group_names=None)
+        file = replace(file, **{name: stated[name] for name in FILE_KEYWORDS if name in stated})
+        Schema(file).check()
+        return cls(stated, file, encode)
+
+    def named(self, keyword: str, available: Collection[str]) -> list[str]:
+        return look_up(self.stated.get(keyword, ()), available, keyword)
+
+
+def texts(given: Any) -> list[str]:
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    return [str(entry) for entry in (given if several else [given])]
+
+
+def state_cells(schema: Schema, options: Options) -> None:
+    stated = options.stated
+    for name in options.named("categories", schema.columns):
+        schema.columns[name].type = "category"
+    for spec in schema.columns.values():
+        spec.decimal = stated.get("decimal", spec.decimal)
+        spec.missing = stated.get("missing", spec.missing)
+        if spec.type == "date":
+            spec.format = stated.get("date_format", spec.format)
+
+
+def state_roles(schema: Schema, options: Options) -> None:
+    """The columns that had a stated role lose it, and the named ones get it."""
+    roles, timed = dict[str, list[str]](), schema.having("time")
+    for keyword in [keyword for keyword in ROLE_KEYWORDS if keyword in options.stated]:
+        for name in schema.having(*ROLE_KEYWORDS[keyword]):
+            _set_roles(schema, name, {*schema.columns[name].roles} - {*ROLE_KEYWORDS[keyword]})
+        for name in options.named(keyword, schema.columns):
+            roles[name] = [*roles.pop(name, []), ROLE_KEYWORDS[keyword][0]]
+    for name, given in roles.items():
+        shared = {"time", "reward"} if given == ["observation"] else {"context"}
+        _set_roles(schema, name, {*given} | (shared & {*schema.columns[name].roles}))
+    if timed and timed != schema.having("time"):
+        schema.rows = Rows(where=schema.rows.where, time_limit=schema.rows.time_limit)
+    if "max_gap" in options.stated:
+        schema.rows.max_gap, schema.rows.working_days = options.stated["max_gap"], False
+
+
+def state_context(schema: Schema, options: Options) -> None:
+    """Context may also be a time or an id. The hour and its like can be computed from a date."""
+    if "context" not in options.stated:
+        return
+    for name in schema.having("context"):
+        _set_roles(schema, name, {*schema.columns[name].roles} - {"context"})
+    timed = schema.having("time")[:1]
+    for entry in split(options.stated["context"], schema.columns):
+        types = ("date", "clock") if entry == "hour" else ("date",)
+        dates = [n for n in timed if len(schema.having("time")) > 1 or schema.columns[n].format]
+        dates += [n for n in (*timed, *schema.columns) if schema.columns[n].type in types]
+        if entry in ("hour", "weekday", "month") and dates and not matching(entry, schema.columns):
+            schema.columns[entry] = ColumnSchema(of=dates[0])
+        for name in look_up([entry], schema.columns, "context"):
+            others = {*schema.columns[name].roles} - {"", "unused", "observation"}
+            _set_roles(schema, name, others | {"context"})
+
+
+def state_alignment(schema: Schema, options: Options) -> None:
+    if "lagged" in options.stated:
+        for name in schema.having("action", "reward"):
+            schema.columns[name].alignment = "same row"
+        for name in options.named("lagged", schema.columns):
+            schema.columns[name].alignment = "previous step"
+
+
+def _set_roles(schema: Schema, name: str, roles: set[str]) -> None:
+    spec = schema.columns[name]
+    if roles.isdisjoint(spec.roles):
+        spec.alignment = "same row"
+    schema.assign(name, "+".join(sorted(roles)) or "unused", STATED if roles else "not named")
+
+
+def split(wanted: Sequence[str], available: Collection[str]) -> list[str]:
+    return [n.strip() for w in wanted for n in ([w] if w in available else w.split(","))]
+
+
+def look_up(wanted: Sequence[str], available: Collection[str], argument: str) -> list[str]:
+    """A name matches itself in any case, a pattern such as ``obs_*``, or a family (``obs``)."""
+    found: list[str] = []
+    for name in split(wanted, available):
+        if not (matched := matching(name, available)):
+            close = get_close_matches(name, available, n=1)
+            hint = f"Did you mean {close[0]!r}? " if close else ""
+            raise InputError(
+                f"{option(argument)} names {name!r}, which is not in the data. {hint}"
+                f"Choose from {listed(available, 30)}."
+            )
+        found += matched
+    return list(dict.fromkeys(found))
+
+
+def matching(name: str, available: Collection[str]) -> list[str]:
+    if name in available:
+        return [name]
+    if "*" in name:
+        return [other for other in available if fnmatchcase(other.lower(), name.lower())]
+    start = words(name)
+    same = [other for other in available if start and plain(other) == plain(name)]
+    return same or [other for other in available if start and words(other)[: len(start)] == start]

@@ -1,0 +1,142 @@
+"""What every reader returns: named columns of cells, not yet interpreted."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from markov_gym.logs.limits import check_size
+
+
+@dataclass
+class Table:
+    """One row for each step.
+
+    Attributes:
+        columns: Arrow text, or NumPy arrays whose first axis is the row.
+        row_numbers: The number that the user's editor shows for each row; default from 0.
+        parts: For each row, the number of the file, sheet or stored episode it came from.
+        parts_are: What the parts are, to complete "Episodes come from ...".
+        has_header: False when the column names are ours.
+        damaged: The rows that were emptied because their fields did not fit the columns.
+        dialect: The entries of a schema's ``file`` with which it was read.
+        roles: For a known layout, the role of the columns that match each pattern.
+        warnings: The guesses that rest on weak evidence.
+    """
+
+    columns: dict[str, Any]
+    notes: list[str] = field(default_factory=list)
+    row_word: str = "row"
+    row_numbers: np.ndarray | None = None
+    parts: np.ndarray | None = None
+    parts_are: str = ""
+    part_names: Sequence[str] = ()
+    has_header: bool = True
+    damaged: np.ndarray | None = None
+    dialect: dict[str, Any] = field(default_factory=dict)
+    roles: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    source: str = ""
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values()), ()))
+
+    def place(self, row: Any) -> str:
+        """Where the user finds a row."""
+        place = f"{self.row_word} {row if self.row_numbers is None else self.row_numbers[row]}"
+        if self.part_names and self.parts is not None:
+            return f"{place} of {self.part_names[self.parts[row]]!r}"
+        return place
+
+    def where(self, keep: np.ndarray) -> "Table":
+        """The rows where the mask is true."""
+        numbers = np.arange(len(self)) if self.row_numbers is None else self.row_numbers
+        columns = {
+            name: cells.filter(keep) if isinstance(cells, pa.Array) else cells[keep]
+            for name, cells in self.columns.items()
+        }
+        parts, damaged = (None if a is None else a[keep] for a in (self.parts, self.damaged))
+        return replace(
+            self, columns=columns, row_numbers=numbers[keep], parts=parts, damaged=damaged
+        )
+
+    def laid_out(self, layout: str, roles: dict[str, str]) -> "Table":
+        return replace(self, dialect=self.dialect | {"layout": layout}, roles=roles)
+
+
+@dataclass
+class Tree:
+    """Nested lists and dicts, in which the steps are still to be found."""
+
+    node: Any
+    notes: list[str] = field(default_factory=list)
+    lines: Sequence[int] = ()
+
+
+def distinct_names(names: Iterable[object]) -> list[str]:
+    """Trimmed names, with one made up for each blank and a number added to each repeat."""
+    result: dict[str, None] = {}
+    for position, given in enumerate(names):
+        name = base = " ".join(str(given).split()) or f"Unnamed: {position}"
+        copy = 1
+        while name in result:
+            copy += 1
+            name = f"{base} ({copy})"
+        result[name] = None
+    return list(result)
+
+
+def object_array(values: Sequence[Any]) -> np.ndarray:
+    """One cell for each value, even when the values are lists of one length."""
+    return np.fromiter(values, dtype=object, count=len(values))
+
+
+def stacked(tables: Sequence[Table], parts_are: str, names: Sequence[str] = ()) -> Table:
+    """The tables one below another. No episode runs from one into the next."""
+    if len(tables) == 1:
+        return tables[0]
+    lengths = [len(table) for table in tables]
+    column_names = dict.fromkeys(name for table in tables for name in table.columns)
+    check_size(sum(lengths), len(column_names))
+    inner = [
+        np.zeros(length, np.int64) if table.parts is None else table.parts
+        for table, length in zip(tables, lengths, strict=True)
+    ]
+    counts = [parts.max(initial=0) + 1 for parts in inner]
+    numbers = [np.arange(len(t)) if t.row_numbers is None else t.row_numbers for t in tables]
+    return replace(
+        tables[0],
+        columns={
+            name: _joined([t.columns.get(name) for t in tables], lengths) for name in column_names
+        },
+        notes=list(dict.fromkeys(note for table in tables for note in table.notes))[:10],
+        row_numbers=np.concatenate(numbers) if names else None,
+        parts=np.concatenate(inner) + np.repeat(np.cumsum(counts) - counts, lengths),
+        parts_are=parts_are,
+        part_names=[name for name, n in zip(names, counts, strict=False) for _ in range(n)],
+        dialect={
+            k: v for k, v in tables[0].dialect.items() if all(t.dialect.get(k) == v for t in tables)
+        },
+        warnings=[warning for table in tables for warning in table.warnings],
+        damaged=np.concatenate(
+            [np.zeros(len(t), bool) if t.damaged is None else t.damaged for t in tables]
+        ),
+    )
+
+
+def _joined(pieces: list[Any], lengths: list[int]) -> Any:
+    if all(isinstance(piece, pa.Array) for piece in pieces):
+        return pa.concat_arrays(pieces)
+    if all(isinstance(piece, np.ndarray) for piece in pieces):
+        forms = {(p.shape[1:], p.dtype.kind in "biuf" or p.dtype.kind) for p in pieces}
+        if len(forms) == 1:
+            return np.concatenate(pieces)
+    cells: list[Any] = []
+    for piece, length in zip(pieces, lengths, strict=True):
+        if piece is None:
+            cells += [None] * length
+        else:
+            cells += piece.to_pylist() if isinstance(piece, pa.Array) else list(piece)
+    return object_array(cells)

@@ -1,1 +1,0 @@
-"""From a table of raw cells, whatever file it came from, to episodes."""

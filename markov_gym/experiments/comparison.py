@@ -191,7 +191,7 @@ def _checked_agent(agent: str, options: Mapping[str, Any]) -> str:
     """The agent's name in lower case. A wrong name or option is refused before the long work."""
     if not isinstance(agent, str):
         raise InputTypeError(f"agent must be a name such as 'fqi' or 'ppo', got {agent!r}.")
-    if taken := sorted({"seed", "order", "env", "include_rewards"} & set(options)):
+    if taken := sorted({"seed", "order", "env", "include_rewards", "state"} & set(options)):
         raise InputError(f"The comparison sets {taken[0]!r} itself. Remove it from the options.")
     if (name := agent.lower()) != "fqi":
         from markov_gym.sb3.training import check_algorithm

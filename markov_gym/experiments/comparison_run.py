@@ -89,6 +89,7 @@ def _fitted_q(
     settle_normalizers(env, policy, seed)
     data = collect(env, steps, policy=policy, seed=seed, progress=False)
     data = without_variables(data, split_text(env.observation_space, "obs")[1])  # as the wrapper
+    settings: dict[str, Any] = {"order": order, "seed": seed, "progress": False, **options}
     if state is not None:
-        data, order = FittedState.from_dict(state).transform(data), 1
-    return FQI(order=order, seed=seed, **{"progress": False, **options}).fit(data)
+        settings |= {"order": "state", "state": FittedState.from_dict(state)}
+    return FQI(**settings).fit(data)

@@ -107,7 +107,7 @@ class Doors(gym.Env):
 
 @pytest.mark.parametrize(
     ("agent", "options"),
-    [("maskableppo", PPO_OPTIONS), ("maskableppo", PPO_OPTIONS | {"normalize": True})],
+    [("maskableppo", PPO_OPTIONS), ("maskableppo", PPO_OPTIONS | {"normalize": True}), ("fqi", {})],
 )
 def test_no_forbidden_action_is_played(agent, options):
     doors = gym.make(EnvSpec("Doors-v0", Doors, max_episode_steps=20))

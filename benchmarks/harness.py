@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from scipy.stats import binomtest
+from threadpoolctl import threadpool_info
 
 from markov_gym.experiments.runs import run_jobs
 from markov_gym.support.atomic import atomic_write
@@ -14,6 +15,7 @@ from markov_gym.support.atomic import atomic_write
 ROOT = Path(__file__).parent.parent
 RESULTS, IMAGES = ROOT / "benchmarks" / "results", ROOT / "docs" / "images"
 FIRST_TUNING_SEED = 1000
+KERNELS = "rows by BLAS kernel"
 
 
 def parser_with_run_flags(description: str | None) -> argparse.ArgumentParser:
@@ -47,14 +49,31 @@ def rate(hits: int, runs: int) -> str:
     return f"{hits / runs:.3f} ({low:.3f} to {high:.3f})"
 
 
+def kernel() -> str:
+    """The BLAS kernel that NumPy runs on this processor."""
+    libraries = [info for info in threadpool_info() if info["user_api"] == "blas"]
+    names = {f"{info['internal_api']} {info.get('architecture', '')}".strip() for info in libraries}
+    return ", ".join(sorted(names)) or "unknown"
+
+
 def published(name: str) -> dict[str, Any]:
+    """The rows of a result file."""
+    return {key: row for key, row in _saved(name).items() if key != KERNELS}
+
+
+def _saved(name: str) -> dict[str, Any]:
     path = RESULTS / f"{name}.json"
     return json.loads(path.read_text()) if path.exists() else {}
 
 
 def publish(name: str, rows: Mapping[str, Any]) -> None:
-    """Replace these rows of a result file, and keep the others."""
-    rows = {**published(name), **rows}
+    """Replace these rows of a result file, and keep the others. Each row's kernel is recorded."""
+    kernels = {
+        other: [key for key in keys if key not in rows]
+        for other, keys in _saved(name).get(KERNELS, {}).items()
+    }
+    kernels.setdefault(kernel(), []).extend(rows)
+    rows = {**published(name), **rows, KERNELS: {k: keys for k, keys in kernels.items() if keys}}
     lines = ",\n".join(f" {json.dumps(key)}: {json.dumps(row)}" for key, row in rows.items())
     with atomic_write(RESULTS / f"{name}.json") as file:
         file.write(f"{{\n{lines}\n}}\n".encode())

@@ -73,6 +73,7 @@ class Series:
         stacked = ("observation", "context", "action", *["reward"] * include_rewards)
         self.stacked = [signal for signal in varying if signal.role in stacked]
         self.include_rewards = include_rewards
+        self.minor: set[Signal] = set()  # in the window, but neither tested nor searched
         self._codes: dict[tuple[Signal, ...], np.ndarray] = {}
         self._layout = WindowLayout(
             1, data.observation_variables, data.action_variables, include_rewards

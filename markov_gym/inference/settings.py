@@ -20,16 +20,22 @@ class Settings:
     # The repeats test.
     n_shuffles: int = 64
     """Shuffles that measure the statistic's null mean and variance."""
+    action_level: float = 0.05
+    """Actions inside the window must match only if they affect the outcome at this level."""
     revisit_gap: int = 32
     """A window counts once in each stretch of this many steps of an episode."""
 
     # The learner of the residual test.
     n_folds: int = 5
     table_coverage: float = 0.8
-    """An exact table replaces the ridge when it keeps this share of the steps for comparison."""
+    """An exact table replaces the ridge when it keeps this share of the steps for comparison,"""
+    min_table_comparisons: int = 1000
+    """or this many steps, if it forecasts them with"""
+    table_error_ratio: float = 0.9
+    """at most this share of the ridge's error."""
     n_random_features: int = 192
     """Smooth features of the window."""
-    n_stepped_forecasts: int = 12
+    n_stepped_forecasts: int = 32
     """Linear forecasts along which the ridge gets soft steps."""
     n_size_features: int = 48
     """Window columns whose distance from the centre is a feature."""
@@ -40,10 +46,12 @@ class Settings:
 
     # The moments.
     n_joint: int = 128
-    """Products of an error with the window, and with the uncertainty of a yes-or-no forecast."""
+    """Products of an error with the window."""
+    n_weighted: int = 32
+    """Errors that are also weighted by their own forecast."""
     n_pairs: int = 48
     """Products of two past values."""
-    n_echoes: int = 48
+    n_echoes: int = 64
     """Functions of the error whose own past is a past feature."""
     n_shaped: int = 32
     """Errors whose bounded form and size are tested too."""
@@ -53,27 +61,34 @@ class Settings:
     """Errors below this share of a target's one-step change fade from the test."""
     n_blocks: int = 128
     """Stretches of steps whose sums give a moment's variance."""
-    budget: tuple[float, float, float, float] = (0.35, 0.2, 0.25, 0.2)
-    """Shares of the level: a target's own summed past, its own next lag, other lags, the rest."""
+    budget: tuple[float, ...] = (0.35, 0.2, 0.1, 0.15, 0.2)
+    """Shares of the level for: a target's own summed past; the step just before the window; errors
+    and sizes that persist; any other single past feature; and all the rest."""
 
     # The audit of the learner.
     audit_level: float = 0.1
     """Moments with a smaller adjusted p-value are audited."""
     n_audited: int = 24
-    challenger_multiple: float = 3.0
-    """What the ridge missed is taken to be this many times what a challenger still finds,"""
-    nonlinear_multiple: float = 0.5
-    """plus this many times what the ridge found beyond a linear fit."""
-    backward_ratio: float = 0.1
-    """Of an old observation, the ridge misses at least this share of what it does of the next."""
+    challenger_multiple: float = 1.5
+    """The ridge is taken to have missed this many times what a challenger still finds,"""
+    multiple_per_input: float = 0.025
+    """plus what it found beyond a linear fit, times this for each input of one step,"""
+    heavy_tail_multiple: float = 0.5
+    """and times up to this where the error sits in few steps, which teach a learner little."""
+    backward_ratio: float = 0.05
+    """Of an old observation or reward, it misses at least this share of what it does forwards."""
+    steps_per_input: float = 3.0
+    """No learner shows structure that is worth fewer steps than this for each input."""
     network_steps: int = 800
     """Updates of the challenger network."""
 
     # When a pass means too little.
     max_hidden_share: float = 0.1
     """A pass is "cannot tell" if memory that explains this share of the error could hide."""
+    min_events: int = 30
+    """A target that moves on fewer steps than this is reported as too rare to tell."""
     min_audited_steps: int = 1000
-    """So is a pass that the audit granted with fewer steps than this,"""
+    """A pass is also "cannot tell" if the audit granted it with fewer steps than this,"""
     min_steps_per_input: int = 20
     """or fewer than this for each input of the learner."""
 
@@ -84,10 +99,10 @@ class Settings:
     """and explains at least this share of what history does."""
 
     # Limits on time and memory.
-    max_variables: int = 512
-    """Of more observation variables than this, all are conditioned on and some are tested."""
-    max_window_columns: int = 1024
-    """The oldest columns of a wider window are merged at random."""
+    max_window_columns: int = 640
+    """Of a wider window, only some variables are tested, and the others are merged at random."""
+    n_focused_columns: int = 64
+    """The columns of those that are tested."""
     max_lag_features: int = 768
     max_input_categories: int = 64
     """More categories than this become as many random two-way splits, as inputs,"""

@@ -20,6 +20,8 @@ class Testimony:
     statistic: float = 0.0
     hidden_share: float = 1.0
     hidden_change: float = 1.0
+    hidden_target: str = ""
+    rare_targets: tuple[str, ...] = ()
     errors: dict[str, float] = field(default_factory=dict)
     enough_data: bool = False
     learner_limited: bool = False

@@ -91,7 +91,9 @@ class TestRecord:
         lookback: The most distant lag that was tried.
         hidden_share: Memory that explains less of the error than this could have gone unseen.
             None for the forest method.
-        hidden_change: The same as a share of a target's one-step change, at the worst target.
+        hidden_change: The same as a share of the variance of the target's one-step change.
+        hidden_target: The target that those two are about: the one where most could hide.
+        rare_targets: Targets that moved on too few steps to tell, left out of that choice.
         errors: Each target's held-out error, as a share of the variance of its one-step change.
         enough_data: False if a pass would mean too little: read it as "cannot tell".
         learner_limited: History helped, but no more than the learner's own errors could explain.
@@ -107,6 +109,8 @@ class TestRecord:
     lookback: int = field(kw_only=True)
     hidden_share: float | None = field(default=None, kw_only=True)
     hidden_change: float | None = field(default=None, kw_only=True)
+    hidden_target: str = field(default="", kw_only=True)
+    rare_targets: tuple[str, ...] = field(default=(), kw_only=True)
     errors: dict[str, float] = field(default_factory=dict, kw_only=True, hash=False)
     enough_data: bool = field(default=True, kw_only=True)
     learner_limited: bool = field(default=False, kw_only=True)

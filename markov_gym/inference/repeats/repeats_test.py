@@ -16,13 +16,18 @@ def repeats_test(
 ) -> Testimony | None:
     """Each outcome against each clue, by Bonferroni. None if no window led to two outcomes."""
     rows = series.rows(order)[: settings.max_sampled_steps]
-    groups = series.window_codes(order, rows)
-    # A visit's outcome is in the past of a visit soon after, so shuffling those is not exact.
-    stretches = [series.episode[rows], series.age[rows] // settings.revisit_gap]
-    first_visit = previous_match(joint_codes(len(rows), [groups, *stretches])) < 0
-    rows, groups = rows[first_visit], groups[first_visit]
+    seen = series.role_codes("observation", "context")
+    acted, rewarded = series.role_codes("action"), series.role_codes("reward")
+    parts = [acted[rows], *(seen[rows - lag] for lag in range(order))]
+    groups = joint_codes(len(rows), [*parts, *(rewarded[rows - lag] for lag in range(1, order))])
     if np.bincount(groups).max() == 1:
         return None
+    # Each further action would split the groups several ways, often for nothing.
+    unmatched = [acted[rows - lag] for lag in range(1, order)]
+    while (number := _telling_action(series, rows, groups, unmatched, settings, rng)) is not None:
+        groups = joint_codes(len(rows), [groups, unmatched.pop(number)])
+    kept = _first_visits(series, rows, groups, settings)
+    rows, groups = rows[kept], groups[kept]
 
     tested = []
     pasts = list(clues(series, order, lookback, rows, groups))
@@ -52,3 +57,31 @@ def repeats_test(
             and finding.pvalue < settings.time_level
         },
     )
+
+
+def _first_visits(
+    series: Series, rows: np.ndarray, groups: np.ndarray, settings: Settings
+) -> np.ndarray:
+    """A visit's outcome is in the past of a visit soon after, so shuffling those is not exact."""
+    stretches = [series.episode[rows], series.age[rows] // settings.revisit_gap]
+    return previous_match(joint_codes(len(rows), [groups, *stretches])) < 0
+
+
+def _telling_action(
+    series: Series,
+    rows: np.ndarray,
+    groups: np.ndarray,
+    actions: list[np.ndarray],
+    settings: Settings,
+    rng: np.random.Generator,
+) -> int | None:
+    """The first of the window's ``actions`` that goes with an outcome, within these groups."""
+    kept = _first_visits(series, rows, groups, settings)
+    results = outcomes(series, rows[kept], groups[kept]).values() if actions else []
+    for number, action in enumerate(actions):
+        for codes in results:
+            known = codes >= 0
+            tables = groups[kept][known], codes[known], action[kept][known]
+            if association(*tables, settings.n_shuffles, rng).pvalue <= settings.action_level:
+                return number
+    return None

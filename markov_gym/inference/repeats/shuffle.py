@@ -52,7 +52,7 @@ def association(
 
 def varies_within(groups: np.ndarray, codes: np.ndarray) -> np.ndarray:
     """For each row, whether its group holds more than one code."""
-    one_of_them = np.zeros(groups.max() + 1, dtype=codes.dtype)
+    one_of_them = np.zeros(groups.max(initial=0) + 1, dtype=codes.dtype)
     one_of_them[groups] = codes
     return np.bincount(groups, codes != one_of_them[groups])[groups] > 0
 

@@ -15,6 +15,11 @@ from markov_gym.learners.chunks import FittedResiduals, Threads
 from markov_gym.learners.group_means import held_out_means
 from markov_gym.learners.network import Network
 
+CHANCE_STEPS = 20
+MAX_WHITENED = 200
+# The kurtosis up to which an error looks like plain noise; a Gaussian's is 3.
+LIGHT_TAIL = 4
+
 
 class Audit:
     """The unlearned share of each residual. ``challenge`` can only raise them."""
@@ -23,50 +28,63 @@ class Audit:
         self, steps: Steps, fit: Fit, forward: Forward, past: Past, backward: FittedResiduals
     ) -> None:
         self._steps, self._fit, self._forward, self._past = steps, fit, forward, past
-        self._backward = backward
-        # A gain of a few rows' worth is chance.
-        by_ridge = [
-            steps.settings.nonlinear_multiple * np.maximum(gains - 20 / len(steps.rows), 0)
-            for gains in (fit.nonlinear_gains[forward.columns], backward.nonlinear_gains)
-        ]
-        self._forward_shares, self._past_shares = by_ridge
-        self.challenger_gains = np.zeros(fit.errors.shape[1])
+        self._backward, settings = backward, steps.settings
+        # A gain of a few steps' worth is chance.
+        self._found, self._found_of_past = (
+            np.maximum(gains - CHANCE_STEPS / len(steps.rows), 0)
+            for gains in (fit.nonlinear_gains, backward.nonlinear_gains)
+        )
+        squares = np.square(fit.errors, dtype=np.float64)
+        self._errors = squares.mean(axis=0)
+        kurtosis = np.square(squares).mean(axis=0) / (np.square(self._errors) + 1e-30)
+        self._multiples = settings.multiple_per_input * fit.n_inputs / steps.order
+        self._multiples += settings.heavy_tail_multiple * (
+            1 - LIGHT_TAIL / np.maximum(kurtosis, LIGHT_TAIL)
+        )
+        self.challenger_gains = np.zeros(len(forward.kinds))
+        self._gains_of_past = np.zeros(len(past.features))
 
     def forward_shares(self) -> np.ndarray:
         """A feature inherits its error's share, and an error that of the dynamics as a whole."""
-        forward, targets = self._forward, self._steps.targets
-        own = self._forward_shares[: len(targets.owner)]
+        forward, targets, settings = self._forward, self._steps.targets, self._steps.settings
+        columns, gains = forward.columns, self.challenger_gains
+        shares = (self._multiples * self._found)[columns]
+        shares += settings.challenger_multiple * np.maximum(gains, gains[columns])
         observed = np.array([s.role == "observation" for s in targets.signals])[targets.owner]
-        sizes = np.square(self._fit.errors).mean(axis=0) * observed
-        overall = own @ sizes / (sizes.sum() + self._steps.settings.noise_floor**2)
-        shares = np.clip(np.maximum(self._forward_shares, own[forward.columns]), overall, 1)
+        sizes = self._errors * observed
+        overall = shares[: len(sizes)] @ sizes / (sizes.sum() + settings.noise_floor**2)
+        shares = np.minimum(np.maximum(shares, overall), 1)
         # A learner's errors bunch where it is worst, so they show more in the error's size.
         return np.where(forward.kinds == ForwardKind.SIZE, np.sqrt(shares), shares)
 
     def allowances(self) -> np.ndarray:
         """For each moment, the correlation that counts as none."""
-        forward, past = self.forward_shares(), self._past
-        inherited = np.where(past.echoed >= 0, forward[past.echoed], 0)
-        backward = np.minimum(np.maximum(self._past_shares, inherited), 1)
-        is_outcome = np.array([f.signal.role in ("observation", "reward") for f in past.features])
-        least = np.outer(forward, is_outcome * self._steps.settings.backward_ratio)
-        return np.sqrt(forward[:, None] * np.maximum(backward, least))
+        forward, settings = self.forward_shares()[:, None], self._steps.settings
+        backward = np.outer(self._multiples[self._forward.columns], self._found_of_past)
+        backward += settings.challenger_multiple * self._gains_of_past
+        is_outcome = [f.signal.role in ("observation", "reward") for f in self._past.features]
+        invisible = settings.steps_per_input * self._fit.n_inputs / len(self._steps.rows)
+        least = np.maximum(
+            forward * settings.backward_ratio * is_outcome, np.minimum(forward, invisible)
+        )
+        return np.sqrt(forward * np.clip(backward, least, 1))
 
     def challenge(
         self, features: np.ndarray, pasts: np.ndarray, rng: np.random.Generator, threads: Threads
     ) -> None:
         """Try to predict these residuals from the window, with a network and with tables."""
-        steps, multiple = self._steps, self._steps.settings.challenger_multiple
+        steps = self._steps
         features = np.union1d(features, self._forward.columns[features])
-        pasts, n_columns = np.unique(pasts), len(self.challenger_gains)
+        pasts = np.unique(pasts)
         sample = spread_sample(len(steps.rows), steps.settings.max_sampled_steps, rng)
 
         def gather(number: int) -> tuple[np.ndarray, np.ndarray]:
             chunk = steps.chunks[number]
             first, end = np.searchsorted(sample, [chunk.span.start, chunk.span.stop])
             kept = sample[first:end] - chunk.span.start
-            whitened = self._fit.design(chunk)[kept, 1 : self._fit.n_inputs]
-            inputs = np.hstack([steps.window(chunk.rows[kept]), whitened])
+            linear = self._fit.design(chunk)[kept, : self._fit.n_inputs]
+            raw = steps.window(chunk.rows[kept], slice(steps.settings.max_window_columns))
+            inputs = np.hstack([raw, linear[:, 1:MAX_WHITENED], linear @ self._fit.forecasts])
             sides = self._forward(chunk)[:, features], self._backward(chunk)[:, pasts]
             return 3 * np.arcsinh(inputs / 3), np.hstack(sides)[kept]
 
@@ -77,10 +95,9 @@ class Audit:
             _network_gains(inputs, residuals, steps.settings.network_steps, rng),
             self._table_gains(sample, residuals),
         )
-        self._forward_shares[features] += multiple * gains[: len(features)]
-        self._past_shares[pasts] += multiple * gains[len(features) :]
-        plain = features < n_columns
-        self.challenger_gains[features[plain]] = gains[: len(features)][plain]
+        self.challenger_gains[features], self._gains_of_past[pasts] = np.split(
+            gains, [len(features)]
+        )
 
     def _table_gains(self, sample: np.ndarray, residuals: np.ndarray) -> np.ndarray:
         """Smooth features cannot tell hundreds of states apart, but their own means can."""

@@ -16,6 +16,12 @@ class Columns:
     values: np.ndarray
     signals: list[Signal]
 
+    def of(self, signals: list[Signal]) -> "Columns":
+        """The columns of these variables alone."""
+        wanted = set(signals)
+        kept = [i for i, signal in enumerate(self.signals) if signal in wanted]
+        return Columns(np.ascontiguousarray(self.values[:, kept]), [self.signals[i] for i in kept])
+
     @classmethod
     def join(cls, n_rows: int, parts: list[tuple[Signal, np.ndarray]]) -> "Columns":
         values = np.hstack([np.empty((n_rows, 0), np.float32), *(part for _, part in parts)])
@@ -58,7 +64,10 @@ class Variables:
         levels: Indicators for numbers that take few values, such as an hour or a grid position.
         history: What the past is searched for.
         sizes: How unusual each number is.
+        tested_share: The share of the observation's variables that is tested.
     """
+
+    tested_share = 1.0
 
     def __init__(self, series: Series, settings: Settings, rng: np.random.Generator) -> None:
         self.series, self.settings, n_rows = series, settings, len(series.age)

@@ -16,6 +16,7 @@ class Design:
 
     Attributes:
         n_linear: The number of leading columns, which the ridge leaves almost unpenalised.
+        forecasts: Map those columns to forecasts of the next numeric observations.
     """
 
     def __init__(
@@ -41,10 +42,13 @@ class Design:
         stepped = numbers[: settings.n_stepped_forecasts]
         following = [i for i, s in enumerate(variables.history.signals) if s in stepped]
         upcoming = variables.history.values[np.ix_(sample + series.has_next[sample], following)]
+        linear = self._linear(raw)
+        # The columns are orthonormal, so least squares is a product.
+        self.forecasts = linear.T.astype(np.float64) @ upcoming / len(linear)
         self._projection = np.hstack(
             [
                 self._random_projection(settings.n_random_features, rng),
-                self._forecast_projection(self._linear(raw), upcoming),
+                self._forecast_projection(linear),
             ]
         ).astype(np.float32)
 
@@ -77,11 +81,10 @@ class Design:
         projection[0] = rng.normal(0, 0.8, 2 * n)
         return projection
 
-    def _forecast_projection(self, linear: np.ndarray, upcoming: np.ndarray) -> np.ndarray:
+    def _forecast_projection(self, linear: np.ndarray) -> np.ndarray:
         """Soft steps along each linear forecast: rewards and ends often follow the next state."""
         steps, height = [], self.n_linear + self._narrow.size
-        # The columns are orthonormal, so least squares is a product.
-        for direction in upcoming.T.astype(np.float64) @ linear / len(linear):
+        for direction in self.forecasts.T:
             forecast = linear @ direction
             for knot in np.quantile(forecast, KNOT_QUANTILES):
                 step = np.zeros(height)

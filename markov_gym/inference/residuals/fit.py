@@ -8,12 +8,14 @@ from markov_gym.inference.residuals.columns import Variables
 from markov_gym.inference.residuals.design import Design
 from markov_gym.inference.residuals.targets import Targets
 from markov_gym.inference.residuals.window import Window
-from markov_gym.learners.chunks import Chunk, Threads, cached, split_into_chunks
+from markov_gym.learners.chunks import Threads, cached, split_into_chunks
 from markov_gym.learners.cross_fitting import StreamedRidge
 from markov_gym.learners.table import CellTable
 
 if TYPE_CHECKING:
     from sklearn.base import BaseEstimator
+
+MAX_IMPUTATIONS = 4
 
 
 class Steps:
@@ -56,37 +58,42 @@ class Fit:
         rng: np.random.Generator,
         threads: Threads,
     ) -> None:
-        targets, n_rows = steps.targets, len(steps.rows)
+        targets, settings, n_rows = steps.targets, steps.settings, len(steps.rows)
         table = CellTable(steps.cells, steps.folds, steps.chunks)
-        covered = table.n_comparisons >= steps.settings.table_coverage * n_rows
-        self.exact = covered and regressor is None
-        self.learner: CellTable | StreamedRidge = table
-        self.n_effective, self.n_inputs = table.n_comparisons, 0
+        self.exact = regressor is None and table.n_comparisons >= settings.table_coverage * n_rows
         if not self.exact:
             design = Design(steps.variables, steps.order, steps.rows, targets, rng)
-            self.design, self.n_inputs = cached(design), design.n_linear
-            self.learner = StreamedRidge(self.design, design.n_linear, steps.chunks, threads)
-            self.n_effective = n_rows - 2 * design.n_linear
-
-        values = targets.values.copy()
-
-        def responses(chunk: Chunk) -> np.ndarray:
-            return values[chunk.span]
-
-        # An unknown outcome takes its own forecast, so that it pulls the fit nowhere.
-        for _ in range(1 if targets.known.all() else 3):
-            fitted = self.learner.fitted_residuals(responses)
-            residuals = np.concatenate(list(threads.map(fitted, steps.chunks)))
-            values -= residuals * ~targets.known
-        self.scored = targets.known & (table.shared[:, None] | (not self.exact))
-        self.fitted_errors = residuals * targets.known
-        self.nonlinear_gains = fitted.nonlinear_gains
-        if regressor is None:
-            self.errors = self.learner.held_out_residuals(values, targets.known)
-        else:
+            self.design, self.forecasts = cached(design), design.forecasts
+            self._use(
+                StreamedRidge(self.design, design.n_linear, steps.chunks, threads), steps, threads
+            )
+            self.n_inputs, self.n_effective = design.n_linear, n_rows - 2 * design.n_linear
+            self.scored = targets.known
+        if regressor is not None:
             from markov_gym.learners.regressors import held_out_errors
 
             inputs = steps.window(steps.rows) if steps.window.size else np.zeros((n_rows, 1))
             self.errors = held_out_errors(
                 regressor, inputs, targets.values, targets.known, steps.folds, rng
             )
+        elif not self.exact and table.n_comparisons >= settings.min_table_comparisons:
+            rivals = table.held_out_residuals(targets.values, targets.known), self.errors
+            by_table, by_ridge = (np.square(errors[table.shared]).sum() for errors in rivals)
+            self.exact = by_table < settings.table_error_ratio * by_ridge
+        if self.exact:
+            self._use(table, steps, threads)
+            self.n_inputs, self.n_effective = 0, table.n_comparisons
+            self.scored = targets.known & table.shared[:, None]
+
+    def _use(self, learner: CellTable | StreamedRidge, steps: Steps, threads: Threads) -> None:
+        values, known = steps.targets.values.copy(), steps.targets.known
+        # An unknown outcome takes its own forecast, so that it pulls the fit nowhere.
+        for _ in range(MAX_IMPUTATIONS):
+            fitted = learner.fitted_residuals(lambda chunk: values[chunk.span])
+            residuals = np.concatenate(list(threads.map(fitted, steps.chunks)))
+            values -= (pull := residuals * ~known)
+            if np.square(pull).mean(axis=0).max() * np.mean(~known) < 1e-6:
+                break
+        self.learner, self.nonlinear_gains = learner, fitted.nonlinear_gains
+        self.fitted_errors = residuals * known
+        self.errors = learner.held_out_residuals(values, known)

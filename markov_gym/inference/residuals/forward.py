@@ -13,15 +13,16 @@ class ForwardKind(IntEnum):
     ERROR = 0
     BOUNDED = 1
     SIZE = 2
-    UNCERTAIN = 3
+    WEIGHTED = 3
     JOINT = 4
 
 
 class Forward:
     """The error, a bounded form of it, its size, and its products with the window.
 
-    A yes-or-no target also gives its error weighted to the steps where the forecast is uncertain:
-    once the window has settled a hidden state, older evidence has little to add.
+    The error is also weighted by its own forecast. For a number the weight is the forecast, which
+    a hidden mass or gain rescales. For a yes-or-no target it is the forecast's uncertainty: once
+    the window has settled a hidden state, older evidence has little to add.
 
     Attributes:
         kinds: The kind of each feature.
@@ -29,6 +30,8 @@ class Forward:
         owners: The target behind each feature.
         partners: For a joint feature, the window column that multiplies the error; else -1.
         above_floor: For each feature, the share of its variance that is not the noise floor.
+        weighted: The target columns that have a weighted feature.
+        weights: Their weights at each step.
         fitted_sizes: The size features before the window is taken out of them.
     """
 
@@ -53,15 +56,16 @@ class Forward:
             self.fitted_sizes = centred[:, len(shaped) :]
             shapes = fit.learner.held_out_residuals(centred, known)
 
-        binary = np.flatnonzero(~targets.graded)[: settings.n_joint // 4]
-        forecasts = (targets.values - errors)[:, binary]
-        uncertainty = 1 - np.square(np.tanh(1.5 * forecasts / (forecasts.std(axis=0) + 0.1)))
+        self.weighted = np.arange(errors.shape[1])[::-1][: settings.n_weighted]
+        forecasts = (targets.values - fit.fitted_errors)[:, self.weighted]
+        forecasts = np.tanh(1.5 * forecasts / (forecasts.std(axis=0) + 0.1))
+        self.weights = np.where(targets.graded[self.weighted], forecasts, 1 - np.square(forecasts))
         scaled = errors / np.sqrt(variances)
-        self._values = np.hstack([scaled, shapes, scaled[:, binary] * uncertainty])
+        self._values = np.hstack([scaled, shapes, scaled[:, self.weighted] * self.weights])
 
         self._joint_columns, self._partners = _joint_pairs(steps, rng)
         plain = np.arange(errors.shape[1])
-        parts = plain, shaped, sized, binary, self._joint_columns
+        parts = plain, shaped, sized, self.weighted, self._joint_columns
         self.columns = np.concatenate(parts)
         self.owners = targets.owner[self.columns]
         self.kinds = np.repeat(list(ForwardKind), [len(part) for part in parts])

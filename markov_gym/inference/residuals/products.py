@@ -21,8 +21,6 @@ class Moments:
 
     Attributes:
         correlations: Their sizes.
-        standard_errors: The larger of the classical one and one from sums over blocks of steps.
-            The second keeps a few events, such as one visit to a goal, from counting as many.
     """
 
     def __init__(
@@ -64,8 +62,19 @@ class Moments:
             np.sqrt(past_squares + NEGLIGIBLE_VARIANCE * n_rows),
         )
         self.correlations = np.minimum(np.abs(product) / norms, 1)
-        variances = np.maximum(block_squares / np.square(norms), 1 / n_rows) * inflation
-        self.standard_errors = np.sqrt(variances / (forward.above_floor[:, None] + 1e-9))
+        self._block_variances, self._n_rows = block_squares / np.square(norms), n_rows
+        self._scales = inflation / (forward.above_floor[:, None] + 1e-9)
+
+    def z(self, allowances: np.ndarray | float = 0.0) -> np.ndarray:
+        """How many standard errors each correlation lies beyond its allowance.
+
+        The standard error is the larger of the classical one and that of the sums over blocks of
+        steps. The second keeps a few events, such as one visit to a goal, from counting as many.
+        """
+        excess = np.maximum(self.correlations - allowances, 0)
+        centring = (np.square(self.correlations) - np.square(excess)) / len(self._blocks)
+        variances = np.maximum(self._block_variances - centring, 1 / self._n_rows)
+        return excess / np.sqrt(variances * self._scales)
 
     def log_bounds(self, allowances: np.ndarray | float = 0.0) -> np.ndarray:
         """The log of each moment's weighted Bonferroni p-value, not capped at 1.
@@ -73,8 +82,7 @@ class Moments:
         Args:
             allowances: The correlation that the learner's own errors could cause.
         """
-        z = np.maximum(self.correlations - allowances, 0) / self.standard_errors
-        return np.log(2 / self.weights) + log_ndtr(-z)
+        return np.log(2 / self.weights) + log_ndtr(-self.z(allowances))
 
     def pvalue(self, log_bound: float, rng: np.random.Generator) -> float:
         """The chance under the null that some moment's bound is as small as this one.

@@ -1,5 +1,6 @@
 """The residual test of one order: fit both directions, measure the moments, audit the learner."""
 
+from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,6 +10,7 @@ from markov_gym.inference.residuals import findings
 from markov_gym.inference.residuals.audit import Audit
 from markov_gym.inference.residuals.columns import Variables
 from markov_gym.inference.residuals.fit import Fit, Steps
+from markov_gym.inference.residuals.focus import focused
 from markov_gym.inference.residuals.forward import Forward
 from markov_gym.inference.residuals.past import Past
 from markov_gym.inference.residuals.products import Moments
@@ -32,6 +34,7 @@ def residual_test(
     rng: np.random.Generator,
     threads: Threads,
 ) -> Testimony:
+    variables = focused(variables, order, rng)
     steps, settings = Steps(variables, order, rng), variables.settings
     targets, n_rows = steps.targets, len(steps.rows)
     if not (targets.signals and variables.history.signals):  # nothing varies to be remembered
@@ -43,7 +46,7 @@ def residual_test(
     forward = Forward(steps, fit, rng)
     past = Past(steps, fit, forward, lookback, rng)
     backward = fit.learner.fitted_residuals(cached(past))
-    weights = moment_weights(steps, forward, past)
+    weights = moment_weights(steps, forward, past) * variables.tested_share
     moments = Moments(steps, forward, backward, fit.learner.inflation, weights, threads)
     audit = Audit(steps, fit, forward, past, backward)
 
@@ -53,8 +56,8 @@ def residual_test(
     appeal = shares * findings.plainness(forward, past)
     if not fit.exact and unaudited.min() < suspect:
         rows, columns = _suspects(bounds, appeal, forward.owners, suspect, settings.n_audited)
-        worst = np.argsort(-np.square(fit.errors).mean(axis=0).round(3), kind="stable")
-        audit.challenge(np.append(rows, worst[: settings.n_audited // 3]), columns, rng, threads)
+        largest = np.argsort(-np.square(fit.errors).mean(axis=0).round(3), kind="stable")
+        audit.challenge(np.append(rows, largest[: settings.n_audited // 3]), columns, rng, threads)
         shown_bounds = moments.log_bounds(audit.allowances())
         bounds = np.maximum(shown_bounds, suspect)  # only an audited moment may reject
         bounds[rows, columns] = shown_bounds[rows, columns]
@@ -70,7 +73,7 @@ def residual_test(
             found.append(findings.finding(steps, forward, past, (row, column), share, adjusted))
 
     errors = np.square(fit.errors).sum(axis=0) / np.maximum(fit.scored.sum(axis=0), 1)
-    errors = np.minimum(targets.per_target(errors * (1 - audit.challenger_gains)), 1)
+    errors = np.minimum(targets.per_target(errors * (1 - audit.challenger_gains[: len(errors)])), 1)
     unlearned = targets.per_target(audit.forward_shares()[: len(targets.owner)])
     plain, joint = (
         _detectable_correlation(fit.n_effective, weight)
@@ -78,15 +81,19 @@ def residual_test(
     )
     # Joint memory seldom has just the shape of one moment, which sees about half of it.
     hidden = np.minimum(2 * np.square(joint + unlearned), 1)
+    rare = targets.per_target(targets.n_events) < settings.min_events
+    worst = int(np.argmax(hidden * errors - rare))
     limited = bool(unaudited.min() < CLEAR <= bounds.min())
     needed = max(settings.min_audited_steps, settings.min_steps_per_input * fit.n_inputs)
     return Testimony(
         pvalue,
         tuple(found),
         time_shares(steps, forward) if bounds.min() < suspect else {},
-        statistic=float((moments.correlations / moments.standard_errors).max()),
-        hidden_share=float(hidden[np.argmax(hidden * errors)]),
-        hidden_change=float(np.max(hidden * errors)),
+        statistic=float(moments.z().max()),
+        hidden_share=float(hidden[worst]),
+        hidden_change=float(hidden[worst] * errors[worst]),
+        hidden_target=targets.signals[worst].name,
+        rare_targets=tuple(s.name for s in compress(targets.signals, rare)),
         errors={s.name: float(error) for s, error in zip(targets.signals, errors, strict=True)},
         enough_data=plain**2 <= settings.max_hidden_share and (n_rows >= needed or not limited),
         learner_limited=limited,

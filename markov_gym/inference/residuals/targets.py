@@ -44,6 +44,12 @@ class Targets:
         self.known = np.column_stack(known) if known else np.empty((len(rows), 0), bool)
         self.owner, self.graded = np.array(owner, dtype=np.intp), np.array(graded, dtype=bool)
 
+    @property
+    def n_events(self) -> np.ndarray:
+        """For each column, about how many steps its variance rests on."""
+        squares = np.square(self.values, dtype=np.float64)
+        return np.square(squares.sum(axis=0)) / np.square(squares).sum(axis=0)
+
     def per_target(self, values: np.ndarray) -> np.ndarray:
         """Average over the columns of each target."""
         return np.bincount(self.owner, values) / np.bincount(self.owner)

@@ -19,8 +19,9 @@ def moment_weights(steps: Steps, forward: Forward, past: Past) -> np.ndarray:
     echo = np.arange(len(kind))[:, None] == past.echoed
     same_size = own & (kind == ForwardKind.SIZE) & (past.kinds == PastKind.SIZE)
     families = (
-        own & is_sum & np.isin(kind, (ForwardKind.ERROR, ForwardKind.UNCERTAIN)),
-        own & is_error & is_lag & (past.first_lags <= steps.order) | same_size | echo,
+        own & is_sum & np.isin(kind, (ForwardKind.ERROR, ForwardKind.WEIGHTED)),
+        is_error & is_lag & (past.first_lags == steps.order),
+        same_size | echo,
         is_error & (is_lag | is_sum | (past.kinds >= PastKind.FIRST)),
         np.ones_like(own),
     )

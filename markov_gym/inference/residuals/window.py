@@ -12,7 +12,7 @@ NEGLIGIBLE_VARIANCE = 1e-8
 
 
 class Window:
-    """Gathers the columns of a window, newest step first."""
+    """Gathers the columns of a window, newest step first and minor variables last."""
 
     def __init__(self, series: Series, columns: Columns, order: int) -> None:
         self._values = columns.values
@@ -20,6 +20,7 @@ class Window:
         for position, signal in enumerate(columns.signals):
             positions.setdefault(signal, []).append(position)
         entries = [(s, lag, p) for s, lag in series.window(order) for p in positions.get(s, ())]
+        entries.sort(key=lambda entry: entry[0] in series.minor)
         self.signals = [signal for signal, _, _ in entries]
         self.lags = np.array([lag for _, lag, _ in entries], dtype=np.intp)
         sources = np.array([position for _, _, position in entries], dtype=np.intp)

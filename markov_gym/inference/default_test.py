@@ -50,5 +50,5 @@ def combined(weighted: list[tuple[float, Testimony]]) -> Testimony:
         main,
         pvalue=max(min(1.0, *(testimony.pvalue / share for share, testimony in weighted)), tiny),
         findings=tuple(f for f in findings if f is strongest[f.target]),
-        time_shares={k: v for _, t in reversed(weighted) for k, v in t.time_shares.items()},
+        likely_causes=tuple(dict.fromkeys(c for _, t in weighted for c in t.likely_causes)),
     )

@@ -71,7 +71,7 @@ class Settings:
     n_audited: int = 24
     challenger_multiple: float = 1.5
     """The ridge is taken to have missed this many times what a challenger still finds,"""
-    multiple_per_input: float = 0.025
+    multiple_per_input: float = 0.03
     """plus what it found beyond a linear fit, times this for each input of one step,"""
     heavy_tail_multiple: float = 0.5
     """and times up to this where the error sits in few steps, which teach a learner little."""

@@ -93,7 +93,7 @@ class OrderTester:
         longest_past = int(self._series.age[self._series.has_step].max(initial=0))
         lookback = max(min(lookback, longest_past), order)
         found = self._testimonies[order] = self._default_test(self._variables, order, lookback)
-        shared = {name: value for name, value in vars(found).items() if name != "time_shares"}
+        shared = {name: value for name, value in vars(found).items() if name != "likely_causes"}
         n_steps = len(self._series.rows(order))
         return MarkovTestResult(
             order, method="default", n_steps=n_steps, lookback=lookback, **shared
@@ -129,13 +129,11 @@ class OrderTester:
         """The kind of time that predicts this order's error, and with which the order passes."""
         if (found := self._testimonies.get(rejected.order)) is None:
             return None
-        by_history = max(f.share for f in found.findings if f.pvalue <= alpha)
-        for cause, share in sorted(found.time_shares.items(), key=lambda item: -item[1]):
-            if share >= self._settings.time_share * by_history:
-                timed = Variables(self._series.with_time(cause), self._settings, self._random(0))
-                retest = self._default_test(timed, rejected.order, rejected.lookback)
-                if retest.pvalue > alpha and retest.enough_data:
-                    return cause
+        for cause in found.likely_causes:
+            timed = Variables(self._series.with_time(cause), self._settings, self._random(0))
+            retest = self._default_test(timed, rejected.order, rejected.lookback)
+            if retest.pvalue > alpha and retest.enough_data:
+                return cause
         return None
 
     def _default_test(self, variables: Variables, order: int, lookback: int) -> Testimony:

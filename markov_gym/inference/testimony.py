@@ -11,12 +11,12 @@ class Testimony:
     """The fields are those of :class:`~markov_gym.verdict.records.TestRecord`, and:
 
     Attributes:
-        time_shares: Where a kind of time predicts the error, the share of it that it explains.
+        likely_causes: The kinds of time that may explain the findings, likeliest first.
     """
 
     pvalue: float
     findings: tuple[Finding, ...] = ()
-    time_shares: dict[Cause, float] = field(default_factory=dict)
+    likely_causes: tuple[Cause, ...] = ()
     statistic: float = 0.0
     hidden_share: float = 1.0
     hidden_change: float = 1.0

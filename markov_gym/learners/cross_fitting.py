@@ -14,9 +14,41 @@ PENALTIES = np.array([1e-6, 1e-4, 1e-3, 1e-2, 1e-1, 1e6])
 LINEAR_PENALTY, DEPARTURE_PENALTY = 1e-4, 1e-2
 
 
+class _Factorised:
+    """A Gram matrix whose linear block is solved once, so that every other penalty is cheap.
+
+    Attributes:
+        path: The ridge of the nonlinear features, each less its own linear fit.
+    """
+
+    def __init__(self, gram: np.ndarray, n_linear: int, linear_penalty: float) -> None:
+        self._n_linear, linear, smooth = n_linear, slice(n_linear), slice(n_linear, None)
+        self._root = cho_factor(gram[linear, linear] + linear_penalty * np.eye(n_linear))
+        self._overlap = cho_solve(self._root, gram[linear, smooth])
+        self.path = RidgePath(gram[smooth, smooth] - gram[smooth, linear] @ self._overlap)
+
+    def slopes(self, products: np.ndarray) -> np.ndarray:
+        """The linear fit, from the products of the design with the responses."""
+        return cho_solve(self._root, products[: self._n_linear])
+
+    def beyond_linear(self, products: np.ndarray) -> np.ndarray:
+        """The products of the nonlinear features, had they lost their linear fit."""
+        return products[self._n_linear :] - self._overlap.T @ products[: self._n_linear]
+
+    def centred(self, products: np.ndarray) -> np.ndarray:
+        return np.vstack([products[: self._n_linear], self.beyond_linear(products)])
+
+    def coefficients(self, slopes: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """On the design's own columns, from the linear fit and the weights of what is beyond."""
+        return np.vstack([slopes - self._overlap @ weights, weights])
+
+
 class StreamedRidge:
-    """The first ``n_linear`` columns are nearly unpenalised; each response picks a penalty for
-    the others."""
+    """Fits many responses at once, each at its own penalty on the nonlinear features.
+
+    Args:
+        n_linear: The number of leading columns that are nearly unpenalised.
+    """
 
     inflation = 1.0
 
@@ -25,76 +57,63 @@ class StreamedRidge:
     ) -> None:
         self._design, self._chunks, self._threads = design, chunks, threads
         self._n_rows, self._n_linear = chunks[-1].span.stop, n_linear
+        self._penalties = PENALTIES * self._n_rows
         self._grams, _ = self._products(design)
-        total, linear, smooth = self._grams.sum(axis=0), slice(n_linear), slice(n_linear, None)
-        lightly = LINEAR_PENALTY * self._n_rows * np.eye(n_linear)
-        self._linear = cho_factor(total[linear, linear] + lightly)
-        # The nonlinear features are taken less their own linear fit.
-        self._overlap = cho_solve(self._linear, total[linear, smooth])
-        self._path = RidgePath(total[smooth, smooth] - total[smooth, linear] @ self._overlap)
-        self._folds: list[list[tuple[np.ndarray, bool]]] = []
+        whole = _Factorised(self._grams.sum(axis=0), n_linear, LINEAR_PENALTY * self._n_rows)
+        centred = [whole.centred(whole.centred(gram).T) for gram in self._grams]
+        total = np.sum(centred, axis=0)
+
+        def without(gram: np.ndarray) -> tuple[_Factorised, np.ndarray, np.ndarray]:
+            """The other folds' fit, and this fold's Gram matrix in its axes."""
+            fit = _Factorised(total - gram, n_linear, DEPARTURE_PENALTY * self._n_rows)
+            half = fit.path.axes.T @ fit.beyond_linear(gram)
+            return fit, half[:, :n_linear], fit.path.axes.T @ fit.beyond_linear(half.T)
+
+        self._whole, self._folds = whole, list(threads.map(without, centred))
 
     def fitted_residuals(self, responses: Responses) -> FittedResiduals:
         """Residuals from the fit to all rows, with penalties by generalised cross-validation."""
         by_fold, squares = self._products(responses)
-        linear, smooth = np.split(self._centred(by_fold.sum(axis=0)), [self._n_linear])
-        slopes = cho_solve(self._linear, linear)
-        inverses = self._path.inverses(PENALTIES * self._n_rows)
-        leverages = self._path.variances[:, None] * inverses
-        explained = (inverses * (2 - leverages)).T @ np.square(self._path.axes.T @ smooth)
-        left = np.maximum(squares - np.einsum("ij,ij->j", slopes, linear) - explained, 1e-12)
-        freedom = self._n_rows - self._n_linear - leverages.sum(axis=0)
-        scores = left / np.square(np.maximum(freedom, 1))[:, None]
-        weights = self._path.solve(smooth, PENALTIES[scores.argmin(axis=0)] * self._n_rows)
-        coefficients = self._on_design(np.vstack([slopes, weights]))
+        products, whole, path = by_fold.sum(axis=0), self._whole, self._whole.path
+        slopes, beyond = whole.slopes(products), whole.beyond_linear(products)
+        inverses = path.inverses(self._penalties)
+        leverages = path.variances[:, None] * inverses
+        explained = (inverses * (2 - leverages)).T @ np.square(path.axes.T @ beyond)
+        explained += np.einsum("ij,ij->j", slopes, products[: self._n_linear])
+        freedom = np.maximum(self._n_rows - self._n_linear - leverages.sum(axis=0), 1)
+        scores = np.maximum(squares - explained, 1e-12) / np.square(freedom)[:, None]
+        weights = path.solve(beyond, self._penalties[scores.argmin(axis=0)])
+        coefficients = whole.coefficients(slopes, weights).astype(np.float32)
         gains = 1 - scores.min(axis=0) / scores[-1]
         return FittedResiduals(responses, lambda chunk: self._design(chunk) @ coefficients, gains)
 
     def held_out_residuals(self, values: np.ndarray, known: np.ndarray) -> np.ndarray:
         """Each fold's residuals from the fit to the others, at the best penalty for each column."""
         by_fold, _ = self._products(lambda chunk: values[chunk.span])
-        overall = np.zeros_like(by_fold[0])
-        overall[: self._n_linear] = cho_solve(self._linear, by_fold.sum(axis=0)[: self._n_linear])
-        by_fold = np.array([self._centred(part) for part in by_fold - self._grams @ overall])
-        total = by_fold.sum(axis=0)
-        if not self._folds:
-            self._grams_centred = [self._centred(self._centred(g).T) for g in self._grams]
-            self._folds = list(self._threads.map(self._factorise, range(len(by_fold))))
+        overall = self._whole.slopes(by_fold.sum(axis=0))
+        by_fold -= self._grams[:, :, : self._n_linear] @ overall
+        by_fold = np.array([self._whole.centred(products) for products in by_fold])
+        trained = by_fold.sum(axis=0) - by_fold
 
-        def fit(fold: int) -> tuple[np.ndarray, np.ndarray]:
-            train = total - by_fold[fold]
-            path = np.array([cho_solve(f, train, check_finite=False) for f in self._folds[fold]])
-            slope = self._grams_centred[fold] @ path - 2 * by_fold[fold]
-            return path, np.einsum("pij,pij->pj", path, slope)
+        def losses(fold: int) -> np.ndarray:
+            fit, with_linear, gram = self._folds[fold]
+            axes, slopes = fit.path.axes, fit.slopes(trained[fold])
+            wanted = axes.T @ fit.beyond_linear(by_fold[fold]) - with_linear @ slopes
+            loadings = axes.T @ fit.beyond_linear(trained[fold])
+            weights = fit.path.inverses(self._penalties).T[:, :, None] * loadings
+            return np.einsum("pij,pij->pj", weights, gram @ weights - 2 * wanted)
 
-        paths, losses = zip(*self._threads.map(fit, range(len(by_fold))), strict=True)
-        best, columns = np.sum(losses, axis=0).argmin(axis=0), np.arange(values.shape[1])
-        coefficients = [self._on_design(path[best, :, columns].T + overall) for path in paths]
+        best = np.sum(list(self._threads.map(losses, range(len(by_fold)))), axis=0).argmin(axis=0)
+        coefficients = []
+        for (fit, _, _), products in zip(self._folds, trained, strict=True):
+            weights = fit.path.solve(fit.beyond_linear(products), self._penalties[best])
+            slopes = fit.coefficients(fit.slopes(products), weights)[: self._n_linear] + overall
+            coefficients.append(self._whole.coefficients(slopes, weights).astype(np.float32))
         residuals = self._threads.map(
             lambda chunk: values[chunk.span] - self._design(chunk) @ coefficients[chunk.fold],
             self._chunks,
         )
         return np.concatenate(list(residuals)) * known
-
-    def _factorise(self, fold: int) -> list[tuple[np.ndarray, bool]]:
-        train = sum(self._grams_centred) - self._grams_centred[fold]
-        is_linear = np.arange(len(train)) < self._n_linear
-        return [
-            cho_factor(
-                train + np.diag(np.where(is_linear, DEPARTURE_PENALTY, penalty) * self._n_rows),
-                check_finite=False,
-            )
-            for penalty in PENALTIES
-        ]
-
-    def _centred(self, products: np.ndarray) -> np.ndarray:
-        """Products with the design, had its nonlinear features lost their linear fit."""
-        linear, smooth = np.split(products, [self._n_linear])
-        return np.vstack([linear, smooth - self._overlap.T @ linear])
-
-    def _on_design(self, coefficients: np.ndarray) -> np.ndarray:
-        linear, smooth = np.split(coefficients, [self._n_linear])
-        return np.vstack([linear - self._overlap @ smooth, smooth]).astype(np.float32)
 
     def _products(self, responses: Responses) -> tuple[np.ndarray, np.ndarray]:
         """The design times the responses for each fold, and the responses' sums of squares."""

@@ -5,11 +5,12 @@ from scipy.sparse import csr_array
 
 
 def held_out_means(groups: np.ndarray, folds: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """For centred ``values``: each row's group mean in the other folds, shrunk towards zero."""
+    """For centred ``values``: each row's group mean in the other folds, or zero."""
     parts = np.unique(groups * (folds.max() + 1) + folds, return_inverse=True)[1]
     counted = np.column_stack([values, np.ones(len(values), dtype=values.dtype)])
     others = group_sums(groups, counted)[groups] - group_sums(parts, counted)[parts]
-    return others[:, :-1] / (others[:, -1:] + 3)
+    others[others[:, -1] < 0.5] = 0  # rather than rounding error
+    return others[:, :-1] / np.maximum(others[:, -1:], 1)
 
 
 def group_sums(groups: np.ndarray, values: np.ndarray) -> np.ndarray:

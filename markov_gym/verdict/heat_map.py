@@ -37,7 +37,7 @@ def _heat_map(test: TestRecord, alpha: float) -> HeatMap | None:
     evidence = test.evidence
     if evidence is None:
         return None
-    # A target that the second stage cleared has no memory to show.
+    # A target that the audit cleared has no memory to show.
     failed = {finding.target for finding in test.findings if finding.pvalue <= alpha}
     shown = (evidence.pvalues <= alpha) & np.isin(evidence.targets, list(failed))[:, None, None]
     shares = (evidence.shares * shown).reshape(-1, evidence.shares.shape[2])

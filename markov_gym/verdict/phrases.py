@@ -13,6 +13,8 @@ def count(number: int, noun: str) -> str:
 
 
 def percent(share: float) -> str:
+    if share < 0.0001:
+        return "0.01%" if share >= 0.00005 else "0%"
     return f"{share:.0%}" if share >= 0.095 else f"{100 * share:.{2 if share >= 0.01 else 1}g}%"
 
 

@@ -23,6 +23,11 @@ def plot_selection(selection: SelectionRecord) -> Figure:
     figure = pyplot.figure(figsize=(8, sum(heights) + 0.5), layout="constrained")
     figure.suptitle(textwrap.fill(text.summary(selection), 80))
     top, *others = figure.subplots(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+    if selection.gains:
+        halves = top.get_subplotspec().subgridspec(1, 2)
+        top.remove()
+        top = figure.add_subplot(halves[0])
+        _plot_gains(figure.add_subplot(halves[1]), selection)
     _plot_pvalues(top, selection)
     for axes, heat_map in zip(others, maps, strict=True):
         _plot_heat_map(figure, axes, heat_map)
@@ -41,7 +46,18 @@ def _plot_pvalues(axes: Axes, selection: SelectionRecord) -> None:
     axes.bar_label(bars, [phrases.pvalue_text(test.pvalue) for test in tests], fontsize="small")
     axes.axhline(-np.log10(alpha), color="black", linestyle="--", linewidth=1)
     axes.set(xticks=orders, xlim=(0.3, max(orders[-1], 3) + 0.7), ylim=(0, 14))
-    axes.set(xlabel=f"Order (too short above the dashed line, p = {alpha:g})", ylabel="-log10 p")
+    axes.set(xlabel=f"Order (too short above the line, p = {alpha:g})", ylabel="-log10 p")
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def _plot_gains(axes: Axes, selection: SelectionRecord) -> None:
+    gains = selection.gains
+    bars = axes.bar(list(gains), list(gains.values()), color="#0b6fb8", width=0.6)
+    axes.bar_label(bars, [phrases.percent(gain) for gain in gains.values()], fontsize="small")
+    axes.set(xticks=list(gains), xlim=(1.3, max(*gains, 4) + 0.7), ylim=(0, 1.1))
+    axes.set(xlabel="Order", ylabel="Of the one-step change")
+    axes.set_title("Error that the extra step removes", fontsize="medium")
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.spines[["top", "right"]].set_visible(False)
 
 

@@ -18,7 +18,10 @@ class MarkovTestResult(TestRecord):
     def to_dict(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""
         plain = {name: value for name, value in vars(self).items() if name != "evidence"}
-        return plain | {"findings": [asdict(finding) for finding in self.findings]}
+        return plain | {
+            "rare_targets": list(self.rare_targets),
+            "findings": [asdict(finding) for finding in self.findings],
+        }
 
     def __str__(self) -> str:
         return text.test_text(self)
@@ -48,6 +51,9 @@ class OrderSelection(SelectionRecord):
             "order": self.order,
             "conclusive": self.conclusive,
             "verdict": self.summary,
+            "cause": self.cause,
+            "gains": {str(order): gain for order, gain in self.gains.items()},
+            "needs_history": list(self.needs_history),
             "alpha": self.alpha,
             "max_order": self.max_order,
             **asdict(self.data),

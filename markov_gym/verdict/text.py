@@ -1,12 +1,21 @@
 """Results in plain words. The terminal, warnings and the HTML page all use these sentences."""
 
 import textwrap
+from collections.abc import Sequence
 
 from markov_gym.verdict.phrases import count, percent, printable, pvalue_text
 from markov_gym.verdict.records import SelectionRecord, TestRecord
 
 MAX_FINDINGS_SHOWN = 3
-NOTABLE_SHARE = 0.2
+# Memory that removes this share of a target's one-step change is strong.
+STRONG_SHARE = 0.2
+MAX_NAMES_SHOWN = 8
+CAUSE_SUMMARIES = {
+    "drift": "Not Markov, because the environment is changing: the time since collection began "
+    "explains what looks like memory. No stack cures this drift.",
+    "clock": "Not Markov, because of a hidden clock: the step within the episode explains what "
+    "looks like memory. No stack cures that.",
+}
 
 
 def outcome(test: TestRecord, alpha: float) -> str:
@@ -26,6 +35,8 @@ def summary(selection: SelectionRecord) -> str:
     if order is not None:
         window = f"the last {order} observations and any actions between them"
         return f"Not Markov, but order {order} is enough: {window}."
+    if selection.cause:
+        return CAUSE_SUMMARIES[selection.cause]
     if selection.conclusive:
         return f"Not Markov, and no window up to order {selection.max_order} is enough."
     if rejected := last_rejected(selection):
@@ -40,29 +51,44 @@ def last_rejected(selection: SelectionRecord) -> TestRecord | None:
     return next((t for t in reversed(selection.tests) if t.pvalue <= selection.alpha), None)
 
 
+def gain_text(selection: SelectionRecord, order: int) -> str:
+    """What the step that makes ``order`` removes; empty where that was not measured."""
+    if order not in (gains := selection.gains_by_target):
+        return ""
+    target, gain = gains[order]
+    return printable(f"{percent(gain)} of the change in {target}")
+
+
+def history_lines(selection: SelectionRecord) -> list[str]:
+    if selection.cause or not (names := selection.needs_history):
+        return []
+    return [f"Variables whose history matters: {_listed(names)}."]
+
+
+def could_hide_strong_memory(test: TestRecord) -> bool:
+    return (test.hidden_change or 0) >= STRONG_SHARE
+
+
 def pass_limits(test: TestRecord) -> list[str]:
     """What a pass does not rule out."""
     if test.hidden_share is None:
         return ["The forest method does not measure how much memory could have gone unseen."]
-    lines = [
-        f"A pass is not proof: memory that explains less than about {percent(test.hidden_share)} "
-        "of the prediction error could hide in this data."
-    ]
+    amount = f"{percent(test.hidden_share)} of the prediction error"
+    if test.hidden_target and test.hidden_change is not None:
+        amount = (
+            f"{percent(test.hidden_change)} of the one-step change in {test.hidden_target} "
+            f"({percent(test.hidden_share)} of its prediction error)"
+        )
+    lines = [f"A pass is not proof: memory that explains up to about {amount} could hide."]
+    if test.rare_targets:
+        lines.append(f"Too few events to rule out memory in: {_listed(test.rare_targets)}.")
     if test.learner_limited:
         lines.append(
-            "The verdict is limited by the learner: history helped it, but no more than more data "
-            "would. More steps sharpen the verdict."
+            "The verdict is limited by the learner: history helped it, but no more than its own "
+            "errors could explain. More steps sharpen the verdict."
         )
     else:
         lines.append("The verdict was not limited by the learner.")
-    for finding in test.findings:
-        if finding.role == "reward" and finding.share >= NOTABLE_SHARE:
-            lines.append(
-                f"Past rewards explain {percent(finding.share)} of the error in {finding.target}: "
-                "they may measure something that the observation omits. include_rewards=True "
-                "stacks them."
-            )
-            break
     return lines
 
 
@@ -96,13 +122,21 @@ def advice(selection: SelectionRecord) -> tuple[str, str]:
     """What to do next, in words and as code."""
     data, rejected = selection.data, last_rejected(selection)
     rewards = ", include_rewards=True" if data.include_rewards else ""
+    if selection.cause:
+        return _advice_on_time(selection)
+    if selection.order == 1 and could_hide_strong_memory(selection.tests[-1]):
+        return (
+            "No memory was found, but strong memory could hide in dynamics this hard to learn. "
+            "Test more steps, or train with and without history and compare.",
+            "mg.compare(env, orders=[1, 2])" if data.policy else "mg.select_order(more_data)",
+        )
     if selection.order == 1:
         return "Train on the observations as they are.", "env = mg.HistoryStackWrapper(env, k=1)"
     if selection.order is not None:
-        return (
-            "Stack that window.",
-            f"env = mg.HistoryStackWrapper(env, k={selection.order}{rewards})",
-        )
+        text = "Stack that window."
+        if could_hide_strong_memory(selection.tests[-1]):
+            text += " Strong memory beyond it could hide, so try a longer one too."
+        return text, f"env = mg.HistoryStackWrapper(env, k={selection.order}{rewards})"
     if not selection.conclusive:
         if data.policy:
             code = f"mg.select_order(mg.collect(env, steps={max(10 * data.steps, 10_000):_}))"
@@ -112,7 +146,13 @@ def advice(selection: SelectionRecord) -> tuple[str, str]:
     if worst and worst.role == "reward" and not data.include_rewards:
         text = "Past rewards carry the memory. Test a window that holds them too."
         return text, "mg.select_order(data, include_rewards=True)"
-    if worst and worst.lag == worst.last_lag and worst.lag > selection.max_order and data.policy:
+    if (
+        worst
+        and worst.form == "value"
+        and worst.lag == worst.last_lag
+        and worst.lag > selection.max_order
+        and data.policy
+    ):
         text = f"The memory shows {worst.lag} steps back. Test a window that reaches it."
         return text, f"mg.select_order(data, max_order={worst.lag + 1})"
     if data.policy:
@@ -128,6 +168,20 @@ def advice(selection: SelectionRecord) -> tuple[str, str]:
     return text, 'mg.select_order(mg.load(log, context="hour"))'
 
 
+def _advice_on_time(selection: SelectionRecord) -> tuple[str, str]:
+    if not selection.data.policy:
+        time = "the step within the episode" if selection.cause == "clock" else "the date"
+        text = f"Add {time} to the state, or test it as context."
+        if selection.cause == "clock":
+            text += " In an environment, Gymnasium's TimeAwareObservation does that."
+        return text, 'mg.select_order(data.with_context({"time": times}))'
+    if selection.cause == "clock":
+        text = "Put the step count in the observation, with Gymnasium's TimeAwareObservation."
+        return text, "env = gym.wrappers.TimeAwareObservation(env)"
+    text = "Hold still what changes, such as a running normaliser or a curriculum, and test again."
+    return text, "mg.select_order(mg.collect(env))"
+
+
 def test_text(test: TestRecord, alpha: float = 0.01) -> str:
     head = (
         f"Order {test.order}: {outcome(test, alpha)} at level {alpha:g} (p-value "
@@ -140,16 +194,25 @@ def test_text(test: TestRecord, alpha: float = 0.01) -> str:
 
 def selection_text(selection: SelectionRecord) -> str:
     alpha = selection.alpha
-    lines = [summary(selection), "", f"  order  p-value  result at level {alpha:g}"]
+    heads = f"result at level {alpha:g}", "its extra step removes" * bool(selection.gains)
+    lines = [summary(selection), "", "  ".join(["  order  p-value", *heads]).rstrip()]
     for test in selection.tests:
-        lines.append(f"  {test.order:>5}  {pvalue_text(test.pvalue):>7}  {outcome(test, alpha)}")
+        cells = outcome(test, alpha).ljust(len(heads[0])), gain_text(selection, test.order)
+        start = f"  {test.order:>5}  {pvalue_text(test.pvalue):>7}"
+        lines.append("  ".join([start, *cells]).rstrip())
     if (rejected := last_rejected(selection)) and (why := reasons(rejected, alpha)):
+        why += history_lines(selection)
         lines += ["", f"Why order {rejected.order} is too short", *_indented(why)]
     text, code = advice(selection)
     lines += ["", "Data", *_indented(data_lines(selection))]
     lines += ["", "Limits", *_indented(limits(selection))]
     lines += ["", "Next", *_indented([text]), f"    {code}"]
     return "\n".join(lines)
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = len(names) - MAX_NAMES_SHOWN
+    return ", ".join(names[:MAX_NAMES_SHOWN]) + f" and {more:,} more" * (more > 0)
 
 
 def _indented(sentences: list[str]) -> list[str]:

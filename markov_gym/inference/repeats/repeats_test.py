@@ -49,13 +49,11 @@ def repeats_test(
     return Testimony(
         min(finding.pvalue for finding in best.values()),
         tuple(best.values()),
-        {
-            cause: finding.share
+        tuple(
+            cause
             for cause in CAUSES
-            for finding in best.values()
-            if (finding.role, finding.predictor) == ("time", cause)
-            and finding.pvalue < settings.time_level
-        },
+            if any(f.predictor == cause and f.pvalue < settings.time_level for f in best.values())
+        ),
     )
 
 

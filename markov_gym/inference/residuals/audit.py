@@ -22,7 +22,11 @@ LIGHT_TAIL = 4
 
 
 class Audit:
-    """The unlearned share of each residual. ``challenge`` can only raise them."""
+    """The unlearned share of each residual. ``challenge`` can only raise them.
+
+    Attributes:
+        network_gains: The share of each challenged forward feature that the network forecast.
+    """
 
     def __init__(
         self, steps: Steps, fit: Fit, forward: Forward, past: Past, backward: FittedResiduals
@@ -41,13 +45,13 @@ class Audit:
         self._multiples += settings.heavy_tail_multiple * (
             1 - LIGHT_TAIL / np.maximum(kurtosis, LIGHT_TAIL)
         )
-        self.challenger_gains = np.zeros(len(forward.kinds))
+        self._gains, self.network_gains = np.zeros((2, len(forward.kinds)))
         self._gains_of_past = np.zeros(len(past.features))
 
     def forward_shares(self) -> np.ndarray:
         """A feature inherits its error's share, and an error that of the dynamics as a whole."""
         forward, targets, settings = self._forward, self._steps.targets, self._steps.settings
-        columns, gains = forward.columns, self.challenger_gains
+        columns, gains = forward.columns, self._gains
         shares = (self._multiples * self._found)[columns]
         shares += settings.challenger_multiple * np.maximum(gains, gains[columns])
         observed = np.array([s.role == "observation" for s in targets.signals])[targets.owner]
@@ -91,21 +95,24 @@ class Audit:
         parts = zip(*threads.map(gather, range(len(steps.chunks))), strict=True)
         inputs, residuals = (np.vstack(part).astype(np.float32) for part in parts)
         residuals /= residuals.std(axis=0) + 1e-9
-        gains = np.maximum(
-            _network_gains(inputs, residuals, steps.settings.network_steps, rng),
-            self._table_gains(sample, residuals),
-        )
-        self.challenger_gains[features], self._gains_of_past[pasts] = np.split(
-            gains, [len(features)]
-        )
+        by_network = _network_gains(inputs, residuals, steps.settings.network_steps, rng)
+        self.network_gains[features] = by_network[: len(features)]
+        gains = np.maximum(by_network, self._table_gains(sample, residuals))
+        self._gains[features], self._gains_of_past[pasts] = np.split(gains, [len(features)])
 
     def _table_gains(self, sample: np.ndarray, residuals: np.ndarray) -> np.ndarray:
-        """Smooth features cannot tell hundreds of states apart, but their own means can."""
-        steps = self._steps
+        """The share of each residual that steps with the same observation have in common.
+
+        Smooth features cannot tell hundreds of states apart, but their own means can.
+        """
+        steps, gains = self._steps, np.zeros(residuals.shape[1])
         seen, rows = steps.series.role_codes("observation"), steps.rows[sample]
-        groupings = seen[rows], seen[rows - steps.order + 1], steps.cells[sample]
-        forecasts = (held_out_means(g, steps.folds[sample], residuals) for g in groupings)
-        return np.max([_gains(residuals, forecast) for forecast in forecasts], axis=0)
+        for groups in seen[rows], seen[rows - steps.order + 1], steps.cells[sample]:
+            products = residuals * held_out_means(groups, steps.folds[sample], residuals)
+            # Each pair of steps enters twice, which doubles the variance.
+            beyond_chance = products.sum(axis=0) - 2 * np.sqrt(2 * np.square(products).sum(axis=0))
+            gains = np.maximum(gains, beyond_chance / len(rows))
+        return gains
 
 
 def _network_gains(
@@ -115,11 +122,7 @@ def _network_gains(
     held_out = rng.permutation(len(inputs)) % 3 == 0
     network = Network(inputs.shape[1], residuals.shape[1], rng)
     network.fit(inputs[~held_out], residuals[~held_out], n_steps)
-    return _gains(residuals[held_out], network.predict(inputs[held_out]))
-
-
-def _gains(residuals: np.ndarray, forecasts: np.ndarray) -> np.ndarray:
-    """The squared correlations, from what exceeds two standard errors."""
-    norms = np.linalg.norm(residuals, axis=0) * np.linalg.norm(forecasts, axis=0)
-    correlations = np.einsum("ij,ij->j", residuals, forecasts) / (norms + 1e-12)
-    return np.square(np.maximum(correlations - 2 / np.sqrt(len(residuals)), 0))
+    wanted, forecasts = residuals[held_out], network.predict(inputs[held_out])
+    norms = np.linalg.norm(wanted, axis=0) * np.linalg.norm(forecasts, axis=0)
+    correlations = np.einsum("ij,ij->j", wanted, forecasts) / (norms + 1e-12)
+    return np.square(np.maximum(correlations - 2 / np.sqrt(len(wanted)), 0))

@@ -8,7 +8,7 @@ from markov_gym.inference.residuals.columns import Variables
 from markov_gym.inference.residuals.design import Design
 from markov_gym.inference.residuals.targets import Targets
 from markov_gym.inference.residuals.window import Window
-from markov_gym.learners.chunks import Threads, cached, split_into_chunks
+from markov_gym.learners.chunks import Chunk, Threads, cached, split_into_chunks
 from markov_gym.learners.cross_fitting import StreamedRidge
 from markov_gym.learners.table import CellTable
 
@@ -87,9 +87,13 @@ class Fit:
 
     def _use(self, learner: CellTable | StreamedRidge, steps: Steps, threads: Threads) -> None:
         values, known = steps.targets.values.copy(), steps.targets.known
+
+        def responses(chunk: Chunk) -> np.ndarray:
+            return values[chunk.span]
+
         # An unknown outcome takes its own forecast, so that it pulls the fit nowhere.
         for _ in range(MAX_IMPUTATIONS):
-            fitted = learner.fitted_residuals(lambda chunk: values[chunk.span])
+            fitted = learner.fitted_residuals(responses)
             residuals = np.concatenate(list(threads.map(fitted, steps.chunks)))
             values -= (pull := residuals * ~known)
             if np.square(pull).mean(axis=0).max() * np.mean(~known) < 1e-6:

@@ -14,7 +14,7 @@ from markov_gym.inference.residuals.focus import focused
 from markov_gym.inference.residuals.forward import Forward
 from markov_gym.inference.residuals.past import Past
 from markov_gym.inference.residuals.products import Moments
-from markov_gym.inference.residuals.time_trends import time_shares
+from markov_gym.inference.residuals.time_trends import likely_causes
 from markov_gym.inference.residuals.weights import moment_weights
 from markov_gym.inference.testimony import Testimony
 from markov_gym.learners.chunks import Threads, cached
@@ -73,7 +73,7 @@ def residual_test(
             found.append(findings.finding(steps, forward, past, (row, column), share, adjusted))
 
     errors = np.square(fit.errors).sum(axis=0) / np.maximum(fit.scored.sum(axis=0), 1)
-    errors = np.minimum(targets.per_target(errors * (1 - audit.challenger_gains[: len(errors)])), 1)
+    errors = np.minimum(targets.per_target(errors * (1 - audit.network_gains[: len(errors)])), 1)
     unlearned = targets.per_target(audit.forward_shares()[: len(targets.owner)])
     plain, joint = (
         _detectable_correlation(fit.n_effective, weight)
@@ -88,7 +88,7 @@ def residual_test(
     return Testimony(
         pvalue,
         tuple(found),
-        time_shares(steps, forward) if bounds.min() < suspect else {},
+        likely_causes(steps, forward, np.where(bounds < suspect, shares, 0).max(axis=1)),
         statistic=float(moments.z().max()),
         hidden_share=float(hidden[worst]),
         hidden_change=float(hidden[worst] * errors[worst]),

@@ -13,16 +13,19 @@ MIN_PERIODS = 8
 N_AGE_BINS = 16
 
 
-def time_shares(steps: Steps, forward: Forward) -> dict[Cause, float]:
-    """For each kind of time that predicts some forward feature, the share that it explains.
+def likely_causes(steps: Steps, forward: Forward, by_history: np.ndarray) -> tuple[Cause, ...]:
+    """The kinds of time that explain much of what history does, of some forward feature.
 
     The unit is a period of whole episodes, so that what is hidden in each episode is no trend.
+
+    Args:
+        by_history: The share of each feature that history explains; zero if that may be chance.
     """
+    if not len(features := np.flatnonzero(by_history)):
+        return ()
     chunks = steps.chunks[:: -(-len(steps.rows) // steps.settings.max_sampled_steps)]
-    values = np.vstack([forward(chunk)[:, forward.above_floor > 0.5] for chunk in chunks])
+    values = np.vstack([forward(chunk)[:, features] for chunk in chunks])
     rows = np.concatenate([chunk.rows for chunk in chunks])
-    if not values.size:
-        return {}
     values = (values - values.mean(axis=0)) / (values.std(axis=0) + 1e-9)
     starts, length = steps.series.start[rows], len(steps.series.age)
     periods = np.unique(starts * N_PERIODS // length, return_inverse=True)[1]
@@ -33,11 +36,12 @@ def time_shares(steps: Steps, forward: Forward) -> dict[Cause, float]:
         periods = np.unique(rows * N_PERIODS // length, return_inverse=True)[1]
     trends["drift"] = _drift(values, periods)
     level = steps.settings.time_level / values.shape[1]
-    return {
-        cause: float(shares[pvalues < level].max())
+    strengths = {
+        cause: np.max(shares / by_history[features] * (pvalues < level))
         for cause, (pvalues, shares) in trends.items()
-        if (pvalues < level).any()
     }
+    likely = [cause for cause in trends if strengths[cause] >= steps.settings.time_share]
+    return tuple(sorted(likely, key=lambda cause: -strengths[cause]))
 
 
 def _drift(values: np.ndarray, periods: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -22,15 +22,12 @@ def plot_selection(selection: SelectionRecord) -> Figure:
     heights = [2.4, *(1.1 + 0.25 * len(heat_map.pairs) for heat_map in maps)]
     figure = pyplot.figure(figsize=(8, sum(heights) + 0.5), layout="constrained")
     figure.suptitle(textwrap.fill(text.summary(selection), 80))
-    top, *others = figure.subplots(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+    grid = figure.add_gridspec(len(heights), 2, height_ratios=heights)
+    _plot_pvalues(figure.add_subplot(grid[0, 0] if selection.gains else grid[0, :]), selection)
+    for row, heat_map in enumerate(maps, 1):
+        _plot_heat_map(figure, figure.add_subplot(grid[row, :]), heat_map)
     if selection.gains:
-        halves = top.get_subplotspec().subgridspec(1, 2)
-        top.remove()
-        top = figure.add_subplot(halves[0])
-        _plot_gains(figure.add_subplot(halves[1]), selection)
-    _plot_pvalues(top, selection)
-    for axes, heat_map in zip(others, maps, strict=True):
-        _plot_heat_map(figure, axes, heat_map)
+        _plot_gains(figure.add_subplot(grid[0, 1]), selection)
     return figure
 
 

@@ -70,7 +70,7 @@ class Finding:
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """Single past values as predictors: arrays indexed by target, predictor and lag - 1; NaN if untested."""
+    """Arrays indexed by target, past variable and lag - 1; NaN where that was not tested."""
 
     targets: tuple[str, ...]
     predictors: tuple[str, ...]

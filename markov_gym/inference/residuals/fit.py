@@ -42,6 +42,7 @@ class Fit:
 
     Attributes:
         exact: Steps were compared within identical windows, so nothing had to be learned.
+        by_user: ``errors`` are those of the user's regressor.
         errors: The held-out errors of the target columns.
         scored: Where there is such an error: the outcome is known, and there is a forecast.
         fitted_errors: Their errors under the fit to all steps.
@@ -59,6 +60,7 @@ class Fit:
         threads: Threads,
     ) -> None:
         targets, settings, n_rows = steps.targets, steps.settings, len(steps.rows)
+        self.by_user = regressor is not None
         table = CellTable(steps.cells, steps.folds, steps.chunks)
         self.exact = regressor is None and table.n_comparisons >= settings.table_coverage * n_rows
         if not self.exact:

@@ -25,7 +25,7 @@ def focused(variables: Variables, order: int, rng: np.random.Generator) -> Varia
     candidates = list(dict.fromkeys(s for pair in zip(ranked, shuffled, strict=True) for s in pair))
     widths = Counter(variables.inputs.signals)
     before = np.cumsum([0, *(widths[signal] for signal in candidates)])[:-1]
-    chosen = set(candidates[: np.sum(before < settings.n_focused_columns)])
+    chosen = set(candidates[: int(np.sum(before < settings.n_focused_columns))])
     spare = [s for s in series.predictors if s.role == "observation" and s not in chosen]
     # With few targets named, other variables fill the room, as their past may matter.
     room = max(settings.n_focused_columns - len(chosen), 0) * (len(chosen) == len(observed))

@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from markov_gym.inference.residuals.columns import bounded_size
+from markov_gym.inference.encodings import bounded_size
 from markov_gym.inference.residuals.fit import Fit, Steps
 from markov_gym.learners.chunks import Chunk
 
@@ -44,11 +44,12 @@ class Forward:
         firsts, widths = np.unique(targets.owner, return_index=True, return_counts=True)[1:]
         sized = np.concatenate([shaped, firsts[widths > 1][: settings.n_shaped]])
         # From the fit to all steps: a fold's own estimation error would colour its shapes.
-        squares = np.add.reduceat(np.square(fit.fitted_errors), firsts, axis=1) / widths
+        own = errors if fit.by_user else fit.fitted_errors
+        squares = np.add.reduceat(np.square(own), firsts, axis=1) / widths
         sizes = np.sqrt(squares[:, targets.owner[sized]])
         typical = np.hypot(1.25 * sizes.mean(axis=0), settings.noise_floor)
         self.fitted_sizes = bounded_size(sizes / typical).astype(np.float32)
-        bounded = np.tanh(fit.fitted_errors[:, shaped] / typical[: len(shaped)])
+        bounded = np.tanh(own[:, shaped] / typical[: len(shaped)])
         shapes = np.hstack([bounded, self.fitted_sizes]).astype(np.float32)
         if len(sized):
             known = targets.known[:, np.concatenate([shaped, sized])]

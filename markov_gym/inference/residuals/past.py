@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from markov_gym.inference.residuals.columns import Variables, standardized
+from markov_gym.inference.encodings import standardized
+from markov_gym.inference.residuals.columns import Variables
 from markov_gym.inference.residuals.echoes import Echoes
 from markov_gym.inference.residuals.fit import Fit, Steps
 from markov_gym.inference.residuals.forward import Forward
@@ -61,20 +62,22 @@ class Past:
         settings, order, history = steps.settings, steps.order, steps.variables.history.signals
         self._lags = np.arange(order, lookback + 1)
         self._near = self._lags[: settings.min_depth]
-        features = [PastFeature(PastKind.LAG, s, lag, lag) for lag in self._lags for s in history]
+        features = [
+            PastFeature(PastKind.LAG, s, lag, lag) for lag in self._lags.tolist() for s in history
+        ]
 
         # Rewards inside the window's span are history too, unless the window stacks them.
         self._rewards = [i for i, signal in enumerate(history) if signal.role == "reward"]
         self._recent = np.arange(1, 1 if steps.series.include_rewards else order)
         features += [
             PastFeature(PastKind.LAG, history[i], lag, lag)
-            for lag in self._recent
+            for lag in self._recent.tolist()
             for i in self._rewards
         ]
         features += [PastFeature(PastKind.SUM, s, order, lookback) for s in history]
         features += [
             PastFeature(PastKind.SIZE, s, lag, lag)
-            for lag in self._near
+            for lag in self._near.tolist()
             for s in steps.variables.sizes.signals
         ]
 

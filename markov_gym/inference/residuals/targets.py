@@ -3,7 +3,7 @@
 import numpy as np
 
 from markov_gym.inference.codes import value_codes
-from markov_gym.inference.residuals.columns import indicators, standardized
+from markov_gym.inference.encodings import indicators, standardized
 from markov_gym.inference.series import Series, Signal
 
 

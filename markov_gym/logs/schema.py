@@ -150,7 +150,7 @@ class Schema:
             saved = tomllib.loads(as_utf8(Path(path).expanduser().read_bytes(), None)[0].decode())
             if (version := saved.pop("format_version", None)) != FORMAT_VERSION:
                 raise InputError(
-                    f"Its format_version is {version}, and this markov_gym reads {FORMAT_VERSION}. "
+                    f"Its format_version is {version!r}, and markov_gym reads {FORMAT_VERSION}. "
                     "Upgrade markov_gym, or write the schema again with 'markov-gym inspect'."
                 )
             _check_entries("It", dict, saved)

@@ -52,6 +52,11 @@ def test_semicolons_imply_a_decimal_comma_whatever_stands_beside_it(load, saved)
     assert series(load(path, "decimal=", observations="level")) == [[4.695, 5.12, 3.333]]
 
 
+def test_a_european_file_groups_its_thousands_with_points(load, saved):
+    path = saved("n;a;b\n1.234;0,5;1,25\n5.120;1,5;2\n3.333;1;0,75\n")
+    assert series(load(path, "as marking thousands")) == [[1234, 5120, 3333]]
+
+
 def test_a_column_shows_its_own_thousands(load, saved):
     counts = [*range(994, 1020)]
     path = saved(
@@ -105,7 +110,8 @@ def test_a_doubtful_choice_of_observations_warns(load, columns, kept):
 
 
 @pytest.mark.parametrize(
-    "name", ["stay", "user", "is_new", "is_first", "is_last", "finished", "timeout", "end"]
+    "name",
+    ["stay", "nonterminal", "user", "is_new", "is_first", "is_last", "finished", "timeout", "end"],
 )
 def test_a_yes_or_no_measurement_cuts_nothing(load, name):
     data = load({"x": X, name: COIN})
@@ -117,6 +123,23 @@ def test_a_rare_flag_cuts_quietly_only_where_the_data_leaps(load):
     assert len(load({"x": ROW % 30 + X / 9, **flags})) == 4
     assert len(load({"x": X, **flags}, "observations=")) == 4
     assert len(load({"x": X, **flags}, observations="x,finished")) == 1
+
+
+def test_a_rare_measurement_with_a_flags_name_cuts_nothing(load):
+    data = load({"x": X, "is_new": np.isin(ROW, [0, 9, 10, 40, 70, 99]), **ACTED}, "a measurement")
+    assert (len(data), names(data)) == (1, ["x", "is_new"])
+
+
+def test_a_name_alone_makes_no_next_value(load):
+    assert names(load({"rate": X, "prime_rate": Y}, "do not come again")) == ["rate", "prime_rate"]
+    assert series(load({"x": X[:-1], "x_prime": X[1:]})) == [X.tolist()]
+
+
+@pytest.mark.parametrize("missing", [None, -999])
+def test_a_code_for_no_reading_may_be_frequent_and_spelled_any_way(load, saved, missing):
+    cells = np.where(ROW % 5 == 0, "-999.00", np.where(ROW == 1, "", X.astype(str)))
+    path = saved(pd.DataFrame({"x": cells, "y": Y}).to_csv(index=False))
+    assert series(load(path, missing=missing))[:2] == [[*X[2:5]], [*X[6:10]]]
 
 
 def test_interleaved_ids_need_evidence(load):
@@ -246,7 +269,7 @@ def test_an_episode_whose_counter_starts_late_is_a_fragment(load):
 @pytest.mark.parametrize("label", ["#ff0000", "% change", "//server"])
 def test_a_label_that_starts_like_a_comment_is_data(load, saved, label):
     rows = [f"{(label, 'blue')[coin]},{x}\n" for coin, x in zip(COIN, X, strict=True)]
-    data = load(saved("".join(["light,x\n", *rows[:9], "# a real comment\n", *rows[9:]])))
+    data = load(saved("".join(["light,x\n", *rows[:9], "# a real, short one\n", *rows[9:]])))
     assert data.episodes[0].observations[:, 1].tolist() == X.tolist()
 
 

@@ -107,12 +107,12 @@ def _text(table: Table, cells: pa.Array, spec: ColumnSchema) -> Column:
         return _labelled(without(cells, [*numbers.BLANKS, *spec.missing]))
     cells = without(cells, [*numbers.MISSING_NUMBERS, *spec.missing])
     if spec.type in ("date", "clock"):
-        column = dates.read_dates(cells, spec.format)
-    elif spec.type in ("array", "picture") or (spec.type == "discrete" and spec.format == "array"):
-        column = _numbers(table, vectors.read_printed(cells, table.place), spec, None)
+        values = (column := dates.read_dates(cells, spec.format)).values
+    elif spec.type in ("array", "picture") or spec.format == "array":
+        column = _numbers(table, values := vectors.read_printed(cells, table.place), spec, None)
     else:
-        column = _numbers(table, numbers.read_numbers(cells, spec.decimal), spec, cells)
-    unread = np.isnan(column.values).reshape(len(cells), -1).all(axis=1)
+        column = _numbers(table, values := numbers.read_numbers(cells, spec.decimal), spec, cells)
+    unread = np.isnan(values).reshape(len(cells), -1).all(axis=1)
     strays = np.flatnonzero(unread & cells.is_valid().to_numpy(zero_copy_only=False))
     if len(strays):
         examples = listed(cells.take(strays).unique()[:3].to_pylist())

@@ -85,8 +85,9 @@ def _trimmed(row: list[str]) -> list[str]:
 
 
 def _is_comment(cells: list[str], width: int, file: Dialect) -> bool:
-    is_full = len(cells) == width if " " in cells[0] else min(width, 2) <= len(cells) <= width
-    is_label = file.comments != "marked" and is_full and (width > 1 or " " not in cells[0])
+    is_full = len(cells) == width and any(map(is_value, cells[1:]))
+    is_one_word = " " not in cells[0] and min(width, 2) <= len(cells) <= width
+    is_label = file.comments != "marked" and (is_full or is_one_word)
     return bool(re.match(_COMMENT, cells[0])) and not is_label
 
 

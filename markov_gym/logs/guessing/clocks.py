@@ -103,8 +103,8 @@ def _keeps_pace(column: Column, time: Column, groups: np.ndarray) -> bool:
     """A device's own clock ticks with the time, though it may stall or be reset once or twice."""
     if not column.is_scalar_number or is_cycle(column):
         return False
-    own, shared, groups = (a[:_SAMPLE_ROWS] for a in (column.values, time.values, groups))
-    own, shared = steps_within(own + 0 * shared, groups), steps_within(shared + 0 * own, groups)
+    rows = np.flatnonzero(column.known & time.known)[:_SAMPLE_ROWS]
+    own, shared = (steps_within(c.values[rows], groups[rows]) for c in (column, time))
     rates = own[shared != 0] / shared[shared != 0]
     ticks, n_changes = rates[rates > 0], np.count_nonzero(np.diff(rates > 0))
     if len(ticks) < 20 or n_changes > 4 or np.sum(rates < 0) > 2:

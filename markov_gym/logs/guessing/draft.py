@@ -51,7 +51,8 @@ class Draft(Log):
         for column in self.columns.values():
             if column.kind in ("number", "date", "clock") and column.name != but.name:
                 values = column.values[:_SAMPLE_ROWS]
-                yield from values.reshape(len(values), -1)[:, :8].T.astype(np.float64)
+                values = values.reshape(len(values), -1)[:, :8].astype(np.float64)
+                yield from np.where(np.isinf(values), np.nan, values).T
 
     def jumps_at(self, cuts: np.ndarray, marker: Column) -> bool:
         """Whether another column leaps between the rows that ``marker`` would part."""

@@ -1,5 +1,6 @@
 """Find the columns that say which episode a row belongs to."""
 
+import re
 from collections.abc import Sequence
 from itertools import combinations
 
@@ -42,10 +43,24 @@ def guess_named(draft: Draft, columns: Sequence[Column]) -> None:
             continue
         if _is_unbroken(finer, groups):
             reason = "a usual name, and each value is one block of rows"
+            if column.flags is not None and column.n_distinct == 2 and not _is_plain(column):
+                _doubt_blocks(draft, column)
         elif tier == 2 or not (reason := _interleaving(draft, column, groups, finer)):
             continue
         draft.give([column], "episode", reason)
         groups = finer
+
+
+def _is_plain(column: Column) -> bool:
+    return bool(re.search(r"^(episode|traj|rollout)|(id|index|idx)$", names.plain(column.name)))
+
+
+def _doubt_blocks(draft: Draft, column: Column) -> None:
+    if not draft.jumps_at(np.diff(column.codes) != 0, column):
+        draft.warn(
+            f"Each block of one {column.name!r} was read as an episode, though nothing else "
+            f"changes there. If it is a measurement, pass {option('episode', '')}."
+        )
 
 
 def _tier(column: Column) -> int | None:
@@ -63,8 +78,8 @@ def _tier(column: Column) -> int | None:
 
 def _interleaving(draft: Draft, column: Column, groups: np.ndarray, finer: np.ndarray) -> str:
     """Why a column whose values come back is an id, and not a measurement such as "stay"."""
-    name, codes, n = names.plain(column.name), column.codes, column.n_distinct
-    if name.endswith(("id", "index", "idx")) or name.startswith(("episode", "traj", "rollout")):
+    codes, n = column.codes, column.n_distinct
+    if names.plain(column.name).endswith(("id", "index", "idx")):
         return "a usual name"
     if np.mean(codes[n:] == codes[:-n]) > 0.9 > np.mean(codes[1:] == codes[:-1]):
         return "a usual name, and its values take turns"
@@ -81,14 +96,13 @@ def _interleaving(draft: Draft, column: Column, groups: np.ndarray, finer: np.nd
             return "a usual name, and rows with one value are alike"
     if draft.jumps_at(np.diff(codes) != 0, column):
         return "a usual name, and other columns leap where it changes"
-    if column.flags is None:
-        is_label = column.kind == "text"
+    is_id = column.flags is None and (column.kind == "text" or _is_plain(column))
+    if column.flags is None or _is_plain(column):
         draft.warn(
-            f"{column.name!r} was read as {'an id' if is_label else 'a measurement'}, but it may "
-            f"be either. Pass {option('episode', column.name)} or {option('episode', '')}."
+            f"{column.name!r} was read as {'an id' if is_id else 'a measurement'}, but it may be "
+            f"either. Pass {option('episode', column.name)} or {option('episode', '')}."
         )
-        return "a usual name" * is_label
-    return ""
+    return "a usual name" * is_id
 
 
 def _tells_apart(moments: np.ndarray, *columns: Column) -> bool:
@@ -117,11 +131,7 @@ def guess_unnamed(draft: Draft, columns: Sequence[Column], clocks: Clocks) -> bo
             continue
         restarts = any(np.array_equal(leaps, changes) for leaps in counters)
         if column.kind == "text" or restarts or (position == 0 and not draft.table.has_header):
-            if not draft.jumps_at(changes, column):
-                draft.warn(
-                    f"Each block of one {column.name!r} was read as an episode, though nothing "
-                    f"else changes there. If it is a measurement, pass {option('episode', '')}."
-                )
+            _doubt_blocks(draft, column)
             return bool(draft.give([column], "episode", "each value is one block of rows"))
     return False
 

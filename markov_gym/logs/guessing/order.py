@@ -83,7 +83,8 @@ def _guess_direction(draft: Draft, sequence: Sequence) -> None:
     elif forward and not is_stated:
         draft.decide("order", "countdown", "the time falls, while other columns run forwards")
     else:
-        is_reversed = is_stated or name.rstrip("0123456789") in names.COUNTERS
+        is_counter = name.rstrip("0123456789") in names.COUNTERS
+        is_reversed = is_stated or (is_counter and not any(moves.sum() > 0 for moves in ids))
         draft.decide("order", "newest first" if is_reversed else "countdown", "the time falls")
         if forward or not is_stated:
             done = "so the rows were turned round" if is_reversed else "as a countdown does"

@@ -68,7 +68,7 @@ def guess_flags(draft: Draft) -> None:
         return lambda column: called(column) in spellings and _may_cut(draft, column)
 
     def goes_on(column: Column) -> bool:
-        return called(column) in names.CONTINUES and column.flags is not None
+        return called(column) in names.CONTINUES and _may_cut(draft, column)
 
     def is_damaged(column: Column) -> bool:
         """Passing over it would join the episodes, and test the flag as state."""
@@ -97,20 +97,27 @@ def _may_cut(draft: Draft, column: Column) -> bool:
     """Whether a column with a flag's name behaves as one. It warns if it may be a measurement."""
     if (flags := column.flags) is None:
         return False
-    is_start = plain(column.name, names.FLAG_QUALIFIERS) in names.FIRST
-    is_frequent = np.sum(flags[1:] & flags[:-1]) > 0.3 * flags.sum()
+    name = plain(column.name, names.FLAG_QUALIFIERS)
+    flags, is_start = flags != (name in names.CONTINUES), name in names.FIRST
+    n_repeats = np.sum(flags[1:] & flags[:-1])
+    is_frequent = n_repeats > 0.3 * flags.sum()
     # "start" or "reset" may be an action, unless the first row has it too.
-    if is_start and len(words(column.name)) == 1 and not (flags[0] and not is_frequent):
+    if is_start and len(words(column.name)) == 1 and (n_repeats or not flags[0]):
         return False
     is_usual = plain(column.name, frozenset({"is"})) not in names.LOOSE_FLAGS
     is_usual |= plain(column.name) == "isfirst" and bool(flags[0])
     edges = flags[1:] & ~flags[:-1] if is_start else flags[:-1] & ~flags[1:]
-    if (is_usual and draft.acts) or (not flags.all() and draft.jumps_at(edges, column)):
+    is_trusted = is_usual and draft.acts
+    if flags.all() or (is_trusted and not is_frequent):
+        return is_trusted
+    if draft.jumps_at(edges, column):
         return True
-    if is_frequent or (is_start and not (flags[0] or is_usual)):
+    if is_frequent and not is_trusted:
         return False
+    cuts = is_usual or (not n_repeats and (flags[0] or not is_start))
+    other = f"name it among {option('observations')}" if cuts else "set its role in the schema"
     draft.warn(
-        f"By name alone, {column.name!r} cuts the log at {counted(edges.sum(), 'place')}. If it is "
-        f"a measurement, name it among {option('observations')}."
+        f"{column.name!r} was read as {'a flag between episodes' if cuts else 'a measurement'}, "
+        f"but nothing else changes at its {counted(edges.sum(), 'mark')}. If it is not, {other}."
     )
-    return True
+    return bool(cuts)

@@ -8,6 +8,7 @@ import numpy as np
 from markov_gym.logs import names
 from markov_gym.logs.cells.column import Column
 from markov_gym.logs.guessing.draft import Draft
+from markov_gym.logs.wording import option
 
 _SAMPLE_ROWS = 1_000
 _MOST_COMPARED = 100
@@ -16,6 +17,7 @@ _MOST_COMPARED = 100
 def guess_successors(draft: Draft) -> None:
     keys, free = {name: names.successor_key(name) for name in draft.columns}, draft.free()
     by_key = {key: draft.columns[name] for name, key in keys.items()}
+    forecasts = []
 
     def pair(column: Column, later: Column, reason: str) -> None:
         draft.schema.assign(later.name, "next", reason)
@@ -26,7 +28,13 @@ def guess_successors(draft: Draft) -> None:
         later = by_key.get((step + 1, shared)) or _numbered(column, free)
         if later is None or later.spec.role or (step == -1 and (1, shared) in by_key):
             continue
-        if column.width == later.width or "unreadable" in (later.kind, column.kind):
+        if not ("obs" in shared or draft.acts or _recurs(later, column)):
+            forecasts.append(later)
+            draft.warn(
+                f"The values of {later.name!r} do not come again in {column.name!r}, so it was "
+                f"read as a measurement. If it is not, leave it out of {option('observations')}."
+            )
+        elif column.width == later.width or "unreadable" in (later.kind, column.kind):
             pair(column, later, "a usual name")
     if not (draft.table.has_header or draft.having("next")):
         # Only measurements count, since counters and flags agree by chance.
@@ -35,12 +43,17 @@ def guess_successors(draft: Draft) -> None:
             is_paired = column.spec.role or column.name in draft.successors()
             if not is_paired and follows(later, column):
                 pair(column, later, "it holds that column's next value")
-    # Such as next_action beside action.
-    draft.take(
-        lambda c: keys[c.name][0] == 1 and (0, keys[c.name][1]) in by_key,
-        "unused",
-        "the next row's value",
-    )
+    later_names = [n for n, (step, shared) in keys.items() if step == 1 and (0, shared) in by_key]
+    spare = [c for c in draft.free() if c.name in later_names and c not in forecasts]
+    draft.give(spare, "unused", "the next row's value")  # such as next_action
+
+
+def _recurs(later: Column, column: Column) -> bool:
+    """Whether most values come again as the column's own, in whatever order the rows are."""
+    if not (later.kind == column.kind == "number"):
+        return True
+    then, now = (c.values.astype(np.float32) for c in (later, column))
+    return bool(np.isin(then, now).mean() > 0.5)
 
 
 def _numbered(column: Column, others: Sequence[Column]) -> Column | None:

@@ -35,7 +35,9 @@ def guess_types(draft: Draft, options: Options) -> dict[str, str]:
     samples = {name: sample_of(cells) for name, cells in texts.items()}
     witnesses = options.named("observations", table.columns) or samples
     heard = [samples[name] for name in witnesses if name in samples]
-    marks = numbers.decimal_marks(pa.concat_arrays(heard)) if heard else set()
+    marks = [*numbers.decimal_marks(pa.concat_arrays(heard))] if heard else []
+    if marks == [","]:
+        marks = [mark for sample in heard for mark in numbers.decimal_marks(sample)]
     timed, separator = options.named("time", table.columns), table.dialect.get("separator")
     for name, spec in draft.schema.columns.items():
         try:
@@ -167,9 +169,9 @@ def _most_regular(cells: pa.Array, forms: list[str]) -> str | None:
 
 
 def _guess_mark(
-    name: str, cells: pa.Array, spec: ColumnSchema, separator: str | None, others: set[str]
+    name: str, cells: pa.Array, spec: ColumnSchema, separator: str | None, others: list[str]
 ) -> str:
-    """Set the decimal mark, and return any doubt. ``others`` are the marks that the file proves."""
+    """Set the decimal mark, and return any doubt. ``others`` are those that columns prove."""
     has_comma = pc.any(pc.match_substring(cells, ",")).as_py()
     if not has_comma and "," not in others:
         return ""
@@ -179,7 +181,7 @@ def _guess_mark(
         return ""
     mark = "," if has_comma else "."
     if not (is_grouped := matches(cells, f"^{grouped(mark)}$")).any():
-        spec.decimal = "," if has_comma and others == {","} else "."
+        spec.decimal = "," if has_comma and {*others} == {","} else "."
         return ""
     # Among 987 and 1,234, a decimal mark would now and then have had fewer digits after it.
     if (
@@ -191,11 +193,15 @@ def _guess_mark(
         return ""
     example = cells[int(is_grouped.argmax())].as_py()
     remedy = f"Pass {option('decimal', ',')} or {option('decimal', '.')}"
+    proven = others[0] if len({*others}) == 1 else None
     implied = {";": ",", ",": "."}.get(separator or "")
-    if has_comma and len(others) != 1 and implied != ",":
+    if not has_comma:  # one column that looks European does not make the file so
+        spec.decimal = "," if implied == proven == "," and len(others) > 1 else "."
+    elif not (implied or proven):
         raise InputError(f"the comma in {example!r} may mark decimals or thousands. {remedy}")
-    spec.decimal = "," if has_comma and (implied == "," or others == {","}) else "."
-    if has_comma and others == {implied}:
+    else:
+        spec.decimal = "," if "," in (implied, proven) else "."
+    if spec.decimal == implied == proven and has_comma:
         return ""
     read = "decimals" if spec.decimal == mark else "thousands"
     return f"In {name!r}, the mark in {example!r} was read as marking {read}. Is it so? {remedy}."

@@ -7,6 +7,7 @@ import lzma
 import zipfile
 import zlib
 from collections.abc import Callable, Mapping
+from json import JSONDecodeError
 from pathlib import Path, PurePath
 from typing import IO, Any
 from xml.etree.ElementTree import ParseError
@@ -48,7 +49,15 @@ _PICKLE = (
 )
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, lzma.LZMAError, pa.ArrowException, ParseError),
-    *(EOFError, OSError, KeyError, RecursionError, NotImplementedError, UnicodeError),
+    *(
+        EOFError,
+        OSError,
+        KeyError,
+        RecursionError,
+        NotImplementedError,
+        UnicodeError,
+        JSONDecodeError,
+    ),
 )
 _DEEPEST_WRAPPING = 2
 

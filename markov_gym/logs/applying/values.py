@@ -19,6 +19,8 @@ from markov_gym.logs.options import Options
 from markov_gym.logs.wording import listed, option
 from markov_gym.support.errors import InputError
 
+_NUMERIC = {"number", "date", "clock"}
+
 
 def state(log: Log, options: Options) -> tuple[list[Column], list[Column], int]:
     """Pictures, other observations and context; their successors, if any; the context's width."""
@@ -58,7 +60,8 @@ def _paired(column: Column, successor: Column | None) -> tuple[Column, Column]:
     """A label has one number in ``state`` and in ``next_state``."""
     if successor is None:
         return column, replace(column, values=np.broadcast_to(np.nan, column.values.shape))
-    if column.width != successor.width or (successor.kind == "text" != column.kind):
+    is_alike = column.kind in ("text", successor.kind) or {column.kind, successor.kind} <= _NUMERIC
+    if column.width != successor.width or not is_alike:
         raise InputError(
             f"{column.name!r} and {successor.name!r} differ in kind. Write them alike."
         )

@@ -1,5 +1,6 @@
 """Frames are shrunk as they are read. In the table a frame is one number, taken from its hash."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from math import prod
@@ -12,6 +13,7 @@ from markov_gym.data.frames import Frame, FrameArray, FrameShrinker, Picture, ch
 from markov_gym.data.observations import MAX_VARIABLES_WITH_PIXELS
 from markov_gym.history.picture_shapes import is_picture
 from markov_gym.logs.names import successor_key
+from markov_gym.support.errors import InputError
 
 _FRAMES_PER_READ = 64
 
@@ -24,18 +26,19 @@ def holds_frames(shape: tuple[int, ...], dtype: np.dtype) -> bool:
 
 
 class FrameStore:
-    """``obs`` and ``next_obs`` share their frames and their scale."""
+    """Each distinct frame is kept once, and ``obs`` and ``next_obs`` share a scale."""
 
     def __init__(self) -> None:
-        self.columns: dict[str, tuple[FrameShrinker, dict[float, Frame]]] = {}
+        self.shrinkers: dict[str, FrameShrinker] = {}
+        self._kept: dict[tuple[int, ...], dict[float, Frame]] = defaultdict(dict)
 
     def add(self, name: str, frames: FrameArray) -> np.ndarray:
         """The number of each frame; NaN for one with missing values."""
-        shared = successor_key(name)[1]
-        alike = (kept for other, kept in self.columns.items() if successor_key(other)[1] == shared)
-        new = FrameShrinker(name, frames.shape[1:]), dict[float, Frame]()
-        shrinker, kept = self.columns.setdefault(name, next(alike, new))
-        check_memory(max(len(kept), frames.shape[0]), shrinker.bytes_per_frame)
+        shape, shared = frames.shape[1:], successor_key(name)[1]
+        alike = (s for other, s in self.shrinkers.items() if successor_key(other)[1] == shared)
+        same = next((s for s in alike if s.picture.shape == shape), FrameShrinker(name, shape))
+        shrinker = self.shrinkers.setdefault(name, same)
+        check_memory(max(len(kept := self._kept[shape]), frames.shape[0]), shrinker.bytes_per_frame)
         numbers = np.full(frames.shape[0], np.nan)
         for start in range(0, len(numbers), _FRAMES_PER_READ):
             for row, raw in enumerate(frames[start : start + _FRAMES_PER_READ], start):
@@ -46,13 +49,15 @@ class FrameStore:
         return numbers
 
     def pictures(self, names: Sequence[str]) -> tuple[Picture, ...]:
-        return tuple(replace(self.columns[name][0].picture, name=name) for name in names)
+        return tuple(replace(self.shrinkers[name].picture, name=name) for name in names)
 
     def with_frames(self, episode: Episode, names: Sequence[str]) -> Episode:
         """The episode with frames in place of its first columns, which hold their numbers."""
         frames, fingerprints = {}, {}
         for name, numbers in zip(names, episode.observations.T, strict=False):
-            shrinker, kept = self.columns[name]
+            kept = self._kept[(shrinker := self.shrinkers[name]).picture.shape]
+            if not kept.keys() >= {*numbers}:
+                raise InputError(f"{name!r} and its next value differ in shape. Write them alike.")
             frames[name], fingerprints[name] = shrinker.stack([kept[n] for n in numbers])
         rest = episode.observations[:, len(names) :]
         return replace(episode, observations=rest, frames=frames, fingerprints=fingerprints)

@@ -62,9 +62,9 @@ def read_column(table: Table, name: str, spec: ColumnSchema, options: Options) -
 
 
 def _read(table: Table, name: str, spec: ColumnSchema, options: Options) -> Column:
-    if name in options.frames.columns:
-        return Column("picture", table.columns[name])
     cells = values = table.columns[name]
+    if name in options.frames.shrinkers and cells.ndim == 1 and cells.dtype != object:
+        return Column("picture", cells)
     if isinstance(cells, pa.Array):
         is_plain = spec.type not in ("date", "clock") and spec.decimal == "."
         if not is_plain or (values := numbers.read_plain(cells)) is None:
@@ -78,8 +78,7 @@ def _read(table: Table, name: str, spec: ColumnSchema, options: Options) -> Colu
     elif cells.dtype.kind not in "biuf":
         values = cells.astype(float) if cells.ndim > 1 else vectors.read_held(cells, table.place)
     if options.encode is None and holds_frames(values.shape, values.dtype):
-        table.columns[name] = options.frames.add(name, values)
-        return Column("picture", table.columns[name])
+        return Column("picture", options.frames.add(name, values))
     if spec.type == "date" and spec.format and values.ndim == 1:
         return dates.from_numbers(values.astype(np.float64), spec.format)
     return _numbers(table, values, spec, cells)

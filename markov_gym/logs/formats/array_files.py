@@ -4,6 +4,7 @@ import zipfile
 from collections.abc import Callable
 from functools import cached_property, partial
 from math import prod
+from tokenize import TokenError
 from typing import IO, Any
 
 import h5py
@@ -28,12 +29,12 @@ class _Stored:
     """An array in NumPy's format, which can be read whole or a run of rows at a time."""
 
     def __init__(self, open_file: Callable[[], IO[bytes]]) -> None:
-        self._open, file = open_file, open_file()
+        self._open = open_file
         try:
-            is_first = npy.read_magic(file) == (1, 0)
+            is_first = npy.read_magic(file := open_file()) == (1, 0)
             read = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
             self.shape, self._is_fortran, self.dtype = read(file)
-        except (ValueError, SyntaxError) as error:
+        except (ValueError, SyntaxError, TokenError) as error:
             raise EOFError(error) from error
         self._start = file.tell()
 

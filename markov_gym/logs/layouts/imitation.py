@@ -39,7 +39,7 @@ def _split(node: Mapping[str, Any]) -> dict[str, Any]:
     """``indices`` split the steps; each episode has one more observation than it has steps."""
     check_size(n_values=prod(shape_of(node["obs"])))
     arrays = {key: np.asarray(node[key]) for key in _ROLES if key in node}
-    splits, n_steps = np.asarray(node["indices"]).astype(np.int64), len(arrays["acts"])
+    splits, n_steps = np.asarray(node["indices"], np.int64).ravel(), len(arrays["acts"])
     if len(arrays["obs"]) != n_steps + len(splits) + 1 or min(np.diff([0, *splits, n_steps])) <= 0:
         raise InputError(
             f"'obs' has {len(arrays['obs']):,} rows, 'acts' {n_steps:,} and 'indices' "

@@ -82,6 +82,22 @@ class Settings:
     network_steps: int = 800
     """Updates of the challenger network."""
 
+    # The forecast test, which takes the residual test's place for pictures.
+    n_places: int = 39_000
+    """Pixels whose change is forecast."""
+    n_beside: int = 4
+    """Variables beside the frames that are tested."""
+    outline_depth: int = 8
+    """Steps before the window."""
+    change_margin: float = 0.02
+    """History must remove this share of a target's one-step change,"""
+    place_margin: float = 0.05
+    """and besides, this share of the window's error at a pixel,"""
+    step_margin: float = 0.15
+    """or this share of it in another target, which is forecast from less of the frame."""
+    max_hidden_change: float = 0.15
+    """A pass is "cannot tell" if memory that explains this share of a pixel's change could hide."""
+
     # When a pass means too little.
     max_hidden_share: float = 0.1
     """A pass is "cannot tell" if memory that explains this share of the error could hide."""

@@ -6,9 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from markov_gym.data.frames import Picture
 from markov_gym.data.trajectories import Trajectories
 from markov_gym.data.validation import check_width
 from markov_gym.inference.default_test import default_test
+from markov_gym.inference.pictures.conversion import (
+    with_frames_as_categories,
+    with_small_pictures_as_frames,
+)
 from markov_gym.inference.residuals.columns import Variables
 from markov_gym.inference.residuals.past import default_lookback
 from markov_gym.inference.series import Cause, Series, TooFewStepsError
@@ -22,6 +27,8 @@ from markov_gym.verdict.results import MarkovTestResult, OrderSelection
 
 if TYPE_CHECKING:
     from sklearn.base import BaseEstimator
+
+    from markov_gym.inference.pictures.picture_test import PictureTest
 
 METHODS = ("default", "forest")
 MIN_FOREST_STEPS = 250
@@ -61,13 +68,24 @@ class OrderTester:
         seed = None if seed is None else whole_number(seed, "seed", minimum=0)
         self._entropy = np.random.SeedSequence(seed).entropy
         data = data if encode is None else data.encoded(encode)
-        data.require_variables("The test")
         check_width(len(data.observation_variables))
+        if method == "default" and learner is None:
+            named = [
+                n for x in (targets, context) for n in ([x] if isinstance(x, str) else x or ())
+            ]
+            data = with_small_pictures_as_frames(data, named)
+        else:
+            data.require_variables("method='forest'" if learner is None else "learner=")
+        self._data = data
         self._series = series = Series(
-            data, targets, context, include_rewards, settings.outlier_reach
+            with_frames_as_categories(data),
+            targets,
+            context,
+            include_rewards,
+            settings.outlier_reach,
         )
         if method == "default":
-            self._variables = Variables(series, settings, self._random(0))
+            self._prepared = self._prepare(series)
         elif targets is None:  # the paper tests the next observation alone
             series.targets = [s for s in series.targets if s.role == "observation"]
         self.summary = DataSummary(
@@ -75,10 +93,12 @@ class OrderTester:
             data.n_steps,
             data.source,
             data.policy,
-            data.notes,
+            data.notes + tuple(_shrinking_note(p) for p in data.pictures if p.shrunk_by > 1),
             tuple(signal.name for signal in series.targets),
             series.context,
             include_rewards,
+            tuple(picture.name for picture in data.pictures),
+            len(data.pictures) == 1 and not data.observation_variables,
         )
 
     def test(self, order: int, at_least_back: int = 0) -> MarkovTestResult:
@@ -89,10 +109,14 @@ class OrderTester:
             )
         if self._method == "forest":
             return self._forest_test(order)
-        lookback = self._lookback or max(default_lookback(self._variables, order), at_least_back)
+        if isinstance(self._prepared, Variables):
+            usual = default_lookback(self._prepared, order)
+        else:
+            usual = order - 1 + self._settings.outline_depth
+        lookback = self._lookback or max(usual, at_least_back)
         longest_past = int(self._series.age[self._series.has_step].max(initial=0))
         lookback = max(min(lookback, longest_past), order)
-        found = self._testimonies[order] = self._default_test(self._variables, order, lookback)
+        found = self._testimonies[order] = self._default_test(self._prepared, order, lookback)
         shared = {name: value for name, value in vars(found).items() if name != "likely_causes"}
         n_steps = len(self._series.rows(order))
         return MarkovTestResult(
@@ -130,16 +154,31 @@ class OrderTester:
         if (found := self._testimonies.get(rejected.order)) is None:
             return None
         for cause in found.likely_causes:
-            timed = Variables(self._series.with_time(cause), self._settings, self._random(0))
+            timed = self._prepare(self._series.with_time(cause))
             retest = self._default_test(timed, rejected.order, rejected.lookback)
             if retest.pvalue > alpha and retest.enough_data:
                 return cause
         return None
 
-    def _default_test(self, variables: Variables, order: int, lookback: int) -> Testimony:
+    def _prepare(self, series: Series) -> "Variables | PictureTest":
+        varying = {s.name for s in series.stacked if s.role in ("observation", "context")}
+        if not (names := [p.name for p in self._data.pictures if p.name in varying]):
+            return Variables(series, self._settings, self._random(0))
+        # Imported here, since scikit-learn is slow to import.
+        from markov_gym.inference.pictures.picture_test import PictureTest
+
+        frames = {name: [episode.frames[name] for episode in self._data] for name in names}
+        with worker_threads(1, "Reading the frames", self._progress):
+            return PictureTest(series, frames, self._settings, self._random(0))
+
+    def _default_test(
+        self, prepared: "Variables | PictureTest", order: int, lookback: int
+    ) -> Testimony:
         with worker_threads(self._n_jobs, f"Testing order {order}", self._progress) as threads:
             rng = self._random(order)
-            return default_test(variables, order, lookback, self._learner, rng, threads)
+            if isinstance(prepared, Variables):
+                return default_test(prepared, order, lookback, self._learner, rng, threads)
+            return prepared.test(order, lookback, rng, threads.tick)
 
     def _forest_test(self, order: int) -> MarkovTestResult:
         from markov_gym.inference.paper import forest  # scikit-learn is slow to import
@@ -165,6 +204,15 @@ class OrderTester:
 
     def _random(self, stream: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self._entropy, spawn_key=(stream,)))
+
+
+def _shrinking_note(picture: Picture) -> str:
+    _, rows, columns = picture.kept_shape
+    return (
+        f"The frames of {picture.name} were shrunk {picture.shrunk_by} times, to {rows} by "
+        f"{columns}. Older frames can then restore detail that the agent would have seen anyway, "
+        "so small gains may be overstated."
+    )
 
 
 def _check_method(method: str, learner: Any, forest_options: Mapping[str, Any] | None) -> None:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from markov_gym.inference.series import Cause
-from markov_gym.verdict.records import Evidence, Finding
+from markov_gym.verdict.records import Evidence, Finding, MarkedFrame
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,8 @@ class Testimony:
     hidden_target: str = ""
     rare_targets: tuple[str, ...] = ()
     errors: dict[str, float] = field(default_factory=dict)
+    next_errors: dict[str, float] = field(default_factory=dict)
     enough_data: bool = False
     learner_limited: bool = False
     evidence: Evidence | None = None
+    frame: MarkedFrame | None = None

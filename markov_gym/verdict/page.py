@@ -8,6 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markov_gym.support.atomic import atomic_write
 from markov_gym.verdict import phrases, text
 from markov_gym.verdict.heat_map import heat_maps
+from markov_gym.verdict.marked_frame import frame_view, png_address
 from markov_gym.verdict.records import SelectionRecord
 
 
@@ -32,6 +33,8 @@ def _render(template: str, selection: SelectionRecord) -> str:
     return templates.get_template(template).render(
         selection=selection,
         heat_maps=heat_maps(selection),
+        frame=frame_view(selection),
+        png_address=png_address,
         text=text,
         phrases=phrases,
         bar_length=_bar_length,

@@ -11,6 +11,7 @@ from matplotlib.ticker import PercentFormatter
 
 from markov_gym.verdict import phrases, text
 from markov_gym.verdict.heat_map import HeatMap, heat_maps
+from markov_gym.verdict.marked_frame import FrameView, frame_view
 from markov_gym.verdict.records import SelectionRecord
 
 COLOURS = {"too short": "#c2410c", "enough": "#15803d", "cannot tell": "#6b7280"}
@@ -18,8 +19,8 @@ MAX_NAME_LENGTH = 24
 
 
 def plot_selection(selection: SelectionRecord) -> Figure:
-    maps = heat_maps(selection)
-    heights = [2.4, *(1.1 + 0.25 * len(heat_map.pairs) for heat_map in maps)]
+    maps, frame = heat_maps(selection), frame_view(selection)
+    heights = [2.4, *(1.1 + 0.25 * len(heat_map.pairs) for heat_map in maps), *[3.4] * bool(frame)]
     figure = pyplot.figure(figsize=(8, sum(heights) + 0.5), layout="constrained")
     figure.suptitle(textwrap.fill(text.summary(selection), 80))
     grid = figure.add_gridspec(len(heights), 2, height_ratios=heights)
@@ -28,6 +29,8 @@ def plot_selection(selection: SelectionRecord) -> Figure:
         _plot_heat_map(figure, figure.add_subplot(grid[row, :]), heat_map)
     if selection.gains:
         _plot_gains(figure.add_subplot(grid[0, 1]), selection)
+    if frame:
+        _plot_frame(figure.add_subplot(grid[-1, :]), frame)
     return figure
 
 
@@ -67,6 +70,16 @@ def _plot_heat_map(figure: Figure, axes: Axes, heat_map: HeatMap) -> None:
     axes.set_xticks(range(len(heat_map.lags)), map(str, heat_map.lags))
     axes.set(title=f"What order {heat_map.order} leaves out", xlabel="Steps back")
     figure.colorbar(image, format=PercentFormatter(1), ticks=[0, 0.1, 0.5, 1], label="Of the error")
+
+
+def _plot_frame(axes: Axes, frame: FrameView) -> None:
+    image = frame.plain
+    if frame.marked is not None:
+        gap = np.full_like(image[:, : image.shape[1] // 16 + 1], 255)
+        image = np.hstack([image, gap, frame.marked])
+    axes.imshow(image, interpolation="nearest")
+    axes.set_title(textwrap.fill(frame.caption, 90), fontsize="medium", parse_math=False)
+    axes.set_axis_off()
 
 
 def _shortened(name: str) -> str:

@@ -78,6 +78,21 @@ class Evidence:
     pvalues: np.ndarray
 
 
+@dataclass(frozen=True, eq=False)
+class MarkedFrame:
+    """Where in one frame history improves the forecast of the next.
+
+    Attributes:
+        name: The picture's name.
+        image: RGB bytes, with the axes row, column and colour.
+        gains: For each pixel, the squared error that history removes; all zero if it does not help.
+    """
+
+    name: str
+    image: np.ndarray
+    gains: np.ndarray
+
+
 @dataclass(frozen=True)
 class TestRecord:
     """The test of one order. A small p-value means that the window is too short.
@@ -95,10 +110,12 @@ class TestRecord:
         hidden_target: The target that those two are about: the one where most could hide.
         rare_targets: Targets that moved on too few steps to tell, left out of that choice.
         errors: Each target's held-out error, as a share of the variance of its one-step change.
+        next_errors: For pictures, the same with one more frame, where that was tried.
         enough_data: False if a pass would mean too little: read it as "cannot tell".
         learner_limited: History helped, but no more than the learner's own errors could explain.
         findings: The strongest evidence against each suspect target, strongest first.
         evidence: Which past variable at which lag predicts which target.
+        frame: For pictures, where history helps.
     """
 
     order: int
@@ -112,10 +129,12 @@ class TestRecord:
     hidden_target: str = field(default="", kw_only=True)
     rare_targets: tuple[str, ...] = field(default=(), kw_only=True)
     errors: dict[str, float] = field(default_factory=dict, kw_only=True, hash=False)
+    next_errors: dict[str, float] = field(default_factory=dict, kw_only=True, hash=False)
     enough_data: bool = field(default=True, kw_only=True)
     learner_limited: bool = field(default=False, kw_only=True)
     findings: tuple[Finding, ...] = field(default=(), kw_only=True)
     evidence: Evidence | None = field(default=None, kw_only=True, repr=False, compare=False)
+    frame: MarkedFrame | None = field(default=None, kw_only=True, repr=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -130,6 +149,8 @@ class DataSummary:
     targets: tuple[str, ...] = ()
     context: tuple[str, ...] = ()
     include_rewards: bool = False
+    pictures: tuple[str, ...] = ()
+    only_frames: bool = False
 
 
 @dataclass(frozen=True)
@@ -158,6 +179,7 @@ class SelectionRecord:
         """For each order tried after the first, the held-out error that its extra step removes.
 
         It is a share of a target's one-step change, at the mispredicted target that gains most.
+        For pictures there is an entry for one more frame too.
         """
         return {order: gain for order, (_, gain) in self.gains_by_target.items()}
 
@@ -175,6 +197,10 @@ class SelectionRecord:
             if drops:
                 target = max(drops, key=drops.__getitem__)
                 gains[longer.order] = target, min(max(drops[target], 0.0), 1.0)
+        if self.tests and (last := self.tests[-1]).next_errors:
+            drops = {name: last.errors[name] - error for name, error in last.next_errors.items()}
+            target = max(drops, key=drops.__getitem__)
+            gains[last.order + 1] = target, min(max(drops[target], 0.0), 1.0)
         return gains
 
     @property

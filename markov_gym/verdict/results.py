@@ -17,7 +17,9 @@ class MarkovTestResult(TestRecord):
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""
-        plain = {name: value for name, value in vars(self).items() if name != "evidence"}
+        plain = {
+            name: value for name, value in vars(self).items() if name not in ("evidence", "frame")
+        }
         return plain | {
             "rare_targets": list(self.rare_targets),
             "findings": [asdict(finding) for finding in self.findings],

@@ -95,6 +95,8 @@ def pass_limits(test: TestRecord) -> list[str]:
 def limits(selection: SelectionRecord) -> list[str]:
     last, data = selection.tests[-1], selection.data
     lines = pass_limits(last) if last.pvalue > selection.alpha else []
+    if further := gain_text(selection, last.order + 1):
+        lines.append(f"One more frame would remove {further}.")
     if last.method == "forest":
         lines.append(
             "The forest method often rejects a true order on simulators with little noise; the "
@@ -121,7 +123,7 @@ def data_lines(selection: SelectionRecord) -> list[str]:
 def advice(selection: SelectionRecord) -> tuple[str, str]:
     """What to do next, in words and as code."""
     data, rejected = selection.data, last_rejected(selection)
-    rewards = ", include_rewards=True" if data.include_rewards else ""
+    options = _picture_output(selection) + ", include_rewards=True" * data.include_rewards
     if selection.cause:
         return _advice_on_time(selection)
     if selection.order == 1 and could_hide_strong_memory(selection.tests[-1]):
@@ -136,7 +138,7 @@ def advice(selection: SelectionRecord) -> tuple[str, str]:
         text = "Stack that window."
         if could_hide_strong_memory(selection.tests[-1]):
             text += " Strong memory beyond it could hide, so try a longer one too."
-        return text, f"env = mg.HistoryStackWrapper(env, k={selection.order}{rewards})"
+        return text, f"env = mg.HistoryStackWrapper(env, k={selection.order}{options})"
     if not selection.conclusive:
         if data.policy:
             code = f"mg.select_order(mg.collect(env, steps={max(10 * data.steps, 10_000):_}))"
@@ -157,7 +159,7 @@ def advice(selection: SelectionRecord) -> tuple[str, str]:
         return text, f"mg.select_order(data, max_order={worst.lag + 1})"
     if data.policy:
         text = "Use a recurrent policy, or observe more of the state. A long window may still help."
-        return text, f"env = mg.HistoryStackWrapper(env, k={selection.max_order}{rewards})"
+        return text, f"env = mg.HistoryStackWrapper(env, k={selection.max_order}{options})"
     culprit = worst.target if worst else "a variable"
     text = (
         f"Something that drives {culprit} is missing from the state. In logs this is often a daily "
@@ -166,6 +168,17 @@ def advice(selection: SelectionRecord) -> tuple[str, str]:
         "out with targets=, raise max_order, or use a recurrent policy."
     )
     return text, 'mg.select_order(mg.load(log, context="hour"))'
+
+
+def _picture_output(selection: SelectionRecord) -> str:
+    """Frames alone will do unless other parts, past actions or past rewards count too."""
+    if not (data := selection.data).pictures:
+        return ""
+    roles = {
+        f.role for test in selection.tests for f in test.findings if f.pvalue <= selection.alpha
+    }
+    is_plain = data.only_frames and not data.include_rewards and "action" not in roles
+    return ', output="image"' if is_plain else ', output="dict"'
 
 
 def _advice_on_time(selection: SelectionRecord) -> tuple[str, str]:

@@ -45,9 +45,7 @@ def test_arrays_point_to_trajectories():
         mg.markov_test(np.zeros((100, 2)))
 
 
-def test_images_point_to_encode():
+def test_images_may_be_encoded():
     frames = np.random.default_rng(0).random((600, 32, 32))
-    with pytest.raises(ValueError, match="encode="):
-        mg.markov_test(mg.Trajectories.from_episodes([frames]))
     data = mg.Trajectories.from_episodes([frames], encode=lambda frame: [frame.mean()])
     assert mg.select_order(data).order == 1

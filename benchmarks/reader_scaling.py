@@ -4,7 +4,6 @@ Each reading runs in a new process, so that its peak memory is its own. Linux on
 """
 
 import argparse
-import json
 import re
 import tempfile
 import time
@@ -23,7 +22,6 @@ import pandas as pd
 
 import markov_gym as mg
 
-RESULTS = Path(__file__).parent / "results" / "reader_scaling.json"
 EPISODE_LENGTH = 100
 OBSERVATIONS = [f"obs_{i}" for i in range(4)]
 
@@ -112,12 +110,13 @@ def measure(path: Path, n_rows: int) -> tuple[float, float]:
 
 
 def main() -> None:
+    from benchmarks.harness import publish  # not in the processes that are measured
+
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, nargs="+", default=[100_000, 1_000_000])
     parser.add_argument("--files", nargs="+", choices=WRITERS, default=list(WRITERS))
     parser.add_argument("--repeats", type=int, default=3, help="fewer once 20 s have been spent")
     args = parser.parse_args()
-    results = []
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
         for name in args.files:
             for n_rows in args.rows:
@@ -127,17 +126,13 @@ def main() -> None:
                     while len(runs) < args.repeats and sum(run[0] for run in runs) < 20:
                         runs.append(pool.submit(measure, path, n_rows).result())
                     size = path.stat().st_size
-                results.append(
-                    {
-                        "file": name,
-                        "rows": n_rows,
-                        "file_mb": round(size / 1e6, 1),
-                        "seconds": sorted(round(run[0], 2) for run in runs),
-                        "peak_mb": round(max(run[1] for run in runs)),
-                    }
-                )
-                print(results[-1], flush=True)
-    RESULTS.write_text(json.dumps(results, indent=1) + "\n")
+                row = {
+                    "file_mb": round(size / 1e6, 1),
+                    "seconds": sorted(round(run[0], 2) for run in runs),
+                    "peak_mb": round(max(run[1] for run in runs)),
+                }
+                publish("reader_scaling", {f"{name}, {n_rows} rows": row})
+                print(name, n_rows, row, flush=True)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,8 @@ from markov_gym.support.errors import InputError
 FORMAT_VERSION = 1
 FLAG_ROLES = ("terminated", "done", "continues", "truncated", "first", "last")
 STEP_ROLES = ("observation", "context", "next", "action", "reward")
-ROLES = (*STEP_ROLES, "time", "episode", *FLAG_ROLES, "unused")
+USED_ROLES = (*STEP_ROLES, "time", "episode", *FLAG_ROLES)
+ROLES = (*USED_ROLES, "unused")
 _CONTROL_CHARACTERS = {code: rf"\u{code:04x}" for code in range(0x7F, 0xA0)}
 _ALIGNED_ROLES = {
     "same row": ROLES,

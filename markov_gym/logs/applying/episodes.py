@@ -9,7 +9,7 @@ from markov_gym.logs.applying.sequence import ordered
 from markov_gym.logs.cells.reading import read_column, typed_cells
 from markov_gym.logs.limits import check_size
 from markov_gym.logs.options import FILE_KEYWORDS, Options
-from markov_gym.logs.schema import ROLES, ColumnSchema, Schema
+from markov_gym.logs.schema import USED_ROLES, ColumnSchema, Schema
 from markov_gym.logs.table import Table
 from markov_gym.logs.wording import listed, option
 from markov_gym.support.errors import InputError
@@ -47,7 +47,7 @@ def read_log(table: Table, schema: Schema, options: Options) -> Log:
     stating.state_alignment(schema, options)
     derived = [name for name in schema.having("context") if schema.columns[name].of]
     there = {*table.columns, *(n for n in derived if schema.columns[n].of in table.columns)}
-    if absent := [name for name in schema.having(*ROLES[:-1]) if name not in there]:
+    if absent := [name for name in schema.having(*USED_ROLES) if name not in there]:
         raise InputError(
             f"The schema needs {listed(absent)}, and the log has {listed(table.columns, 30)}. "
             "Correct the schema, or guess it again."

@@ -31,16 +31,7 @@ class Log:
 
     def flags(self, *roles: str) -> np.ndarray:
         """The rows in which a column with one of these roles marks an end, or a start."""
-        flags = np.zeros(len(self.table), bool)
-        for column in self.having(*roles):
-            if column.flags is None:
-                raise InputError(
-                    f"The column {column.name!r} cannot mark the ends of episodes: it holds more "
-                    f"than true and false, or 1 and 0. Correct it, name another with "
-                    f"{option('terminated')}, or pass {option('terminated', '')}."
-                )
-            flags |= column.flags != (column.spec.role == "continues")
-        return flags
+        return np.any([np.zeros(len(self.table), bool), *map(marks, self.having(*roles))], axis=0)
 
     def ids(self) -> list[Column]:
         if any(column.is_array for column in self.having("episode")):
@@ -76,6 +67,16 @@ class Log:
         for column in self.columns.values():
             if column.kind == "unreadable" and column.spec.role not in ("", "unused"):
                 raise InputError(f"Cannot read the column {column.name!r}: {column.remark}.")
+
+
+def marks(column: Column) -> np.ndarray:
+    if column.flags is None:
+        raise InputError(
+            f"The column {column.name!r} cannot mark the ends of episodes: it holds more than true "
+            f"and false, or 1 and 0. Correct it, name another with {option('terminated')}, or pass "
+            f"{option('terminated', '')}."
+        )
+    return ~column.flags if "continues" in column.spec.roles else column.flags
 
 
 def refined(groups: np.ndarray, *columns: Column) -> np.ndarray:

@@ -1,11 +1,12 @@
 """Data that already has its episodes and variables: a schema can only choose among them."""
 
 from dataclasses import replace
+from typing import Any
 
 from gymnasium import spaces
 
 from markov_gym.data.trajectories import Trajectories
-from markov_gym.logs.options import Options, look_up, state_context, state_roles
+from markov_gym.logs.options import Options, state_context, state_roles
 from markov_gym.logs.schema import ColumnSchema, Rows, Schema
 from markov_gym.logs.wording import listed, option
 from markov_gym.support.errors import InputError
@@ -16,21 +17,17 @@ _FIXED = "does not apply: this data already has its episodes, actions and reward
 def schema_of(data: Trajectories, options: Options, schema: Schema | None) -> Schema:
     for name in options.stated.keys() - {"observations", "context"}:
         raise InputError(f"{option(name)} {_FIXED}")
-    own = {p.name: ColumnSchema("observation", "picture") for p in data.pictures} | {
-        v.name: ColumnSchema(
-            "context" if v.name in data.context else "observation",
-            "category" if v.n_categories else "number",
-        )
-        for v in data.observation_variables
+    types = {picture.name: "picture" for picture in data.pictures}
+    types |= {
+        v.name: "category" if v.n_categories else "number" for v in data.observation_variables
     }
-    schema = schema or Schema(columns={n: replace(c, reason="stored so") for n, c in own.items()})
+    schema = schema or Schema(columns={n: _stored(n in data.context, t) for n, t in types.items()})
     schema.check()
     for name in schema.having("observation", "context"):
-        if schema.columns[name].type != own[look_up([name], own, "schema")[0]].type:
-            raise InputError(f"The schema's type for {name!r} {_FIXED}")
-    if schema.rows != Rows() or schema.columns.keys() - schema.having(
-        "observation", "context", "unused"
-    ):
+        if schema.columns[name].type != types.get(name):
+            raise InputError(f"The schema's {name!r} does not fit the stored data. Guess it again.")
+    fitting = schema.having("observation", "context", "unused")
+    if schema.rows != Rows() or len(fitting) < len(schema.columns):
         raise InputError(f"A schema with [rows], or with roles beyond the observation, {_FIXED}")
     order = [*schema.columns]
     state_roles(schema, options)
@@ -39,6 +36,10 @@ def schema_of(data: Trajectories, options: Options, schema: Schema | None) -> Sc
         order = [*schema.having("observation"), *schema.having("context"), *order]
     schema.columns = {name: schema.columns[name] for name in order}
     return schema
+
+
+def _stored(is_context: bool, kind: Any) -> ColumnSchema:
+    return ColumnSchema("context" if is_context else "observation", kind, reason="it is stored so")
 
 
 def narrowed(data: Trajectories, schema: Schema) -> Trajectories:
@@ -56,7 +57,7 @@ def only(data: Trajectories, names: list[str]) -> Trajectories:
     whole = data.observation_space
     if isinstance(whole, spaces.Dict) and {*dropped} <= {*whole} and columns == sorted(columns):
         space = spaces.Dict({key: whole[key] for key in whole if key not in dropped})
-    notes = [f"Not used: the observation's {listed(dropped)}."] * bool(dropped)
+    notes = [f"Not used: the observation's {listed(dropped)}."] if dropped else []
     episodes = (
         replace(
             episode,

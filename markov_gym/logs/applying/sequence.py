@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from markov_gym.logs.applying.log import Log
+from markov_gym.logs.applying.log import Log, marks
 from markov_gym.logs.cells.column import Column
 from markov_gym.logs.cells.spacing import DAY, IRREGULAR_GAP_FACTOR, usual_step
 from markov_gym.logs.schema import FLAG_ROLES
@@ -24,47 +24,48 @@ class Sequence:
         cuts: The row does not follow from the one before, although no episode began.
         origins: Where episodes came from, to complete "Episodes come from ...".
         set_aside: How many rows were left out, for each reason.
+        marked: For each role of a flag, the rows that it marks. ``cut_at_flags`` fills it.
     """
 
     def __init__(self, log: Log) -> None:
         """The rows of each episode together, in the file's order."""
-        self.log, self.time, self.groups, table = log, log.time(), log.groups(), log.table
-        keys = [*log.ids(), *filter(None, [self.time])]
+        self.log, self.time, self.groups = log, log.time(), log.groups()
+        self.notes: list[str] = []
+        self.set_aside: dict[str, int] = {}
+        self.marked: dict[str, np.ndarray] = {}
+        rows, lost = self._rows_with_keys()
+        groups = pd.factorize(self.groups[rows])[0]
+        order = np.argsort(groups, kind="stable")
+        self.rows, self.starts = rows[order], np.diff(groups[order], prepend=-1) != 0
+        self.cuts = np.r_[False, lost[:-1]][self.rows]
+        self.origins = [log.table.parts_are] if np.any(log.table.parts) else []
+        self.origins += [f"the column {name!r}" for name in log.schema.having("episode")]
+        self.n_blocks = np.count_nonzero(np.diff(groups)) + 1
+        if self.n_blocks > self.starts.sum() and not log.schema.rows.interleaved:
+            self.starts |= np.diff(order, prepend=-1) != 1
+            self.notes.append("Some ids come back later; each return starts a new episode.")
+        elif self.n_blocks > self.starts.sum() and self.time is None:
+            self.notes.append("The episodes' rows are interleaved; each keeps the file's order.")
+
+    def _rows_with_keys(self) -> tuple[np.ndarray, np.ndarray]:
+        """The rows that have their ids and time, and a mask of those that lost one."""
+        log, table = self.log, self.log.table
+        keys = log.ids() + ([self.time] if self.time else [])
+        filled = [column.known for column in log.columns.values() if column.kind != "unreadable"]
         # An empty row is layout where something else shows the order; otherwise values are missing.
-        layout = ~np.logical_or.reduce(
-            [c.known for c in log.columns.values() if c.kind != "unreadable"]
-        )
-        layout &= bool(keys or log.having("next", *END_ROLES))
+        layout = ~np.any(filled, axis=0) & bool(keys or log.having("next", *END_ROLES))
         layout &= True if table.damaged is None else ~table.damaged
-        lost, self.set_aside = np.zeros(len(table), bool), dict[str, int]()
+        if layout.any():
+            self.notes.append(f"Skipped {counted(layout.sum(), 'empty row')}.")
+        lost = np.zeros(len(table), bool)
         for key in keys:
             if (unknown := ~key.known & ~layout & ~lost).any():
                 first = table.place(unknown.argmax())
                 self.set_aside[f"with no {key.name!r} (the first is {first})"] = int(unknown.sum())
             lost |= unknown
-        if not len(rows := np.flatnonzero(~lost & ~layout)):
-            raise InputError(
-                f"No row has all of {listed(k.name for k in keys)}. Name other columns."
-            )
-        groups = pd.factorize(self.groups[rows])[0]
-        self.n_blocks, order = (
-            np.count_nonzero(np.diff(groups)) + 1,
-            np.argsort(groups, kind="stable"),
-        )
-        self.rows, self.starts = rows[order], np.diff(groups[order], prepend=-1) != 0
-        self.cuts = np.r_[False, lost[:-1]][self.rows]
-        self.origins = [table.parts_are] if table.parts is not None and table.parts.any() else []
-        self.origins += [f"the column {name!r}" for name in log.schema.having("episode")]
-        self.notes = [f"Skipped {counted(layout.sum(), 'empty row')}."] if layout.any() else []
-        if self.n_blocks > self.starts.sum() and not log.schema.rows.interleaved:
-            self.starts |= np.diff(order, prepend=-1) != 1
-            self.notes.append(
-                "Some ids come back after other episodes; each return starts a new one."
-            )
-        elif self.n_blocks > self.starts.sum() and self.time is None:
-            self.notes.append(
-                "The episodes' rows are interleaved; each keeps the order of the file."
-            )
+        if (lost | layout).all():
+            raise InputError(f"No row has all of {listed(k.name for k in keys)}. Name others.")
+        return np.flatnonzero(~lost & ~layout), lost
 
     @property
     def clock(self) -> Column:
@@ -93,20 +94,16 @@ class Sequence:
             self.cuts = np.roll(self.cuts, 1)
         if self.clock.kind == "clock":
             waits = self.waits()
-            midnights = (waits < -DAY / 2) & (
-                waits + DAY < IRREGULAR_GAP_FACTOR * usual_step(waits)
-            )
+            longest = IRREGULAR_GAP_FACTOR * usual_step(waits)
+            midnights = (waits < -DAY / 2) & (waits + DAY < longest)
             if midnights.any() and np.array_equal(midnights, waits < 0):
                 self.time = replace(self.clock, values=self.clock.values.copy())
                 self.time.values[self.rows] += DAY * np.cumsum(midnights)
 
     def returns_to_start(self) -> np.ndarray:
         """Where time goes back to its first value, or goes back after an end flag."""
-        times, waits, episodes = (
-            self.clock.values[self.rows],
-            self.waits(),
-            np.cumsum(self.starts) - 1,
-        )
+        times, waits = self.clock.values[self.rows], self.waits()
+        episodes = np.cumsum(self.starts) - 1
         earliest = np.minimum.reduceat(times, np.flatnonzero(self.starts))[episodes]
         at_beginning = times <= earliest + usual_step(waits) / 2
         begins_again = at_beginning & (np.bincount(episodes, at_beginning)[episodes] > 1)
@@ -114,12 +111,9 @@ class Sequence:
 
     def sort(self) -> None:
         rows, name = self.log.schema.rows, self.clock.name
-        if rows.restarts != "never":
-            restarts = (
-                self.returns_to_start() if rows.restarts == "at the start" else self.waits() < 0
-            )
-            self.starts |= restarts
-            self.origins += [f"restarts of {name!r}"] * bool(restarts.any())
+        if rows.restarts != "never" and (restarts := self.waits() < 0).any():
+            self.starts |= self.returns_to_start() if rows.restarts == "at the start" else restarts
+            self.origins.append(f"restarts of {name!r}")
         if (n_late := np.sum(self.waits() < 0)) or rows.order == "newest first":
             times = self.clock.values[self.rows] * (-1 if rows.order == "countdown" else 1)
             # Ordering episodes by id too makes the result independent of how rows were shuffled.
@@ -175,11 +169,11 @@ class Sequence:
                 f"(the longest is {time.duration(waits[gaps].max())}; see {option('max_gap')})"
             )
 
-    def flags(self, *roles: str) -> np.ndarray:
+    def _flags(self, role: str) -> np.ndarray:
         """Each flag on the last row of its episode, or for "first" on the first."""
         flags = np.zeros(len(self.rows), bool)
-        for column in self.log.having(*roles):
-            own = replace(self.log, columns={column.name: column}).flags(*roles)[self.rows]
+        for column in self.log.having(role):
+            own = marks(column)[self.rows]
             if column.spec.alignment == "last action":
                 early = own & self.before_final_row()
                 own = (own & ~early) | np.roll(early, 1)
@@ -197,7 +191,7 @@ class Sequence:
 
     def cut_at_flags(self) -> None:
         """The flags are read first, since "last action" looks past a row only within an episode."""
-        self.marked = {role: self.flags(role) for role in FLAG_ROLES}
+        self.marked = {role: self._flags(role) for role in FLAG_ROLES}
         ends = np.logical_or.reduce([self.marked[role] for role in (*END_ROLES, "last")])
         if np.any((starts := np.r_[False, ends[:-1]] | self.marked["first"]) & ~self.starts):
             self.origins.append(f"the flags in {listed(self.log.schema.having(*FLAG_ROLES))}")

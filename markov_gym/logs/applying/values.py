@@ -50,7 +50,7 @@ def _context(log: Log, name: str) -> Column:
         return log.columns[name]
     source = log.columns[str(log.schema.columns[name].of)]
     time = log.time() if "time" in source.spec.roles else source
-    if time is None or time.kind not in ("date", "clock" * (name == "hour")):
+    if time is None or time.kind not in (("date", "clock") if name == "hour" else ("date",)):
         raise InputError(f"The context {name!r} is not in the data, and needs dates. Leave it out.")
     log.columns[name] = replace(calendar.derived(name, time), spec=log.schema.columns[name])
     return log.columns[name]

@@ -45,18 +45,6 @@ def grouped(mark: str) -> str:
     return rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d\d)*(\{mark}\d{{3}})+"
 
 
-def decimal_marks(cells: pa.Array) -> set[str]:
-    """The marks that some cell proves to be decimal: 1,5 and 1.234,5 do so, 1,234 does not."""
-    found = set()
-    for mark, other in (".,", ",."):
-        alone = matches(cells, rf"^[-+]?\d*\{mark}\d+([eE][-+]?\d+)?$")
-        alone &= ~matches(cells, f"^{grouped(mark)}$")
-        beside = rf"^{grouped(other)}(\{mark}\d+|\{other}\d{{3}})$"
-        if alone.any() or matches(cells, beside).any():
-            found.add(mark)
-    return found
-
-
 def read_plain(cells: pa.Array) -> np.ndarray | None:
     """The quick way, for a column in which every cell is a number as programs write them."""
     try:

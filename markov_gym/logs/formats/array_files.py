@@ -69,7 +69,8 @@ def read_npz(archive: zipfile.ZipFile, options: Options) -> Table | Tree:
         raise InputError(f"Its entries {listed(pickled)} are pickled. {_PICKLE_REMEDY}")
     name, first = next(iter(entries.items()))
     found = Tree(entries) if entries.keys() - {name} else lone_array(first, options, name)
-    found.notes += [f"Skipped the pickled entries {listed(pickled)}."] * bool(pickled)
+    if pickled:
+        found.notes.append(f"Skipped the pickled entries {listed(pickled)}.")
     return found
 
 

@@ -54,7 +54,7 @@ def _why_lagged(draft: Draft, sequence: Sequence, role: str, family: frozenset[s
         f"the step that {'led to' if is_late else 'follows'} its row. To settle it, pass "
         f"{option('lagged', ','.join(c.name for c in columns))} or {option('lagged', '')}."
     )
-    return "the first row has none" * is_late
+    return "the first row has none" if is_late else ""
 
 
 def _explains_the_move_before(signal: Column, observed: list[Column], rows: np.ndarray) -> bool:

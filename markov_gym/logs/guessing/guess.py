@@ -14,7 +14,7 @@ from markov_gym.logs.guessing.observations import guess_observations
 from markov_gym.logs.guessing.signals import guess_actions_and_reward, guess_flags
 from markov_gym.logs.layouts import monitor
 from markov_gym.logs.options import ROLE_KEYWORDS, STATED, Options
-from markov_gym.logs.schema import ROLES, ColumnSchema, Dialect, Rows, Schema
+from markov_gym.logs.schema import ROLES, USED_ROLES, ColumnSchema, Dialect, Rows, Schema
 from markov_gym.logs.table import Table
 from markov_gym.support.errors import InputError
 
@@ -61,7 +61,8 @@ def guess(table: Table, options: Options) -> Draft:
     guess_observations(draft)
     draft.check_readable()
     types.refine_types(draft, options)
-    draft.table.warnings += [doubts[n] for n in draft.schema.having(*ROLES[:-1]) if doubts.get(n)]
+    for name in filter(doubts.get, draft.schema.having(*USED_ROLES)):
+        draft.warn(f"In {name!r}, {doubts[name]}")
     with suppress(InputError):  # applying the schema raises it again, and an edit may mend it
         order.guess_order(draft, options)
     stating.state_alignment(draft.schema, options)

@@ -102,7 +102,7 @@ def _interleaving(draft: Draft, column: Column, groups: np.ndarray, finer: np.nd
             f"{column.name!r} was read as {'an id' if is_id else 'a measurement'}, but it may be "
             f"either. Pass {option('episode', column.name)} or {option('episode', '')}."
         )
-    return "a usual name" * is_id
+    return "a usual name" if is_id else ""
 
 
 def _tells_apart(moments: np.ndarray, *columns: Column) -> bool:

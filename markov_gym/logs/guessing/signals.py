@@ -74,7 +74,7 @@ def guess_flags(draft: Draft) -> None:
         """Passing over it would join the episodes, and test the flag as state."""
         return plain(column.name) in ("done", "dones", "terminated") and column.flags is None
 
-    done = [flag(names.DONE - {"end"}), flag({"end"}), *[flag({"d"})] * _is_terse(draft)]
+    done = [flag(names.DONE - {"end"}), flag({"end"}), flag({"d"} if _is_terse(draft) else ())]
     if not _first_found(draft, "terminated", "terminated", flag(names.TERMINATED)):
         _first_found(draft, "terminated", "done", *done)
     _first_found(draft, "truncated", "truncated", flag(names.TRUNCATED))

@@ -11,9 +11,10 @@ import pyarrow.compute as pc
 from markov_gym.logs import names
 from markov_gym.logs.cells import dates, numbers, vectors
 from markov_gym.logs.cells.column import Column
-from markov_gym.logs.cells.numbers import grouped, matches, sample_of
+from markov_gym.logs.cells.numbers import matches, sample_of
 from markov_gym.logs.cells.reading import MOST_STRAYS, read_column, without
 from markov_gym.logs.cells.spacing import GAP_FACTOR, usual_step
+from markov_gym.logs.guessing import decimals
 from markov_gym.logs.guessing.draft import Draft
 from markov_gym.logs.limits import MAX_CATEGORIES
 from markov_gym.logs.options import Options
@@ -34,11 +35,8 @@ def guess_types(draft: Draft, options: Options) -> dict[str, str]:
     texts = {name: cells for name, cells in table.columns.items() if isinstance(cells, pa.Array)}
     samples = {name: sample_of(cells) for name, cells in texts.items()}
     witnesses = options.named("observations", table.columns) or samples
-    heard = [samples[name] for name in witnesses if name in samples]
-    marks = [*numbers.decimal_marks(pa.concat_arrays(heard))] if heard else []
-    if marks == [","]:
-        marks = [mark for sample in heard for mark in numbers.decimal_marks(sample)]
-    timed, separator = options.named("time", table.columns), table.dialect.get("separator")
+    marks = decimals.marks_in([samples[name] for name in witnesses if name in samples])
+    timed, separator = options.named("time", table.columns), table.dialect.get("separator", "")
     for name, spec in draft.schema.columns.items():
         try:
             is_time = name in timed or names.plain(name) in names.TIME
@@ -47,7 +45,7 @@ def guess_types(draft: Draft, options: Options) -> dict[str, str]:
             elif name in texts and spec.type != "category":
                 _guess_text(texts[name], samples[name], spec, form)
             if name in texts and spec.type == "number" and "decimal" not in options.stated:
-                doubts[name] = _guess_mark(name, texts[name], spec, separator, marks)
+                doubts[name] = decimals.guess_mark(texts[name], spec, separator, marks)
             column = read_column(table, name, spec, options)
         except ValueError as error:  # pandas and Arrow word some of their own
             column = Column("unreadable", np.zeros(len(table)), remark=str(error))
@@ -60,6 +58,7 @@ def guess_types(draft: Draft, options: Options) -> dict[str, str]:
             spec.type = "array" if column.is_array or spec.type == "array" else "number"
         elif column.kind != "text":
             spec.type = column.kind
+        column.remark = column.remark or spec.reason
         column.name, column.spec, draft.columns[name] = name, spec, column
     return doubts
 
@@ -69,17 +68,20 @@ def refine_types(draft: Draft, options: Options) -> None:
     changed = []
     if "missing" not in draft.settled and not draft.having("next"):
         for column in draft.having("observation"):
-            column.spec.missing = _missing_codes(column)
-            changed += [column] * bool(column.spec.missing)
+            if codes := _missing_codes(column):
+                column.spec.missing = codes
+                changed.append(column)
     for column in draft.having("action", "observation", "unused"):
         # Any column of few whole numbers is typed so, for the user who makes it an action.
         is_action = "action" in column.spec.roles
         if column.kind != "number" or (column.is_array and not is_action) or not column.known.any():
             continue
-        if (kind := _as_action(draft, column)) == "discrete" or (kind == "category" and is_action):
+        if (kind := _as_action(draft, column)) == "discrete":
             column.spec.format = "array" if column.spec.type == "array" else column.spec.format
             column.spec.type = kind
-            changed += [column] * (kind == "category")
+        elif kind == "category" and is_action:
+            column.spec.type = kind
+            changed.append(column)
     for column in changed:
         draft.columns[column.name] = read_column(draft.table, column.name, column.spec, options)
 
@@ -129,10 +131,8 @@ def _guess_text(cells: pa.Array, sample: pa.Array, spec: ColumnSchema, form: str
     trial = np.fmin(*(numbers.read_numbers(sample, mark) for mark in ".,"))
     # Many different numbers among a few repeated words are still measurements.
     n_words = len(pc.filter(sample, np.isnan(trial)).unique())
-    if (
-        np.isnan(trial).mean() < 0.5
-        or len(np.unique(trial[~np.isnan(trial)])) > _FEW_LABELS + n_words
-    ):
+    n_numbers = len(np.unique(trial[~np.isnan(trial)]))
+    if np.isnan(trial).mean() < 0.5 or n_numbers > _FEW_LABELS + n_words:
         return
     if form and _fits(sample, form):
         spec.type, spec.format = "date", form
@@ -141,7 +141,10 @@ def _guess_text(cells: pa.Array, sample: pa.Array, spec: ColumnSchema, form: str
     if not found or next(iter(found.values())).known.mean() <= 0.5:
         spec.type = "array" if matches(sample, vectors.BARE).mean() > 0.9 else "category"
         return
-    spec.format = next(iter(found)) if len(found) == 1 else _most_regular(cells, [*map(str, found)])
+    spec.format = next(iter(found))
+    if len(found) > 1:
+        spec.format = _most_regular(cells, [*map(str, found)])
+        spec.reason = f"the dates were read as {spec.format!r}, which spaces them most evenly"
     spec.type = "date" if found[spec.format].kind == "date" else "clock"
     if form and spec.type == "date":
         raise InputError(
@@ -168,45 +171,6 @@ def _most_regular(cells: pa.Array, forms: list[str]) -> str | None:
     )
 
 
-def _guess_mark(
-    name: str, cells: pa.Array, spec: ColumnSchema, separator: str | None, others: list[str]
-) -> str:
-    """Set the decimal mark, and return any doubt. ``others`` are those that columns prove."""
-    has_comma = pc.any(pc.match_substring(cells, ",")).as_py()
-    if not has_comma and "," not in others:
-        return ""
-    cells = numbers.tidied(sample_of(without(cells, numbers.BLANKS), 2_000))
-    if own := numbers.decimal_marks(cells):
-        spec.decimal = "," if "," in own else "."
-        return ""
-    mark = "," if has_comma else "."
-    if not (is_grouped := matches(cells, f"^{grouped(mark)}$")).any():
-        spec.decimal = "," if has_comma and {*others} == {","} else "."
-        return ""
-    # Among 987 and 1,234, a decimal mark would now and then have had fewer digits after it.
-    if (
-        is_grouped.sum() >= 10
-        and matches(cells, r"^-?\d{3}$").any()
-        and (has_comma or separator == ";")
-    ):
-        spec.decimal = "." if has_comma else ","
-        return ""
-    example = cells[int(is_grouped.argmax())].as_py()
-    remedy = f"Pass {option('decimal', ',')} or {option('decimal', '.')}"
-    proven = others[0] if len({*others}) == 1 else None
-    implied = {";": ",", ",": "."}.get(separator or "")
-    if not has_comma:  # one column that looks European does not make the file so
-        spec.decimal = "," if implied == proven == "," and len(others) > 1 else "."
-    elif not (implied or proven):
-        raise InputError(f"the comma in {example!r} may mark decimals or thousands. {remedy}")
-    else:
-        spec.decimal = "," if "," in (implied, proven) else "."
-    if spec.decimal == implied == proven and has_comma:
-        return ""
-    read = "decimals" if spec.decimal == mark else "thousands"
-    return f"In {name!r}, the mark in {example!r} was read as marking {read}. Is it so? {remedy}."
-
-
 def packed_format(column: Column) -> str | None:
     """The format of numbers that are like 20240131, or that count from 1970."""
     if not column.is_scalar_number or not column.known.any():
@@ -215,10 +179,8 @@ def packed_format(column: Column) -> str | None:
     digits = len(f"{low:.0f}")
     if digits in _PACKED and 1700 <= low / 10 ** (digits - 4) < 2100 and column.is_whole:
         known = column.values[column.known]
-        if all(
-            dates.from_numbers(v, _PACKED[digits]).known.all()
-            for v in (known[:200], np.unique(known))
-        ):
+        first_then_all = (known[:200], np.unique(known))
+        if all(dates.from_numbers(part, _PACKED[digits]).known.all() for part in first_then_all):
             return _PACKED[digits]
     return next((f for f, n in dates.PER_SECOND.items() if 6e8 < low / n <= high / n < 4e9), None)
 

@@ -82,7 +82,11 @@ def marks(column: Column) -> np.ndarray:
 def refined(groups: np.ndarray, *columns: Column) -> np.ndarray:
     """Split groups of rows by the columns' values; the numbers follow the values' order."""
     for column in columns:
-        groups = pd.factorize(groups * (column.n_distinct + 1) + column.codes + 1, sort=True)[0]
+        keys = groups * (column.n_distinct + 1) + column.codes + 1
+        if keys.max() < 4 * len(keys):  # counting is several times faster than hashing
+            groups = (np.cumsum(np.bincount(keys) > 0) - 1)[keys]
+        else:
+            groups = pd.factorize(keys, sort=True)[0]
     return groups
 
 

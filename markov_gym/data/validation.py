@@ -61,6 +61,8 @@ def check_episodes(
 
 def check_frames(episodes: Sequence[Episode], pictures: Sequence[Picture]) -> None:
     for number, episode in enumerate(episodes):
+        if not (pictures or episode.frames or episode.fingerprints):
+            continue
         n = len(episode.observations)
         for arrays, expected in (
             (episode.frames, {p.name: ((n, *p.kept_shape), "uint8") for p in pictures}),

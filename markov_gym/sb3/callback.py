@@ -37,7 +37,7 @@ class MarkovCallback(BaseCallback):
 
     Args:
         every: Steps, summed over the environments, from one diagnosis to the next.
-        encode: Maps each observation to a short vector, for images and other wide ones.
+        encode: Maps each observation to the short vector that is tested in its place.
         verbose: 1 prints each verdict.
         **options: Arguments of ``select_order``, such as ``max_order`` and ``alpha``.
 

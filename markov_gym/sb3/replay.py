@@ -57,7 +57,7 @@ def from_replay_buffer(
         rescale_actions: Map Box actions from [-1, 1], as models store them, back to their bounds.
             Pass False for a buffer that you filled with the environment's own actions.
         max_episode_steps: The time limit, for a buffer that does not record timeouts.
-        encode: Maps each observation to a short vector, for images and other wide ones.
+        encode: Maps each observation to the short vector that is kept in its place.
 
     Returns:
         The raw values, also from training under a VecNormalize. ``notes`` say what is missing.

@@ -112,19 +112,20 @@ class Forecasts:
         spread = np.sqrt(np.square(deviations).sum() * n_blocks / (n_blocks - 1)) / len(gains)
         return Comparison(past, float(without.mean()), float(gains.mean()), spread, n_blocks)
 
-    def most_useful(self, order: int, past: Past, rng: np.random.Generator) -> Source:
-        """The source before the window that the forecast misses most when it is shuffled."""
+    def most_useful(self, order: int, past: Past, rng: np.random.Generator) -> list[Source]:
+        """The sources before the window that the forecast misses most when they are shuffled."""
         chosen = rng.permutation(self.tested)[:_MOST_ROWS_TO_ATTRIBUTE]
         inputs = _matrix(self.samples, self._inputs, past, chosen)
-        losses, start = {}, 0
+        outcomes, predict = self.samples.outcomes[chosen], self.fitted[past]
+        losses, start, unshuffled = {}, 0, np.square(predict(inputs) - outcomes).sum()
         for source, block in _blocks(self._inputs, past).items():
             span = slice(start, start := start + block.shape[1])
             if source.lag >= order:
                 shuffled = inputs.copy()
                 shuffled[:, span] = np.roll(inputs[:, span], 1, axis=0)
-                errors = self.fitted[past](shuffled) - self.samples.outcomes[chosen]
-                losses[source] = np.square(errors).sum()
-        return max(losses, key=losses.__getitem__)
+                losses[source] = np.square(predict(shuffled) - outcomes).sum() - unshuffled
+        first, *others = sorted(losses, key=losses.__getitem__, reverse=True)
+        return [first, *(source for source in others if losses[source] > losses[first] / 4)]
 
     def squared_errors(self, others: Samples, past: Past) -> np.ndarray:
         """Of a forecast that was fitted already, on other samples of the same kind."""

@@ -27,7 +27,9 @@ from markov_gym.verdict.records import Finding, MarkedFrame
 
 # One more frame, the outline of all older ones, and such an outline from a lower order.
 _N_COMPARISONS = 3
-_BEYOND_DOUBT = 1e-6
+# Once an order is rejected at this level, only the forecasts that give its gain are fitted.
+_BEYOND_DOUBT = 1e-4
+_FRAMES_ALWAYS_MEASURED = 4
 # A gain this many standard errors past the margin is found about 7 times in 10.
 _ERRORS_TO_FIND = 3.5
 _MOST_PLACES_A_STEP = 24
@@ -94,13 +96,17 @@ class PictureTest:
     ) -> Testimony:
         """The forecasts and, where windows repeat, the exact test, each at its share of alpha."""
         for_forecasts, for_repeats = rng.spawn(2)
-        forecasts = self._testimony(order, lookback, for_forecasts, tick)
         share = self.settings.repeats_share
-        if share and (
-            repeats := repeats_test(self.series, order, lookback, self.settings, for_repeats)
-        ):
-            return combined([(1 - share, forecasts), (share, repeats)])
-        return combined([(1.0, forecasts)])
+        repeats = share and repeats_test(self.series, order, lookback, self.settings, for_repeats)
+        if not repeats:
+            return combined([(1.0, self._testimony(order, lookback, for_forecasts, tick))])
+        if repeats.pvalue >= share * _BEYOND_DOUBT:
+            forecasts = self._testimony(order, lookback, for_forecasts, tick)
+        elif order <= _FRAMES_ALWAYS_MEASURED:
+            forecasts = self._testimony(order, order, for_forecasts, tick)
+        else:
+            forecasts = Testimony(1.0)
+        return combined([(1 - share, forecasts), (share, repeats)])
 
     def _testimony(
         self, order: int, lookback: int, rng: np.random.Generator, tick: Callable[[], object]
@@ -186,8 +192,12 @@ class PictureTest:
 
 def _finding(result: _Result, order: int, rng: np.random.Generator) -> Finding:
     found = result.strongest
-    predictor, role, lag = result.forecasts.most_useful(order, found.past, rng)
-    return Finding(result.name, predictor, role, lag, lag, found.gain / found.error, result.pvalue)
+    (predictor, role, lag), *others = result.forecasts.most_useful(order, found.past, rng)
+    partners = dict.fromkeys(f"past {other.role}s" for other in others if other.role != role)
+    share, together = found.gain / found.error, " and ".join(partners)
+    return Finding(
+        result.name, predictor, role, lag, lag, share, result.pvalue, together_with=together
+    )
 
 
 def _marked_frame(result: _Result, order: int) -> MarkedFrame:

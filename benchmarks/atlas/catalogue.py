@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Iterable, Sequence
 from typing import get_args
 
-from benchmarks.atlas import reporting, reserve, tuning
+from benchmarks.atlas import pictures, reporting, reserve, tuning
 from benchmarks.atlas.task import Half, Task
 
 
@@ -20,11 +20,12 @@ def by_name(tasks: Iterable[Task]) -> dict[str, Task]:
     return named
 
 
-TASKS = by_name([*tuning.TASKS, *reporting.TASKS, *reserve.TASKS])
+TASKS = by_name([*tuning.TASKS, *reporting.TASKS, *reserve.TASKS, *pictures.TASKS])
 
 
 def add_task_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--half", nargs="+", choices=get_args(Half))
+    parser.add_argument("--pictures", action="store_true", help="the picture tasks, not the others")
 
 
 def chosen_tasks(
@@ -33,6 +34,7 @@ def chosen_tasks(
     """The tasks of ``--half`` that ``--only`` names. A task's name wins over a family's."""
     halves = args.half or default_halves
     tasks = [task for task in TASKS.values() if task.half in halves]
+    tasks = [task for task in tasks if task.pictures == getattr(args, "pictures", False)]
     if args.only is None:
         return tasks
     chosen = {}

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 import markov_gym as mg
 from benchmarks.atlas.environments import under
 from benchmarks.atlas.proofs import clues, targets
-from benchmarks.atlas.proofs.forecast import Forecast
+from benchmarks.atlas.proofs.forecast import Forecast, recall
 from benchmarks.atlas.proofs.lookup import Lookup
 from benchmarks.atlas.reasons import late_actions
 from benchmarks.atlas.task import Evidence, MakeEnv, Proof, Task
@@ -24,6 +24,8 @@ from benchmarks.picture_games import Catch, Crates, Discs, Flicker, InARow, Late
 from benchmarks.tasks import plain
 from markov_gym_envs import DelayActions
 
+Read = Callable[[Any, np.ndarray], ArrayLike]
+
 
 @dataclass(frozen=True)
 class OnDrawn:
@@ -31,13 +33,15 @@ class OnDrawn:
 
     Attributes:
         read: Takes the unwrapped environment and the frame.
+        undrawn: The same task without its drawing, where that is slow.
     """
 
     proof: Proof
-    read: Callable[[Any, np.ndarray], ArrayLike]
+    read: Read
+    undrawn: MakeEnv | None = None
 
     def check(self, make_env: MakeEnv, data: mg.Trajectories, order: int) -> Evidence:
-        with make_env() as env:
+        with (self.undrawn or make_env)() as env:
             encode = partial(self.read, env.unwrapped)
             numbers = mg.collect(env, data.n_steps, seed=FIRST_TUNING_SEED, encode=encode)
         return self.proof.check(make_env, numbers, order)
@@ -87,15 +91,15 @@ def with_odometer(env: gym.Env) -> gym.Env:
     return wrappers.TransformObservation(env, observe, space)
 
 
-def speed_shown(column: int, read: Callable[[Any, np.ndarray], ArrayLike]) -> OnDrawn:
-    return OnDrawn(Forecast(clues.last_steps(1), targets.change(column)), read)
+def speed_shown(column: int, read: Read, undrawn: MakeEnv | None = None) -> OnDrawn:
+    return OnDrawn(Forecast(clues.last_steps(1), targets.change(column)), read, undrawn)
 
 
-def action_shown(lag: int, read: Callable[[Any, np.ndarray], ArrayLike]) -> OnDrawn:
+def action_shown(lag: int, read: Read) -> OnDrawn:
     return OnDrawn(Forecast(clues.old_action(lag), targets.change(0)), read)
 
 
-def ram(*addresses: int) -> Callable[[Any, np.ndarray], ArrayLike]:
+def ram(*addresses: int) -> Read:
     return lambda atari, _: atari.ale.getRAM()[list(addresses)]
 
 
@@ -138,7 +142,8 @@ TUNING = [
          enough=WHOLE_STATE),
     task("FrozenLake 8x8, drawn", "FrozenLake", drawn("FrozenLake8x8-v1"), {1},
          enough="The frame is drawn from the cell and the last action, and only the cell matters"),
-    task("Taxi, drawn", "Taxi", drawn("Taxi-v4"), {1}, enough=TABLE),
+    task("Taxi, drawn", "Taxi", drawn("Taxi-v4"), {1},
+         enough="The frame shows the state, and the heading, which only the action changes"),
     task("MinAtar Breakout as a picture, no sticky actions", "MinAtar Breakout",
          minatar("breakout", sticky_action_prob=0), {1}, enough=TABLE),
     task("Discs that coast", "Discs", coasting, {2}, "The speeds", TWO_FRAMES,
@@ -152,9 +157,11 @@ TUNING = [
          "The reward is a function of the frame two steps before the current one",
          OnDrawn(Forecast(clues.old_observation(2), targets.reward), discs)),
     task("CartPole, drawn", "CartPole", drawn("CartPole-v1"), SEVERAL, ROUNDED,
-         too_short=speed_shown(1, lambda pole, _: np.array(pole.state)[[0, 2]])),
+         too_short=speed_shown(1, lambda pole, _: np.array(pole.state)[[0, 2]],
+                               plain("CartPole-v1"))),
     task("Pendulum, drawn", "Pendulum", drawn("Pendulum-v1"), SEVERAL, ROUNDED,
-         too_short=speed_shown(0, lambda rod, _: [np.sin(rod.state[0]), np.cos(rod.state[0])])),
+         too_short=speed_shown(0, lambda rod, _: [np.sin(rod.state[0]), np.cos(rod.state[0])],
+                               plain("Pendulum-v1"))),
     task("Atari Pong", "Atari Pong", atari("Pong"), SEVERAL,
          "The ball's speed, the paddle's inertia and the wait before a serve",
          too_short=speed_shown(0, ram(51, 50, 49, 54))),
@@ -176,7 +183,7 @@ REPORTING = [
          "Three waiting actions", late_actions(3), action_shown(3, crates)),
     task("MiniGrid DoorKey, with its mission", "MiniGrid DoorKey",
          plain("minigrid:MiniGrid-DoorKey-8x8-v0"), {None}, "All that is out of view",
-         too_short=Forecast(clues.VIEW_THAT_WAY, targets.total_change)),
+         too_short=Forecast(clues.VIEW_THAT_WAY, targets.turned_view, recall)),
     task("MinAtar Freeway", "MinAtar Freeway", minatar("freeway"), SEVERAL,
          "The timers of the cars and the chicken",
          too_short="A car moves when its timer runs out, and the frame shows only its speed"),

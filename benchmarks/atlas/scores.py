@@ -1,6 +1,7 @@
 """Runs against their keys: the share that is right, and the share that misleads."""
 
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import Any, get_args
 
 from benchmarks.atlas.task import Half, Task
@@ -39,16 +40,18 @@ def _scored(results: Results, method: str, tasks: Sequence[Task]) -> list[tuple[
 def score_table(results: Results, tasks: Sequence[Task]) -> list[str]:
     """A Markdown line for each half and method that has runs, with 95% Wilson intervals."""
     lines = []
-    for half in get_args(Half):
+    for pictures, half in product((False, True), get_args(Half)):
+        chosen = [task for task in tasks if (task.pictures, task.half) == (pictures, half)]
+        label = f"{half}, pictures" if pictures else half
         for method in METHODS:
-            runs = _scored(results, method, [task for task in tasks if task.half == half])
+            runs = _scored(results, method, chosen)
             if not runs:
                 continue
             right = sum(is_right(task, run) for task, run in runs)
             misleading = sum(run["conclusive"] for _, run in runs) - right
             named = [run["cause"] == task.cause for task, run in runs if task.cause]
             lines.append(
-                f"| {half} | {method} | {len({task.name for task, _ in runs})} | {len(runs)} "
+                f"| {label} | {method} | {len({task.name for task, _ in runs})} | {len(runs)} "
                 f"| {rate(right, len(runs))} | {rate(misleading, len(runs))} "
                 f"| {sum(named)}/{len(named)} |"
             )

@@ -9,11 +9,9 @@ from gymnasium import spaces
 from markov_gym.history.codec import Leaf
 from markov_gym.history.flat_stack import FlatStack
 from markov_gym.history.image_stack import ImageStack
-from markov_gym.history.spacing import SpacedWindow
+from markov_gym.history.spacing import ACTIONS_KEY, REWARDS_KEY, SpacedWindow
 from markov_gym.history.variables import vector_size
 from markov_gym.support.errors import InputError
-
-ACTIONS_KEY, REWARDS_KEY = "past_actions", "past_rewards"
 
 
 class DictStack:
@@ -30,15 +28,13 @@ class DictStack:
         self._flat = FlatStack(layout, vector_leaves, action_leaves)
         # Each entry that is not an image is a choice of the flat window's columns.
         widths = [(ACTIONS_KEY, layout.action_size), (REWARDS_KEY, int(layout.include_rewards))]
-        widths += [
-            (entry_key(leaf), vector_size(tuple(leaf.variables()))) for leaf in vector_leaves
-        ]
+        widths += [(_key(leaf), vector_size(tuple(leaf.variables()))) for leaf in vector_leaves]
         columns, offset = [], 0
         for key, width in widths:
             if width and len(part := window.part(offset, offset + width)):
                 columns.append((key, part))
             offset += width
-        keyed = [(entry_key(leaf), image) for leaf, image in images]
+        keyed = [(_key(leaf), image) for leaf, image in images]
         keys = [key for key, _ in (*columns, *keyed)]
         if repeated := [key for key in keys if keys.count(key) > 1]:
             raise InputError(
@@ -75,6 +71,6 @@ class DictStack:
         return vectors | {key: image.current() for key, image in self._images.items()}
 
 
-def entry_key(leaf: Leaf) -> str:
+def _key(leaf: Leaf) -> str:
     # PyTorch refuses a dot in a module's name, and Stable-Baselines3 names modules after keys.
     return leaf.name.replace(".", "/")

@@ -60,7 +60,7 @@ class ConvertedFrames(Frames):
         self._clips = np.dtype(leaf.space.dtype).kind != "b" and isinstance(leaf.space, spaces.Box)
 
     def read(self, observation: Any) -> np.ndarray:
-        frame = super().read(observation)
+        frame = Frames.read(self, observation)
         if self._gain is not None:
             frame = frame * self._gain
             frame += self._shift

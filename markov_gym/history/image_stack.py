@@ -26,17 +26,21 @@ class ImageStack:
         self._axis, self._frame_shape = frames.axis, frames.low.shape
         high = np.concatenate([frames.high] * k, axis=self._axis)
         self.space = spaces.Box(self._padded(frames.low), high, dtype=np.uint8)
-        self._shape, self._size = high.shape, high.size
-        self._slide = frames.low.size if self._axis == 0 else self._frame_shape[2]
-        self._buffers = [np.zeros((1 + SPARE_STACKS) * high.size, np.uint8) for _ in range(stride)]
-        self._starts, self._turn = [0] * stride, 0
+        self._shape, self._turn = high.shape, 0
+        # The buffer's first axis counts planes if the channels come first, and otherwise values.
+        self._slide = self._frame_shape[self._axis]
+        self._unit = high.shape[1:] if self._axis == 0 else ()
+        self._size = len(high) if self._axis == 0 else high.size
+        room = ((1 + SPARE_STACKS) * self._size, *self._unit)
+        self._buffers = [np.zeros(room, np.uint8) for _ in range(stride)]
+        self._starts = [0] * stride
 
     def reset(self, observation: Any) -> np.ndarray:
         stack = self._padded(self._frames.read(observation).astype(np.uint8))
         self._starts, self._turn = [0] * len(self._buffers), 0
-        self._buffers[0][: self._size] = stack.ravel()
-        for buffer in self._buffers[1:]:
-            buffer[: self._size] = 0 if self._zero_padded else stack.ravel()
+        for turn, buffer in enumerate(self._buffers):
+            is_blank = turn and self._zero_padded
+            buffer[: self._size] = 0 if is_blank else stack.reshape(self._size, *self._unit)
         return self.current()
 
     def record_action(self, action: Any) -> None:
@@ -48,16 +52,15 @@ class ImageStack:
         buffer, start = self._buffers[turn], self._starts[turn] + slide
         if start > SPARE_STACKS * size:
             buffer[: size - slide], start = buffer[start : start + size - slide], 0
-        self._starts[turn] = start
-        stack = buffer[start : start + size]
+        self._starts[turn], end = start, start + size
         if self._axis == 0:
-            stack[-slide:].reshape(frame.shape)[...] = frame
-        else:
-            # A channel at a time: NumPy is slow when its innermost loop is this short.
-            depth, values = self._k * slide, frame.ravel()
-            for channel in range(slide):
-                stack[depth - slide + channel :: depth] = values[channel::slide]
-        return stack.reshape(self._shape).copy()
+            buffer[end - slide : end] = frame
+            return buffer[start:end].copy()
+        # A channel at a time: NumPy is slow when its innermost loop is this short.
+        depth, values = self._k * slide, frame.ravel()
+        for channel in range(slide):
+            buffer[start + depth - slide + channel : end : depth] = values[channel::slide]
+        return buffer[start:end].reshape(self._shape).copy()
 
     def current(self) -> np.ndarray:
         start = self._starts[self._turn]

@@ -8,24 +8,47 @@ import numpy as np
 from gymnasium import spaces
 
 from markov_gym.history.layout import WindowLayout
-from markov_gym.history.options import Lengths
+from markov_gym.history.options import Lengths, StackOptions
+from markov_gym.history.variables import Variable
 from markov_gym.support.errors import InputError
 
+ACTIONS_KEY, REWARDS_KEY = "past_actions", "past_rewards"
 
-def lengths_by_name(k: Lengths, names: Sequence[Sequence[str]]) -> list[int]:
-    """A length for each item, which goes by any of its ``names``.
 
-    A key of ``k`` covers the item of that name and all that lie within it. The longest such key
-    wins, and an item that none covers has length 1.
+def spaced_window(
+    k: Lengths,
+    names: Sequence[Sequence[str]],
+    observed: tuple[Variable, ...],
+    acted: tuple[Variable, ...],
+    options: StackOptions,
+) -> "tuple[SpacedWindow, list[int]]":
+    """The window that ``k`` asks for, and the lengths of the pictures beside it.
+
+    Args:
+        names: All the names of each picture, and then of each variable in ``observed``.
     """
-    if not isinstance(k, Mapping):
-        return [k] * len(names)
-    keys = [[key for key in k if any(covers(key, name) for name in own)] for own in names]
+    asked = dict(k) if isinstance(k, Mapping) else {}
+    counts = {
+        key: asked.pop(key)
+        for key, is_kept in ((ACTIONS_KEY, acted), (REWARDS_KEY, options.include_rewards))
+        if is_kept and key in asked and not any(_covers(key, own[0]) for own in names)
+    }
+    lengths = _lengths_by_name(asked, names) if isinstance(k, Mapping) else [k] * len(names)
+    n_actions, n_rewards = (counts.get(key, max(lengths) - 1) for key in (ACTIONS_KEY, REWARDS_KEY))
+    longest, n_pictures = max(*lengths, n_actions + 1, n_rewards + 1), len(names) - len(observed)
+    layout = WindowLayout(longest, observed, acted, options.include_rewards, options.padding)
+    window = SpacedWindow(layout, tuple(lengths[n_pictures:]), n_actions, n_rewards, options.stride)
+    return window, lengths[:n_pictures]
+
+
+def _lengths_by_name(k: Mapping[str, int], names: Sequence[Sequence[str]]) -> list[int]:
+    """A key covers the item of that name and all within it. An item that none covers gets 1."""
+    keys = [[key for key in k if any(_covers(key, name) for name in own)] for own in names]
     if unknown := [key for key in k if not any(key in own for own in keys)]:
         known = list(dict.fromkeys(name for own in names for name in own))
         shown = ", ".join(known[:12]) + ", ..." * (len(known) > 12)
         raise InputError(
-            f"k names {unknown[0]!r}, which is no part of the observation. Choose from {shown}."
+            f"k names {unknown[0]!r}, which is no part of the window. Choose from {shown}."
         )
     # An item's own name is more exact than any part's, however short it is.
     return [
@@ -34,7 +57,7 @@ def lengths_by_name(k: Lengths, names: Sequence[Sequence[str]]) -> list[int]:
     ]
 
 
-def covers(key: str, name: str) -> bool:
+def _covers(key: str, name: str) -> bool:
     """Whether ``name`` is ``key`` or lies within it. Nested keys are joined by "." or "/"."""
     key, name = key.replace("/", "."), name.replace("/", ".")
     return name == key or name.startswith((f"{key}.", f"{key}["))
@@ -50,7 +73,9 @@ class SpacedWindow:
 
     layout: WindowLayout
     lengths: tuple[int, ...]
-    stride: int = 1
+    n_actions: int
+    n_rewards: int
+    stride: int
 
     @cached_property
     def dense(self) -> WindowLayout:
@@ -70,8 +95,8 @@ class SpacedWindow:
         """The columns of ``dense`` that are kept."""
         layout, (lags, within) = self.layout, self._places
         widths = [variable.width for variable in layout.observation_variables]
-        between = np.full(layout.stride - layout.observation_size, layout.k - 1)
-        counts = np.concatenate([between, np.repeat(self.lengths, widths)])
+        widths = [layout.action_size, int(layout.include_rewards), *widths]
+        counts = np.repeat([self.n_actions, self.n_rewards, *self.lengths], widths)
         return np.flatnonzero((lags % self.stride == 0) & (lags < counts[within] * self.stride))
 
     def part(self, start: int, stop: int) -> np.ndarray:

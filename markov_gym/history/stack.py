@@ -12,10 +12,9 @@ from markov_gym.history.dict_stack import DictStack
 from markov_gym.history.flat_stack import FlatStack, SpacedStack
 from markov_gym.history.frames import ConvertedFrames, Frames, is_uint8_image
 from markov_gym.history.image_stack import ImageStack, JoinedImages
-from markov_gym.history.layout import WindowLayout
 from markov_gym.history.options import Lengths, StackOptions
 from markov_gym.history.picture_shapes import channels_first, is_picture, planes_shape
-from markov_gym.history.spacing import SpacedWindow, lengths_by_name
+from markov_gym.history.spacing import spaced_window
 from markov_gym.support.errors import InputError
 
 # From a warning here to the line that built the wrapper.
@@ -60,23 +59,19 @@ def make_stack(
     names = [[leaf.name] for leaf in pictures] + [[variable.name] for variable in variables]
     if aliases is not None and len(aliases) == len(names):
         names = [[*own, alias] for own, alias in zip(names, aliases, strict=True)]
-    lengths = lengths_by_name(k, names)
-    picture_lengths = list(zip(pictures, lengths, strict=False))
+    keeps_actions = options.include_actions and options.output != "image"
+    acted = SpaceCodec(action_space, "action").leaves if keeps_actions else []
+    window, lengths = spaced_window(k, names, variables, variables_of(acted), options)
+    picture_lengths = list(zip(pictures, lengths, strict=True))
     if options.output == "image":
         return _frames_alone(picture_lengths, options)
-
-    acted = SpaceCodec(action_space, "action").leaves if options.include_actions else []
-    layout = WindowLayout(
-        max(lengths), variables, variables_of(acted), options.include_rewards, options.padding
-    )
-    window = SpacedWindow(layout, tuple(lengths[len(pictures) :]), options.stride)
     if options.output == "dict":
         images = [(leaf, _image_stack(leaf, length, options)) for leaf, length in picture_lengths]
         _warn_of_misread_pictures(images, vectors, options)
         return DictStack(window, vectors, acted, images)
     if options.stride > 1 or isinstance(k, Mapping):
         return SpacedStack(window, vectors, acted)
-    return FlatStack(layout, vectors, acted)
+    return FlatStack(window.layout, vectors, acted)
 
 
 def observed_leaves(space: spaces.Space, options: StackOptions) -> list[Leaf]:

@@ -12,7 +12,7 @@ from markov_gym.history.variables import Variable
 
 MAX_SUM_COLUMNS = 2048
 LONGEST_TIME_CONSTANT = 1024
-FEW_VALUES = 8
+FEW_VALUES = 16
 MERIT_OF_A_DOUBLING = 0.05
 
 
@@ -25,6 +25,7 @@ class Candidate:
         minus: Columns to subtract from those, which makes it a change.
         center: A constant to subtract, so that a long sum does not just count the steps.
         first: It holds its value from the reset, and has no drive afterwards.
+        lag: How many steps back it lies, if it is not a sum.
     """
 
     description: str
@@ -33,6 +34,7 @@ class Candidate:
     center: np.ndarray | float = 0.0
     decay: float = 0.0
     first: bool = False
+    lag: int = 0
 
     @property
     def group(self) -> tuple[int, bool]:
@@ -83,9 +85,9 @@ def window_candidates(layout: WindowLayout, windows: np.ndarray) -> list[Candida
             older = source.columns - (lag - source.lag) * layout.stride
             if smooth:
                 name = f"the change of {source.name} at lag {lag}"
-                candidates.append(Candidate(name, older + layout.stride, minus=older))
+                candidates.append(Candidate(name, older + layout.stride, minus=older, lag=lag))
             else:
-                candidates.append(Candidate(f"{source.name} at lag {lag}", older))
+                candidates.append(Candidate(f"{source.name} at lag {lag}", older, lag=lag))
     return candidates
 
 
@@ -108,16 +110,16 @@ def sum_candidates(layout: WindowLayout, windows: np.ndarray, ages: np.ndarray) 
     return candidates
 
 
-def lasting_candidates(
-    layout: WindowLayout, windows: np.ndarray, ages: np.ndarray
-) -> list[Candidate]:
-    """Traces of what may have been seen too long ago for the Markov test to look back to."""
-    candidates = []
+def sign_candidates(layout: WindowLayout, windows: np.ndarray, ages: np.ndarray) -> list[Candidate]:
+    """Lasting traces of the observation variables that have few values, such as signs and flags.
+
+    The past of a variable with many values mostly tells a weak learner where it is.
+    """
+    candidates, slowest = [], _time_constants(layout, ages)[:1]
     for source in _sources(layout, windows):
-        if source.lag == 0:
-            candidates.append(_first(source))
-            if len(np.unique(windows[:, source.columns])) <= FEW_VALUES:
-                candidates += _fading(_centred(source, windows), _time_constants(layout, ages)[:1])
+        n_values = max(len(source.columns), len(np.unique(windows[:, source.columns[0]])))
+        if source.lag == 0 and n_values <= FEW_VALUES:
+            candidates += [_first(source), *_fading(_centred(source, windows), slowest)]
     return candidates
 
 

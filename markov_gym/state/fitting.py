@@ -20,8 +20,9 @@ from markov_gym.support.arguments import whole_number
 from markov_gym.support.errors import InputError
 from markov_gym.verdict.results import OrderSelection
 
-# Where no window is enough, fading sums stand in for the lags that would make it wider than this.
+# In columns. Where no window is enough, fading sums stand in for the lags beyond it.
 WIDEST_WINDOW = 1024
+FURTHEST_LAG = 64
 
 
 def fit_state(
@@ -74,6 +75,11 @@ def fit_and_select(
         advice = "The state may lack memory. Use more steps."
         warnings.warn(f"{selection.summary} {advice}", stacklevel=3)
     state = _Fitter(data, window, selection, options).fit()
+    if not window.include_actions and state.pvalue is not None and state.pvalue <= selection.alpha:
+        warnings.warn(
+            "The state does not pass the Markov test. It may need include_actions=True.",
+            stacklevel=3,
+        )
     length = selection.order if k == "auto" else None
     return replace(state, k=length or selection.max_order), selection
 
@@ -87,6 +93,7 @@ class _Fitter:
         options: dict[str, Any],
     ) -> None:
         self._data, self._selection, self._options = data, selection, options
+        self._targets = _targets(data, options)
         acted = data.action_variables if window.include_actions else ()
         self._layout = WindowLayout(
             1, data.observation_variables, acted, window.include_rewards, window.padding
@@ -94,33 +101,55 @@ class _Fitter:
 
     def fit(self) -> FittedState:
         order = self._selection.order
-        if order is None or (search := self._search(order, skip=order - 1)).outlasts_window():
+        if self._layout.observation_size > WIDEST_WINDOW:
+            if order == 1:
+                return self._from_window(1)
+            raise InputError(
+                f"The observation has {self._layout.observation_size:,} columns, and a memory can "
+                f"be fitted for {WIDEST_WINDOW:,} at most. Shorten it, or use output='flat'."
+            )
+        if order is None:
             return self._tested(self._with_sums())
-        if order == 1:
-            state = _assemble(search.layout, Memory(), self._data)
-            return replace(state, pvalue=self._selection.tests[0].pvalue)
-        for memory in search.from_window():
-            if self._passes(state := self._tested(_assemble(search.layout, memory, self._data))):
-                break
+        if self._outlasts(order):
+            search = self._search(order, max(order, 2), 0, self._targets)
+            longer = _assemble(search.layout, search.with_sums(signs_only=True), self._data)
+            if self._passes(longer := self._tested(longer)):
+                return longer
+        state = self._from_window(order)
         # On little data, a long window passes where the true memory is one sum.
-        if order > 2:
-            summed = self._with_sums()
-            is_smaller = len(summed.weights.decays) and 2 * summed.memory_size <= state.memory_size
+        if order > 2 and len((summed := self._with_sums()).weights.decays):
+            is_smaller = 2 * summed.memory_size <= state.memory_size
             if is_smaller and self._passes(summed := self._tested(summed)):
                 return summed
         return state
 
+    def _from_window(self, order: int) -> FittedState:
+        if order == 1:
+            state = _assemble(self._layout, Memory(), self._data)
+            return replace(state, pvalue=self._selection.tests[0].pvalue)
+        search = self._search(order, order, order - 1, self._targets)
+        for memory in search.from_window():
+            if self._passes(state := self._tested(_assemble(search.layout, memory, self._data))):
+                break
+        return state
+
+    def _outlasts(self, order: int) -> bool:
+        """Only rewards overrule the test: they are what a forgotten cue would cost."""
+        if "reward" not in self._targets:
+            return False
+        return self._search(order, order, order - 1, ["reward"]).outlasts_window()
+
     def _with_sums(self) -> FittedState:
-        length = min(self._selection.max_order, WIDEST_WINDOW // self._layout.stride)
-        search = self._search(length, skip=0)
+        order = reach = self._selection.max_order
+        if self._selection.order is None and "max_order" not in self._options:
+            reach = max(order, min(FURTHEST_LAG, WIDEST_WINDOW // (2 * self._layout.stride)))
+        reach = min(reach, WIDEST_WINDOW // self._layout.stride)
+        search = self._search(reach, max(order, 2), 0, self._targets)
         return _assemble(search.layout, search.with_sums(), self._data)
 
-    def _search(self, length: int, skip: int) -> MemorySearch:
-        layout, targets = (
-            replace(self._layout, k=max(length, 2)),
-            _targets(self._data, self._options),
-        )
-        return MemorySearch(self._data, layout, targets, skip, self._options.get("seed", 0))
+    def _search(self, length: int, order: int, skip: int, targets: list[str]) -> MemorySearch:
+        layout, seed = replace(self._layout, k=max(length, 2)), self._options.get("seed", 0)
+        return MemorySearch(self._data, layout, targets, order, skip, seed)
 
     def _tested(self, state: FittedState) -> FittedState:
         return replace(state, pvalue=_pvalue(state, self._data, self._options))

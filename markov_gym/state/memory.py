@@ -15,7 +15,7 @@ from markov_gym.state.forecasts import Forecasts
 from markov_gym.state.subspace import PastRegression
 
 N_FOLDS, SHORTEST_HORIZON, LONGEST_HORIZON = 5, 4, 32
-LASTING_SHARE = 0.25
+LASTING_SHARE, ENOUGH_CAPTURED = 0.25, 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +41,11 @@ class _Pool:
     def columns(self, chosen: Sequence[int]) -> np.ndarray:
         return np.concatenate([np.zeros(0, dtype=int), *(self.blocks[i] for i in chosen)])
 
-    def select(self, regression: PastRegression, skip: int = 0) -> list[int]:
-        """The candidates worth keeping, of those after the first ``skip``."""
-        parts = self.parts[skip:]
+    def select(self, regression: PastRegression, among: Sequence[int]) -> list[int]:
+        """The candidates worth keeping."""
+        blocks, parts = [self.blocks[i] for i in among], [self.parts[i] for i in among]
         groups, merits = [part.group for part in parts], [part.merit for part in parts]
-        return [skip + i for i in regression.select(self.blocks[skip:], groups, merits)]
+        return [among[i] for i in regression.select(blocks, groups, merits)]
 
     def spanning(self, chosen: Sequence[int]) -> np.ndarray:
         """Rows that pick as many of the chosen columns as are linearly independent."""
@@ -70,16 +70,23 @@ class _Pool:
 
 
 class MemorySearch:
-    """Forecasts the ``targets`` of ``data`` from its windows in ``layout``, of order 2 or more."""
+    """Forecasts the ``targets`` of ``data`` from its windows in ``layout``, of order 2 or more.
+
+    Args:
+        order: The part of the window that was tested. Forecasts look as far ahead.
+        skip: Leave out this many steps at the start of each episode.
+    """
 
     def __init__(
         self,
         data: Trajectories,
         layout: WindowLayout,
         targets: Sequence[str],
+        order: int,
         skip: int,
         seed: int | None,
     ) -> None:
+        self._order = order
         self.layout = layout
         self._windows = np.concatenate(
             [layout.windows(e.observations, e.actions, e.rewards) for e in data]
@@ -90,8 +97,9 @@ class MemorySearch:
 
     def outlasts_window(self) -> bool:
         """Whether something seen long ago explains much of an error that the window leaves."""
-        lasting = candidates.lasting_candidates(self.layout, self._windows, self._ages)
-        if not lasting:
+        arguments = self.layout, self._windows, self._ages
+        lasting = candidates.cue_candidates(*arguments) + candidates.sign_candidates(*arguments)
+        if not (lasting and self._future[0].any()):
             return False
         pool = self._pool([*self._recent, *lasting])
         regression, given = self._regression(pool), pool.columns(range(len(self._recent)))
@@ -104,7 +112,7 @@ class MemorySearch:
             return
         pool = self._pool(self._recent)
         regression = self._regression(pool)
-        chosen = pool.select(regression)
+        chosen = pool.select(regression, range(len(pool.parts)))
         directions = regression.directions(pool.columns(chosen))
         if size := len(directions):
             yield pool.memory(chosen, directions)
@@ -120,25 +128,32 @@ class MemorySearch:
                 size = len(directions)
                 yield pool.memory(more, directions)
 
-    def with_sums(self) -> Memory:
+    def with_sums(self, signs_only: bool = False) -> Memory:
         """The directions of the window and of fading sums that improve held-out forecasts."""
         arguments = self.layout, self._windows, self._ages
-        cues, sums = candidates.cue_candidates(*arguments), candidates.sum_candidates(*arguments)
+        cues = candidates.cue_candidates(*arguments)
+        sums = (candidates.sign_candidates if signs_only else candidates.sum_candidates)(*arguments)
         parts = [*cues, *sums, *self._recent]
         if not parts:
             return Memory(captured=0.0)
         pool = self._pool(parts)
-        regression, kept = self._regression(pool), range(len(cues))
-        chosen = pool.select(regression, skip=len(cues))
-        forecasting = regression.directions(pool.columns(chosen))
-        directions = block_diag(forecasting, pool.spanning(kept))
-        chosen += kept
-        captured = regression.share_captured(pool.columns(chosen), directions)
-        return pool.memory(chosen, directions, captured)
+        regression, memories = self._regression(pool), []
+        others, kept = range(len(cues), len(parts)), range(len(cues))
+        for among in ([i for i in others if parts[i].lag < self._order], others):
+            chosen = pool.select(regression, among)
+            directions = block_diag(
+                regression.directions(pool.columns(chosen)), pool.spanning(kept)
+            )
+            captured = regression.share_captured(pool.columns([*chosen, *kept]), directions)
+            memories.append(pool.memory([*chosen, *kept], directions, captured))
+            # Distant lags can learn the timing of the rollouts, so they are a last resort.
+            if captured >= ENOUGH_CAPTURED or len(among) == len(others):
+                break
+        return max(memories, key=lambda memory: memory.captured or 0)
 
     @cached_property
     def _future(self) -> tuple[np.ndarray, np.ndarray]:
-        horizon = min(max(self.layout.k, SHORTEST_HORIZON), LONGEST_HORIZON)
+        horizon = min(max(self._order, SHORTEST_HORIZON), LONGEST_HORIZON)
         return self._forecasts.future_errors(horizon)
 
     def _pool(self, parts: Sequence[Candidate]) -> _Pool:

@@ -7,9 +7,8 @@ import numpy as np
 from gymnasium import spaces
 
 from markov_gym.data.trajectories import Trajectories
-from markov_gym.history.layout import WindowLayout
 from markov_gym.history.options import Lengths, StackOptions, checked_lengths
-from markov_gym.history.spacing import SpacedWindow, lengths_by_name
+from markov_gym.history.spacing import spaced_window
 from markov_gym.history.variables import Variable, vector_size
 from markov_gym.support.errors import InputError, InputTypeError
 
@@ -42,9 +41,8 @@ def stack_history(
         raise InputError(f"k must be a whole number or a dict, got {k!r}. Use select_order first.")
     options = StackOptions(include_actions, include_rewards, padding, stride=stride)
     observed, acted = data.observation_variables, data.action_variables * options.include_actions
-    lengths = lengths_by_name(checked_lengths(k), [[variable.name] for variable in observed])
-    layout = WindowLayout(max(lengths), observed, acted, options.include_rewards, padding)
-    window = SpacedWindow(layout, tuple(lengths), options.stride)
+    names = [[variable.name] for variable in observed]
+    window, _ = spaced_window(checked_lengths(k), names, observed, acted, options)
     windows = (window.windows(e.observations, e.actions, e.rewards) for e in data)
     newest = len(window.columns) - vector_size(observed)
     return with_vectors(data, windows, window.names(), window.space(), newest)

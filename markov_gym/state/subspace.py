@@ -16,7 +16,8 @@ SMALLEST_GAIN, CHANCE_MULTIPLE, STANDARD_ERRORS = 0.003, 25, 3
 WORTHWHILE_RISE = 0.2
 # Heavy enough to stop two similar columns from cancelling, which fails on any other policy's data.
 PENALTY_PER_ROW = 0.02
-MAX_COLUMNS, MAX_CHOSEN, PATIENCE, SHORTLIST = 512, 64, 16, 5
+# These bound the time on wide observations.
+MAX_COLUMNS, MAX_GIVEN, MAX_CHOSEN, PATIENCE, SHORTLIST = 512, 128, 64, 16, 5
 
 
 class PastRegression:
@@ -92,6 +93,8 @@ class PastRegression:
 
     def largest_share(self, blocks: Sequence[np.ndarray], given: np.ndarray) -> float:
         """The most that one more block explains of any error, on the steps where it occurs."""
+        singles = list(given[:, None])
+        given = given[self._ranked(singles)[:MAX_GIVEN]]
         before, shares = self._gains(given), [0.0]
         for i in self._ranked(blocks)[:SHORTLIST]:
             rise = self._clear(self._gains(np.concatenate([given, blocks[i]])) - before)
@@ -104,7 +107,8 @@ class PastRegression:
         everything = np.array(self._screened(list(np.arange(self._past.shape[1])[:, None])))
         offered = (self._clear(self._gains(everything, None, p)) for p in (PENALTY_PER_ROW, 1.0))
         best = np.max([own * (own > self._threshold), *offered], axis=0)
-        counted = self._weights * (best > 0)
+        # The gain on a rare error comes mostly from guessing when it occurs.
+        counted = self._weights * (best > 0) / self._rarity
         return float(own @ counted / (np.maximum(own, best) @ counted)) if counted.any() else 0.0
 
     def _gram(self, columns: np.ndarray) -> np.ndarray:

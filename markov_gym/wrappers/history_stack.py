@@ -23,10 +23,10 @@ class HistoryStackWrapper(gym.Wrapper, RecordConstructorArgs):
     Args:
         env: An environment with Box, Discrete, MultiDiscrete, MultiBinary, Tuple or Dict spaces.
             A text field of its observation is left out, with a warning.
-        k: The number of observations; or a dict of such numbers by the name of a part or a
-            variable, where the others get 1; or ``"auto"`` to run ``env`` and select the smallest
-            window that passes the Markov test. The spec records the result, so a rebuild does not
-            test.
+        k: The number of observations; or a dict of such numbers by the name of a part, a variable
+            or ``"past_actions"``, where the others get 1; or ``"auto"`` to run ``env`` and select
+            the smallest window that passes the Markov test. The spec records the result, so a
+            rebuild does not test.
         include_actions: Keep the actions between the observations.
         include_rewards: Keep each action's reward after it.
         padding: Before an episode has ``k`` observations, the missing ones are copies of the first

@@ -54,6 +54,12 @@ def test_hidden_speeds_come_back_at_unit_scale():
     np.testing.assert_allclose(seen.std(axis=0), 1, atol=0.25)
 
 
+def test_a_weak_forecast_of_rewards_does_not_overrule_the_window():
+    state = mg.fit_state(mg.collect("markov_gym/PositionOnlyPendulum-v0", 4000), 2, **QUICK)
+    assert state.captured is None
+    assert state.pvalue > 0.01
+
+
 def test_late_actions_are_all_that_is_remembered():
     data = mg.collect(DelayActions(gym.make("Pendulum-v1"), 2), 3000)
     state = mg.fit_state(data, **QUICK)
@@ -89,6 +95,20 @@ def test_a_cue_is_kept_down_a_corridor(reaches_junction, shows_place):
     cues, data = corridors(reaches_junction, shows_place)
     state = mg.fit_state(data, max_order=3, **QUICK)
     assert explained([state.states(episode)[-2] for episode in data], cues) > 0.99
+
+
+def test_a_lag_beyond_the_tested_windows_is_found():
+    rng = np.random.default_rng(0)
+    shown = rng.normal(size=3001)
+    data = mg.Trajectories.from_episodes([shown], rewards=[np.roll(shown, 14)[:-1]])
+    state = mg.fit_state(data, **QUICK)
+    assert "obs at lag 14" in state.remembers
+    assert explained(memory(state, data)[20:], np.roll(shown, 14)[20:]) > 0.99
+    assert mg.fit_state(data, 3, **QUICK).layout.k <= 3
+
+
+def test_many_states_are_not_mistaken_for_memory():
+    assert mg.fit_state(mg.collect("Taxi-v4", 4000), **QUICK).memory_size == 0
 
 
 def test_past_rewards_are_used_only_when_allowed():

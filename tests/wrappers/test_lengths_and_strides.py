@@ -34,6 +34,12 @@ def test_a_variable_that_is_not_named_has_no_history():
     assert after(env, [0, 1, 2]).tolist() == [1, 0, 1, 0, 2, 0, 0, 1, 7, 0, 3]
 
 
+def test_actions_and_rewards_can_be_counted_on_their_own():
+    k = {"past_actions": 2, "past_rewards": 1}
+    env = mg.HistoryStackWrapper(CountingEnv((9,), name=7), k, include_rewards=True)
+    assert after(env, [0, 1, 2]).tolist() == [0, 1, 0, 0, 0, 1, 32, 7, 0, 3]
+
+
 def test_the_most_exact_name_wins():
     k = {"arm": 3, "arm/grip": 1, "arm.joints[1]": 2, "camera": 4}
     env = mg.HistoryStackWrapper(SamplingEnv(ARM, spaces.Discrete(2)), k, output="dict")

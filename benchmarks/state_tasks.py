@@ -110,7 +110,10 @@ PROBLEMS = {
 
 @dataclass(frozen=True)
 class Task:
-    """``held_out`` tasks were set aside before the state was designed, and never tuned on."""
+    """A ``held_out`` task has shaped neither the state nor the agents' settings.
+
+    One that leads to a change loses the mark, and a new one takes its place.
+    """
 
     problem: str
     make_env: Callable[[], gym.Env]
@@ -126,12 +129,14 @@ TASKS = {
     "Tiger": Task("Tiger", _tiger),
     "T-maze": Task("T-maze", _t_maze),
     "RepeatPrevious": Task("RepeatPrevious", _repeat_previous),
-    "CartPole, 2 steps late": Task("CartPole", lambda: DelayActions(make("CartPole-v1"), 2), True),
-    "Pendulum, no speed": Task(
-        "Pendulum", partial(make, "markov_gym/PositionOnlyPendulum-v0"), True
-    ),
+    "Pendulum, no speed": Task("Pendulum", partial(make, "markov_gym/PositionOnlyPendulum-v0")),
     "LunarLander, no speeds": Task(
-        "LunarLander", lambda: HideVariables(make("LunarLander-v3"), [2, 3, 5]), True
+        "LunarLander", lambda: HideVariables(make("LunarLander-v3"), [2, 3, 5])
     ),
+    "CartPole, 2 steps late": Task("CartPole", lambda: DelayActions(make("CartPole-v1"), 2), True),
+    "CartPole, no speeds, 1 step late": Task(
+        "CartPole", lambda: DelayActions(_cartpole_positions(), 1), True
+    ),
+    "Acrobot, no speeds": Task("Acrobot", lambda: HideVariables(make("Acrobot-v1"), [4, 5]), True),
     "Acrobot": Task("Acrobot", PROBLEMS["Acrobot"].make_env, True),
 }

@@ -47,16 +47,19 @@ class StreamedRidge:
     """Fits many responses at once, each at its own penalty on the nonlinear features.
 
     Args:
-        n_linear: The number of leading columns that are nearly unpenalised.
-    """
+        n_linear: The number of leading columns that are nearly unpenalised. They are whitened.
 
-    inflation = 1.0
+    Attributes:
+        inflation: The error of the fitted coefficients is shared by neighbouring steps, so sums
+            of products of residuals vary this many times as much as independent ones would.
+    """
 
     def __init__(
         self, design: Responses, n_linear: int, chunks: list[Chunk], threads: Threads
     ) -> None:
         self._design, self._chunks, self._threads = design, chunks, threads
         self._n_rows, self._n_linear = chunks[-1].span.stop, n_linear
+        self.inflation = (1 + 2.5 * n_linear / self._n_rows) ** 2
         self._penalties = PENALTIES * self._n_rows
         self._grams, _ = self._products(design)
         whole = _Factorised(self._grams.sum(axis=0), n_linear, LINEAR_PENALTY * self._n_rows)
@@ -71,17 +74,25 @@ class StreamedRidge:
 
         self._whole, self._folds = whole, list(threads.map(without, centred))
 
-    def fitted_residuals(self, responses: Responses) -> FittedResiduals:
-        """Residuals from the fit to all rows, with penalties by generalised cross-validation."""
+    def fitted_residuals(self, responses: Responses, quick: bool = False) -> FittedResiduals:
+        """Residuals from the fit to all rows, at the penalty with the least leave-one-out error.
+
+        Args:
+            quick: Estimate that error by generalised cross-validation, which flatters a fit to
+                a few far-out rows.
+        """
         by_fold, squares = self._products(responses)
         products, whole, path = by_fold.sum(axis=0), self._whole, self._whole.path
         slopes, beyond = whole.slopes(products), whole.beyond_linear(products)
-        inverses = path.inverses(self._penalties)
-        leverages = path.variances[:, None] * inverses
-        explained = (inverses * (2 - leverages)).T @ np.square(path.axes.T @ beyond)
-        explained += np.einsum("ij,ij->j", slopes, products[: self._n_linear])
-        freedom = np.maximum(self._n_rows - self._n_linear - leverages.sum(axis=0), 1)
-        scores = np.maximum(squares - explained, 1e-12) / np.square(freedom)[:, None]
+        inverses, loadings = path.inverses(self._penalties), path.axes.T @ beyond
+        if quick:
+            leverages = path.variances[:, None] * inverses
+            explained = (inverses * (2 - leverages)).T @ np.square(loadings)
+            explained += np.einsum("ij,ij->j", slopes, products[: self._n_linear])
+            freedom = np.maximum(self._n_rows - self._n_linear - leverages.sum(axis=0), 1)
+            scores = np.maximum(squares - explained, 1e-12) / np.square(freedom)[:, None]
+        else:
+            scores = self._leave_one_out(responses, slopes, loadings) + 1e-12
         weights = path.solve(beyond, self._penalties[scores.argmin(axis=0)])
         coefficients = whole.coefficients(slopes, weights).astype(np.float32)
         gains = 1 - scores.min(axis=0) / scores[-1]
@@ -114,6 +125,26 @@ class StreamedRidge:
             self._chunks,
         )
         return np.concatenate(list(residuals)) * known
+
+    def _leave_one_out(
+        self, responses: Responses, slopes: np.ndarray, loadings: np.ndarray
+    ) -> np.ndarray:
+        """The sum of squared errors, for each penalty and response."""
+        path, n_linear = self._whole.path, self._n_linear
+        rotation = self._whole.coefficients(np.zeros(1), path.axes).astype(np.float32)
+        inverses = path.inverses(self._penalties).astype(np.float32)
+        weights = (inverses.T[:, :, None] * loadings).astype(np.float32)
+
+        def errors(chunk: Chunk) -> np.ndarray:
+            design = self._design(chunk)
+            linear, rotated = design[:, :n_linear], design @ rotation
+            leverages = np.square(rotated) @ inverses
+            leverages += np.square(linear).sum(axis=1, keepdims=True) / self._n_rows
+            left = responses(chunk) - linear @ slopes.astype(np.float32) - rotated @ weights
+            left /= np.maximum(1 - leverages, 0.01).T[:, :, None]
+            return np.einsum("pij,pij->pj", left, left, dtype=np.float64)
+
+        return np.sum(list(self._threads.map(errors, self._chunks)), axis=0)
 
     def _products(self, responses: Responses) -> tuple[np.ndarray, np.ndarray]:
         """The design times the responses for each fold, and the responses' sums of squares."""

@@ -45,7 +45,7 @@ def residual_test(
     fit = Fit(steps, regressor, rng, threads)
     forward = Forward(steps, fit, rng)
     past = Past(steps, fit, forward, lookback, rng)
-    backward = fit.learner.fitted_residuals(cached(past))
+    backward = fit.learner.fitted_residuals(cached(past), quick=True)
     weights = moment_weights(steps, forward, past) * variables.tested_share
     moments = Moments(steps, forward, backward, fit.learner.inflation, weights, threads)
     audit = Audit(steps, fit, forward, past, backward)

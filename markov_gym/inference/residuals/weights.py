@@ -1,6 +1,8 @@
 """Share out the level: most goes to the few moments where memory usually shows."""
 
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable
+from itertools import count
 
 import numpy as np
 
@@ -18,8 +20,11 @@ def moment_weights(steps: Steps, forward: Forward, past: Past) -> np.ndarray:
     is_lag, is_sum = past.kinds == PastKind.LAG, past.kinds == PastKind.SUM
     echo = np.arange(len(kind))[:, None] == past.echoed
     same_size = own & (kind == ForwardKind.SIZE) & (past.kinds == PastKind.SIZE)
+    graded, places = steps.targets.graded[forward.columns, None], np.full(len(is_sum), -1)
+    places[is_sum] = _places(steps.variables.history.signals)
+    same_column = _places(steps.targets.owner.tolist())[forward.columns, None] == places
     families = (
-        own & is_sum & np.isin(kind, (ForwardKind.ERROR, ForwardKind.WEIGHTED)),
+        own & same_column & (kind == np.where(graded, ForwardKind.ERROR, ForwardKind.WEIGHTED)),
         is_error & is_lag & (past.first_lags == steps.order),
         same_size | echo,
         is_error & (is_lag | is_sum | (past.kinds >= PastKind.FIRST)),
@@ -38,3 +43,9 @@ def moment_weights(steps: Steps, forward: Forward, past: Past) -> np.ndarray:
         if where.any()
     )
     return weights / np.sum(weights)
+
+
+def _places(owners: Iterable[Hashable]) -> np.ndarray:
+    """Each column's position among those of its own variable."""
+    counters: defaultdict[Hashable, count[int]] = defaultdict(count)
+    return np.array([next(counters[owner]) for owner in owners])

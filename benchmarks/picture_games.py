@@ -212,6 +212,38 @@ class Catch(Game):
         return age + 1, (-1 - column) % self.COLUMNS, -slant
 
 
+class Comets(Game):
+    """Four comets cross a sky that wraps around. The action moves a ship along its foot.
+
+    Args:
+        telling: A comet's colour tells its speed. Otherwise each speed is drawn at random.
+    """
+
+    shape, n_actions, time_limit = (80, 80, 3), 3, 60
+    COLOURS = np.array([(120, 20, 20), (20, 120, 20), (20, 20, 120), (60, 60, 60)], np.uint8)
+    SPEEDS = np.array([(1, 5), (-4, 2), (6, -3), (-2, -2)])
+
+    def __init__(self, telling: bool) -> None:
+        super().__init__()
+        self.telling = telling
+
+    def start(self) -> None:
+        self.positions, self.ship = self.np_random.integers(72, size=(4, 2)), 36
+        self.speeds = self.SPEEDS if self.telling else self.np_random.integers(-6, 7, size=(4, 2))
+
+    def play(self, action: int) -> tuple[float, bool]:
+        self.positions = (self.positions + self.speeds) % 72
+        self.ship = min(max(self.ship + 3 * (action - 1), 0), 72)
+        return abs(self.ship - self.positions[0, 1]) < 8, False
+
+    def draw(self) -> np.ndarray:
+        frame = np.zeros(self.shape, np.uint8)
+        frame[-3:, self.ship : self.ship + 8] = 230
+        for (row, column), colour in zip(self.positions, self.COLOURS, strict=True):
+            frame[row : row + 5, column : column + 5] += disc(5)[..., None] * colour
+        return frame
+
+
 class Flicker(gym.Wrapper):
     """A frame is black with probability ``chance``, but never two in a row, nor the first."""
 

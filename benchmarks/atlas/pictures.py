@@ -20,7 +20,7 @@ from benchmarks.atlas.proofs.lookup import Lookup
 from benchmarks.atlas.reasons import late_actions
 from benchmarks.atlas.task import Evidence, MakeEnv, Proof, Task
 from benchmarks.harness import FIRST_TUNING_SEED
-from benchmarks.picture_games import Catch, Crates, Discs, Flicker, InARow, LateRewards
+from benchmarks.picture_games import Catch, Comets, Crates, Discs, Flicker, InARow, LateRewards
 from benchmarks.tasks import plain
 from markov_gym_envs import DelayActions
 
@@ -103,7 +103,7 @@ def ram(*addresses: int) -> Read:
     return lambda atari, _: atari.ale.getRAM()[list(addresses)]
 
 
-def discs(game: Discs, _: np.ndarray) -> ArrayLike:
+def discs(game: Discs | Comets, _: np.ndarray) -> ArrayLike:
     return game.positions
 
 
@@ -156,6 +156,9 @@ TUNING = [
          "Where the first disc was two steps ago",
          "The reward is a function of the frame two steps before the current one",
          OnDrawn(Forecast(clues.old_observation(2), targets.reward), discs)),
+    task("Catch, upright rain", "Catch", partial(heavy_rain, slants=(0,)), {1}, enough=WHOLE_STATE),
+    task("Catch, slanting rain", "Catch", heavy_rain, {2}, "Each ball's direction", TWO_FRAMES,
+         speed_shown(2, rain)),
     task("CartPole, drawn", "CartPole", drawn("CartPole-v1"), SEVERAL, ROUNDED,
          too_short=speed_shown(1, lambda pole, _: np.array(pole.state)[[0, 2]],
                                plain("CartPole-v1"))),
@@ -172,11 +175,12 @@ REPORTING = [
     task("Connect Four, drawn", "Connect Four", partial(InARow, falling=True), {1},
          enough=WHOLE_STATE),
     task("Crates", "Crates", Crates, {1}, enough=WHOLE_STATE),
-    task("Catch, upright rain", "Catch", partial(heavy_rain, slants=(0,)), {1}, enough=WHOLE_STATE),
+    task("Comets, each colour with its own speed", "Comets", partial(Comets, telling=True), {1},
+         enough=WHOLE_STATE),
     task("MiniGrid DoorKey, drawn whole, reward of 0 or 1", "MiniGrid DoorKey",
          drawn_minigrid("DoorKey-8x8"), {1}, enough=TABLE),
-    task("Catch, slanting rain", "Catch", heavy_rain, {2}, "Each ball's direction", TWO_FRAMES,
-         speed_shown(2, rain)),
+    task("Comets", "Comets", partial(Comets, telling=False), {2}, "The speeds", TWO_FRAMES,
+         speed_shown(0, discs)),
     task("Crates, flickering", "Crates", under(Crates, Flicker, 0.3), {2},
          "Everything, while the frame is black", LAST_SHOWN, BLACK),
     task("Crates, actions 3 late", "Crates", under(Crates, DelayActions, 3), {4},

@@ -89,7 +89,7 @@ class Settings:
     """Variables beside the frames that are tested."""
     outline_depth: int = 8
     """Steps before the window."""
-    change_margin: float = 0.02
+    change_margin: float = 0.01
     """History must remove this share of a target's one-step change,"""
     place_margin: float = 0.05
     """and besides, this share of the window's error at a pixel,"""

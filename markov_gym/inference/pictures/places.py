@@ -67,6 +67,8 @@ class Places:
             _difference(self._patch(level, rows, *shape), self._patch(background, first, *shape))
             for level, background, *shape in list(coarse)[1:]
         ]
+        origins = self._origins(planes.levels[0], rows, 1)
+        columns.append(_difference(origins, self._origins(planes.backgrounds[0], first, 1)))
         if planes.hue is not None:
             columns += [self._patch(planes.hue, rows, spacing, 1) // 5 for spacing in SPACINGS[:2]]
         return [part.astype(np.float32) for part in columns]
@@ -74,12 +76,22 @@ class Places:
     def _moves(self, lag: int, radii: tuple[int, ...]) -> np.ndarray:
         """What changed between the frame at ``lag`` and the one after it."""
         newer, older = (self.lags.back(self.rows, back) for back in (lag - 1, lag))
-        return np.hstack(
-            [
-                _difference(self._patch(level, newer, *shape), self._patch(level, older, *shape))
-                for level, *shape in zip(self.planes.levels, SPACINGS, radii, strict=True)
-            ]
-        )
+        levels = self.planes.levels
+        columns = [
+            _difference(self._patch(level, newer, *shape), self._patch(level, older, *shape))
+            for level, *shape in zip(levels, SPACINGS, radii, strict=True)
+        ]
+        for count in (lag, lag + 1) if radii == _WIDE else ():
+            pair = (self._origins(levels[0], rows, count) for rows in (newer, older))
+            columns.append(_difference(*pair))
+        return np.hstack(columns)
+
+    def _origins(self, plane: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
+        """The pixels from which ``count`` equal jumps lead here."""
+        _, height, width = plane.shape
+        down, across = count * self.planes.jumps.T
+        y = (self._y[:, None] - down).clip(0, height - 1)
+        return plane[rows[:, None], y, (self._x[:, None] - across).clip(0, width - 1)]
 
     def _change(self, rows: np.ndarray) -> np.ndarray:
         tone, y, x = self.planes.levels[0], self._y[:, None], self._x[:, None]

@@ -3,12 +3,15 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy import fft
+from scipy.ndimage import maximum_filter
 
 SPACINGS = (1, 3, 9)
 
 _CHUNK = 64
 _SAMPLED_FRAMES = 200
 _PROJECTIONS = 256
+_MOST_JUMPS = 10
 _BANDS = 8
 _FAINT = 4
 _THUMBNAIL_SIDE = 12
@@ -24,6 +27,8 @@ class Planes:
         backgrounds: The median frame at each level.
         hue: A second mix of the channels, for colours of one tone; None if there is one channel.
         is_blank: Frames of one colour. They show nothing, so they are replaced by the background.
+        jumps: The commonest moves, in rows and columns, of more than a pixel.
+        jump_shares: Their weights, which sum to 1.
         summaries: For each frame, where each band of tones lies, and its principal components.
         overview: The few of those numbers that a forecast for one place gets.
     """
@@ -43,6 +48,9 @@ class Planes:
         tone[self.is_blank] = background = background.astype(np.uint8)
         self.levels = _pyramid(tone)
         self.backgrounds = _pyramid(background[None])
+        self.jumps, self.jump_shares = _jumps(
+            tone, background, np.cumsum([len(frames) for frames in episodes]), rng
+        )
         bands, components = _bands(tone, background), _components(self.levels)
         summaries = np.column_stack([self.is_blank, bands.reshape(len(tone), -1), components])
         self.summaries = summaries[:, np.ptp(summaries, axis=0) > 0]
@@ -152,6 +160,27 @@ def _pyramid(tone: np.ndarray) -> list[np.ndarray]:
             ) // 9
         levels.append(coarser)
     return levels
+
+
+def _jumps(
+    tone: np.ndarray, background: np.ndarray, ends: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The peaks of the cross-correlation between the foreground and the change that follows.
+
+    A coarse patch cannot say to which pixel a small, fast object will go.
+    """
+    steps = rng.choice(np.setdiff1d(np.arange(len(tone)), ends - 1), 2 * _SAMPLED_FRAMES)
+    current, shape = tone[steps].astype(float), [2 * side for side in background.shape]
+    spectrum = sum(
+        fft.rfft2(after - before, shape) * fft.rfft2(before - background, shape).conj()
+        for before, after in zip(current, tone[steps + 1], strict=True)
+    )
+    correlation = np.rint(fft.fftshift(fft.irfft2(spectrum, shape)))
+    peaks = np.argwhere((correlation == maximum_filter(correlation, 3)) & (correlation > 0))
+    peaks = peaks[np.argsort(-correlation[tuple(peaks.T)], kind="stable")] - background.shape
+    jumps = peaks[np.abs(peaks).max(axis=1) > 1][:_MOST_JUMPS]
+    strengths = np.square(correlation[tuple((jumps + background.shape).T)])
+    return jumps, strengths / max(strengths.sum(), 1)
 
 
 def _bands(tone: np.ndarray, background: np.ndarray) -> np.ndarray:

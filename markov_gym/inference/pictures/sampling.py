@@ -8,11 +8,12 @@ import numpy as np
 
 from markov_gym.inference.pictures.planes import Planes
 
-# Each place lies within some pixels of a change, of the foreground, or of another step's change.
-# The wide and the last kinds are places that might have changed and did not.
-_CHANGE, _FOREGROUND, _ELSEWHERE = range(3)
-_KINDS = np.array([_CHANGE, _CHANGE, _CHANGE, _CHANGE, _FOREGROUND, _ELSEWHERE])
-_REACHES = np.array([1, 1, 4, 12, 2, 1])
+# Each place lies within some pixels of a change, of the foreground, of another step's change, or
+# of where a common jump from a change would land. Without places that might have changed and did
+# not, the draw itself would give the outcome away.
+_CHANGE, _FOREGROUND, _ELSEWHERE, _LANDING = range(4)
+_KINDS = np.array([_CHANGE, _CHANGE, _CHANGE, _FOREGROUND, _ELSEWHERE, _LANDING, _LANDING])
+_REACHES = np.array([1, 3, 12, 2, 1, 0, 1])
 
 
 def sampled_places(
@@ -33,6 +34,9 @@ def sampled_places(
     height, width = background.shape
     reach = np.minimum(_REACHES, max(min(height, width) // 4, 1))
     y, x = np.divmod(centres, width) + rng.integers(-reach, reach + 1, (2, *centres.shape))
+    if len(planes.jumps):
+        jumps = rng.choice(planes.jumps, centres.shape, p=planes.jump_shares)
+        y, x = (y, x) + np.moveaxis(jumps, -1, 0) * (_KINDS == _LANDING)
     return steps.repeat(len(_KINDS)), y.clip(0, height - 1).ravel(), x.clip(0, width - 1).ravel()
 
 

@@ -4,39 +4,40 @@ import argparse
 import json
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy.stats import binomtest
 
 import markov_gym as mg
-from benchmarks.harness import IMAGES, RESULTS, ROOT
+from benchmarks.harness import IMAGES, RESULTS, ROOT, kernel
 from markov_gym.experiments.runs import run_jobs
 from markov_gym.support.atomic import atomic_write
 
 PAPER_RUNS, FIRST_SEED = 500, 300
-ORDERS = range(1, 11)
 LEVELS = (0.05, 0.1)
-COLORS = ("#e08a1e", "#0b6fb8", "#1b1f3b")
+COLORS = {"forest": "#e08a1e", "default": "#0b6fb8"}
+NAMES = {"forest": "The paper's forests", "default": "Default method"}
+Rows = dict[str, dict[str, Any]]
 
 
 def parser_for(
-    description: str | None, runs: Mapping[str, int], episodes: Sequence[int]
+    description: str | None, runs: int, episodes: int, orders: Sequence[int]
 ) -> argparse.ArgumentParser:
-    """``runs`` is the default number for each method."""
     parser = argparse.ArgumentParser(description=description)
-    parser.set_defaults(default_runs=runs)
-    parser.add_argument("--method", choices=list(runs), default="default")
+    parser.add_argument("--method", nargs="+", choices=list(NAMES), default=list(NAMES))
     amount = parser.add_mutually_exclusive_group()
-    amount.add_argument("--runs", type=positive, help=f"default: {runs}")
+    amount.add_argument("--runs", type=positive, default=runs)
     amount.add_argument(
         "--paper", dest="runs", action="store_const", const=PAPER_RUNS, help="500 runs"
     )
-    parser.add_argument(
-        "--episodes", type=positive, nargs="+", default=list(episodes), help="values of N"
-    )
+    parser.add_argument("--episodes", type=positive, nargs="+", default=[episodes], help="N")
+    parser.add_argument("--orders", type=positive, nargs="+", default=list(orders))
     parser.add_argument("--jobs", type=int, default=-1, help="worker processes")
     parser.add_argument("--scheduler", help="the address of a Dask scheduler")
     parser.add_argument(
@@ -51,76 +52,77 @@ def positive(text: str) -> int:
     return int(text)
 
 
+def pvalue(method: str, model: str, episodes: int, order: int, seed: int) -> float:
+    if model == "glucose":
+        env = gym.make("markov_gym/Glucose-v0")
+    else:
+        env = gym.make("markov_gym/Tiger-v0", reveal_state=model == "tiger revealed")
+    data = mg.collect(env, episodes=episodes, seed=seed, progress=False)
+    return mg.markov_test(data, order, seed, method=method, n_jobs=1, progress=False).pvalue
+
+
 class Experiment:
-    """One figure's runs and files. Its checkpoint lasts until the figure is saved."""
+    """One figure's runs and files.
+
+    Checkpoints last until the figure is saved. Those of the forest method stay, as it is slow and
+    Figures 2 and 3 share its tests.
+    """
 
     def __init__(self, name: str, args: argparse.Namespace) -> None:
-        self.name = name if args.method == "default" else f"{name}_{args.method}"
-        self.args, self.runs = args, args.runs or args.default_runs[args.method]
-        self._checkpoint = (args.out or ROOT / "runs") / f"{self.name}.jsonl"
-        self._checkpoint.parent.mkdir(parents=True, exist_ok=True)
+        self.name, self.args = name, args
+        self.seeds = range(FIRST_SEED, FIRST_SEED + args.runs)
+        self._folder, self._checkpoints = args.out or ROOT / "runs", set[Path]()
+        self._folder.mkdir(parents=True, exist_ok=True)
 
-    def run(self, function: Callable[..., Any], **fixed: Any) -> dict[int, list[Any]]:
-        """For each N, the result of ``function(method, episodes, seed, **fixed)`` in every run."""
-        args = self.args
-        jobs = [
-            {"episodes": n, "seed": FIRST_SEED + run, **fixed}
-            for run in range(self.runs)
-            for n in args.episodes
-        ]
-        results = run_jobs(
-            partial(function, args.method),
-            jobs,
-            checkpoint=self._checkpoint,
-            n_jobs=args.jobs,
-            scheduler=args.scheduler,
-            description=self.name,
-        )
-        return {n: results[i :: len(args.episodes)] for i, n in enumerate(args.episodes)}
+    def run(self, name: str, function: Callable[..., Any], jobs: list[dict[str, Any]]) -> list[Any]:
+        self._checkpoints.add(checkpoint := self._folder / f"{name}.jsonl")
+        options = {"n_jobs": self.args.jobs, "scheduler": self.args.scheduler}
+        return run_jobs(function, jobs, checkpoint=checkpoint, description=name, **options)
+
+    def pvalues(
+        self, method: str, model: str, episodes: int, order: int, seeds: Sequence[int]
+    ) -> np.ndarray:
+        jobs = [{"model": model, "episodes": episodes, "order": order, "seed": s} for s in seeds]
+        name = f"paper_{model.split()[0]}_{method}"
+        return np.array(self.run(name, partial(pvalue, method), jobs))
+
+    def rejections(self, model: str) -> Rows:
+        """For each method and N, the runs that reject each order at each level."""
+        rows = {}
+        for method, n in product(self.args.method, self.args.episodes):
+            pvalues = [self.pvalues(method, model, n, k, self.seeds) for k in self.args.orders]
+            counts = {str(x): [int(np.sum(p <= x)) for p in pvalues] for x in LEVELS}
+            rows[f"{method}, N = {n}"] = {"method": method, "episodes": n, "rejected": counts}
+            print(f"{model}, {method}, N = {n}, of {len(self.seeds)} runs: {counts}")
+        return rows
+
+    def draw_rates(self, axes: Axes, rows: Rows, level: float, title: str) -> None:
+        orders, runs = np.array(self.args.orders), len(self.seeds)
+        axes.axhline(level, color="0.5", linestyle="--", linewidth=1)
+        for number, row in enumerate(rows.values()):
+            counts = row["rejected"][str(level)]
+            rates = np.array(counts) / runs
+            bounds = np.array([binomtest(c, runs).proportion_ci(method="wilson") for c in counts])
+            errors = np.abs(bounds.T - rates)
+            axes.errorbar(orders + 0.08 * number, rates, errors, **self.style(row))
+        axes.set(xticks=orders, ylim=(-0.03, 1.03), xlabel="Order k", ylabel="Rejection rate")
+        axes.set_title(f"{title}, level {level}", fontsize=11)
+        axes.spines[["top", "right"]].set_visible(False)
+
+    def style(self, row: Mapping[str, Any]) -> dict[str, Any]:
+        method, n = row["method"], row["episodes"]
+        marker = "os^Dv"[self.args.episodes.index(n) % 5]
+        label = f"{NAMES[method]}, N = {n}"
+        return {"color": COLORS[method], "marker": marker, "ms": 4, "capsize": 2, "label": label}
 
     def save(self, results: Mapping[str, Any], figure: Figure) -> None:
-        header = {"method": self.args.method, "runs": self.runs, "first_seed": FIRST_SEED}
+        figure.supxlabel(f"{len(self.seeds)} runs, with 95% intervals", fontsize=9, color="0.4")
+        header = {"runs": len(self.seeds), "first_seed": FIRST_SEED, "orders": self.args.orders}
         with atomic_write((self.args.out or RESULTS) / f"{self.name}.json") as file:
-            file.write(f"{json.dumps({**header, **results})}\n".encode())
+            file.write(f"{json.dumps({**header, 'kernel': kernel(), **results})}\n".encode())
         with atomic_write(picture := (self.args.out or IMAGES) / f"{self.name}.png") as file:
             figure.savefig(file, format="png", dpi=110)
-        self._checkpoint.unlink()
+        for checkpoint in self._checkpoints:
+            if not checkpoint.stem.endswith("forest"):
+                checkpoint.unlink()
         print(f"Wrote {picture}")
-
-
-def pvalues(data: mg.Trajectories, method: str, seed: int) -> list[float]:
-    options = {"seed": seed, "method": method, "n_jobs": 1, "progress": False}
-    return [mg.markov_test(data, order, **options).pvalue for order in ORDERS]
-
-
-def rejection_rates(
-    runs: Mapping[int, list[list[float]]], title: str
-) -> dict[float, dict[int, list[float]]]:
-    """Print and return the rates by level, N and order."""
-    rates = {
-        level: {n: (np.array(p) <= level).mean(axis=0).round(3).tolist() for n, p in runs.items()}
-        for level in LEVELS
-    }
-    for level, by_size in rates.items():
-        print_table(f"{title}, level {level}", by_size)
-    return rates
-
-
-def print_table(title: str, rows: Mapping[int, Sequence[float]]) -> None:
-    print(f"{title}\n     k" + "".join(f"{order:9}" for order in ORDERS))
-    for n, row in rows.items():
-        print(f"N={n:<4}" + "".join(f"{value:9.2f}" for value in row))
-
-
-def draw_rates(
-    axes: Axes, rates: Mapping[int, list[float]], level: float, runs: int, title: str
-) -> None:
-    margin = 1.96 * np.sqrt(level * (1 - level) / runs)
-    axes.axhspan(max(level - margin, 0), level + margin, color="0.9", label="level ± 1.96 s.e.")
-    axes.axhline(level, color="0.5", linestyle="--", linewidth=1)
-    axes.set_prop_cycle(color=COLORS)
-    for n, row in rates.items():
-        axes.plot(ORDERS, row, marker="o", markersize=4, label=f"N = {n}")
-    axes.set(xticks=ORDERS, ylim=(-0.03, 1.03), xlabel="Order k", ylabel="Rejection rate")
-    axes.set_title(f"{title}, level {level}", fontsize=11)
-    axes.spines[["top", "right"]].set_visible(False)

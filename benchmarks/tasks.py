@@ -119,7 +119,6 @@ MAIN_TASKS = {
     "CartPole, policy with memory": Task(1, plain("CartPole-v1"), policy_with_memory),
     "CartPole, positions only": Task(2, plain("markov_gym/PositionOnlyCartPole-v0")),
     "Pendulum, positions only": Task(2, plain("markov_gym/PositionOnlyPendulum-v0")),
-    "HalfCheetah, positions only": Task(2, wrapped(HideVariables, "HalfCheetah-v5", range(8, 17))),
     "Pendulum, actions 2 steps late": Task(3, plain("markov_gym/DelayedPendulum-v0")),
     "Glucose": Task(4, plain("markov_gym/Glucose-v0")),
     "RepeatPrevious": Task(4, repeat_previous),

@@ -1,23 +1,23 @@
 """A check for an environment author's test suite."""
 
-from collections.abc import Callable
 from typing import Any
 
 from markov_gym.inference.selection import markov_test
 from markov_gym.rollouts.collector import collect
+from markov_gym.rollouts.protocols import Encoder, EnvSource, PolicyChoice
 from markov_gym.support.arguments import significance_level
 from markov_gym.verdict.text import test_text
 
 
 def check_markov(
-    env: Any,
+    env: EnvSource,
     *,
     order: int = 1,
     steps: int = 10_000,
-    policy: Any = None,
+    policy: PolicyChoice = None,
     alpha: float = 0.001,
     seed: int = 0,
-    encode: Callable[[Any], Any] | None = None,
+    encode: Encoder | None = None,
     **options: Any,
 ) -> None:
     """Pass quietly if ``env`` is Markov, or raise AssertionError with the reason.
@@ -26,9 +26,13 @@ def check_markov(
     fails a suite; the seed makes the outcome repeatable.
 
     Args:
-        env: Anything that ``collect`` takes; ``steps``, ``policy`` and ``encode`` go there too.
+        env: EnvSourcething that ``collect`` takes; ``steps``, ``policy`` and ``encode`` go there too.
         order: The window that should be enough.
         options: Passed to ``markov_test``, for example ``targets`` or ``lookback``.
+
+    Raises:
+        AssertionError: The order is too short, or there are too few steps to tell.
+        ValueError: An option is invalid, or the environment cannot be made.
 
     >>> check_markov("CartPole-v1", steps=2000)
     """

@@ -72,7 +72,11 @@ class OrderSelection(SelectionRecord):
         return plot_selection(self)
 
     def report(self, path: str | PathLike[str]) -> None:
-        """Write the verdict as one self-contained HTML page."""
+        """Write the verdict as one self-contained HTML page.
+
+        Raises:
+            OSError: ``path`` cannot be written. An existing file is then left as it was.
+        """
         from markov_gym.verdict.page import write_report
 
         write_report(self, path)

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from benchmarks import glucose_values, paper_figure3, paper_figure4, paper_runs, tiger_values
+from benchmarks import glucose_values, paper_figure3, paper_figure4, tiger_values
 
 
 class OpensAtOnce:
@@ -33,18 +33,15 @@ def test_the_true_model_beats_constant_doses_when_insulin_is_strong():
 
 def test_value_differences_are_against_each_runs_own_selected_order():
     others = {"behaviour": 0, "best constant dose": 0, "true model": 0}
-    runs = [
-        {"selected": 1, "values": [1, 5], **others},
-        {"selected": 2, "values": [2, 4], **others},
-    ]
-    assert paper_figure3.summarise(runs)["differences"] == [-1, 2]
+    runs = [{"values": [1, 5], **others}, {"values": [2, 4], **others}]
+    assert paper_figure3.summarise(runs, [1, 2], orders=[1, 2])["differences"] == [-1, 2]
 
 
 def test_a_figure_is_one_command(tmp_path, monkeypatch):
-    monkeypatch.setattr(paper_runs, "ORDERS", range(1, 2))
-    flags = ["--runs", "1", "--episodes", "100", "--jobs", "1", "--out", str(tmp_path)]
-    monkeypatch.setattr(sys, "argv", ["paper_figure4", *flags])
+    flags = ["--runs", "1", "--orders", "1", "--jobs", "1", "--method", "default"]
+    monkeypatch.setattr(sys, "argv", ["paper_figure4", *flags, "--out", str(tmp_path)])
     paper_figure4.main()
-    rates = json.loads((tmp_path / "paper_figure4.json").read_text())["rejection_rates"]
-    assert rates["hidden"]["0.05"] == {"100": [1.0]}
+    results = json.loads((tmp_path / "paper_figure4.json").read_text())
+    assert results["hidden"]["default, N = 100"]["rejected"]["0.05"] == [1]
+    assert results["kernel"]
     assert sorted(path.suffix for path in tmp_path.iterdir()) == [".json", ".png"]

@@ -79,8 +79,8 @@ def residual_test(
         _detectable_correlation(fit.n_effective, weight)
         for weight in (np.median(weights.max(axis=0)), weights.min())
     )
-    # Joint memory seldom has just the shape of one moment, which sees about half of it.
-    hidden = np.minimum(2 * np.square(joint + unlearned), 1)
+    # Joint memory seldom has just the shape of one moment, which may see only a third of it.
+    hidden = np.minimum(3 * np.square(joint + unlearned), 1)
     rare = targets.per_target(targets.n_events) < settings.min_events
     worst = int(np.argmax(hidden * errors - rare))
     limited = bool(unaudited.min() < CLEAR <= bounds.min())

@@ -1,0 +1,79 @@
+"""Which verdicts of the atlas's tuning half change when one part of the default test is off.
+
+For each part the tasks are tried, the likeliest first, until one that was right goes wrong.
+A part with no such task needs another reason to stay.
+"""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+from benchmarks.atlas.catalogue import TASKS
+from benchmarks.atlas.task import MAX_ORDER
+from benchmarks.harness import FIRST_TUNING_SEED, parser_with_run_flags, publish
+from benchmarks.series_models import simulate
+from markov_gym import Trajectories
+from markov_gym.inference.settings import DEFAULTS
+from markov_gym.inference.tester import OrderTester
+
+# For each part: the settings that turn it off, and the tasks to try first.
+PARTS: dict[str, tuple[dict[str, Any], list[str]]] = {
+    "The repeats test": ({"repeats_share": 0}, ["MiniGrid Memory"]),
+    "Leaving out idle actions": ({"action_level": 1}, ["MiniGrid Memory"]),
+    "The exact table": (
+        {"table_coverage": 2, "table_error_ratio": 0},
+        ["MiniGrid Empty, whole grid", "MinAtar Breakout"],
+    ),
+    "Random features": ({"n_random_features": 0}, ["Acrobot", "Hopper", "LunarLander"]),
+    "Stepped forecasts": ({"n_stepped_forecasts": 0}, ["CartPole", "LunarLander", "Ant"]),
+    "Sizes": ({"n_size_features": 0}, ["ARCH", "Ant"]),
+    "Bounded errors and their sizes": ({"n_shaped": 0}, ["ARCH"]),
+    "Products with the window": ({"n_joint": 0}, ["POPGym RepeatPrevious, 100 decks"]),
+    "Echoes": ({"n_echoes": 0}, ["Pendulum, gravity drawn for each episode"]),
+    "Landmarks": ({"landmarks": False}, ["POPGym Battleship"]),
+    "The noise floor": ({"noise_floor": 1e-6}, ["CartPole", "MountainCar, actions 4 steps late"]),
+    "The challengers": ({"challenger_multiple": 0}, ["ICU-Sepsis", "Hopper"]),
+    "The multiple for each input": ({"multiple_per_input": 0}, ["Hopper", "Ant"]),
+    "The multiple for heavy tails": ({"heavy_tail_multiple": 0}, ["CartPole", "LunarLander"]),
+    "The backward ratio": ({"backward_ratio": 0}, ["Ant", "Humanoid"]),
+    "Structure too small to show": ({"steps_per_input": 0}, ["Ant", "Humanoid"]),
+}
+
+
+def data_and_key(name: str, seed: int) -> tuple[Trajectories, set[int | None]]:
+    if name == "ARCH":
+        return simulate(name, seed), {3}
+    return TASKS[name].data(seed), TASKS[name].key
+
+
+def is_right(name: str, seed: int, changes: dict[str, Any]) -> bool:
+    data, key = data_and_key(name, seed)
+    tester = OrderTester(
+        data, seed, n_jobs=1, progress=False, settings=replace(DEFAULTS, **changes)
+    )
+    # Past the longest right order, the verdict is wrong whatever follows.
+    selection = tester.select(max(order or MAX_ORDER for order in key), 0.01)
+    return selection.conclusive and selection.order in key
+
+
+def main() -> None:
+    parser = parser_with_run_flags(__doc__)
+    parser.add_argument("--seconds", type=float, default=60, help="the search's time for a part")
+    args, seed = parser.parse_args(), FIRST_TUNING_SEED
+    others = [name for name, task in TASKS.items() if task.half == "tuning" and not task.pictures]
+    for part in args.only or PARTS:
+        changes, likely = PARTS[part]
+        start, tried, broken = time.process_time(), 0, None
+        for name in dict.fromkeys([*likely, *others]):
+            tried += 1
+            if not is_right(name, seed, changes) and is_right(name, seed, {}):
+                broken = name
+            if broken or time.process_time() - start > args.seconds:
+                break
+        print(f"| {part} | {broken or f'None of {tried} tasks'} |", flush=True)
+        if not args.tuning:
+            publish("ablation", {part: {"seed": seed, "tried": tried, "goes wrong": broken}})
+
+
+if __name__ == "__main__":
+    main()

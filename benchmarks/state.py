@@ -1,6 +1,6 @@
 """Which form of memory trains the best agent: none, four frames, the flat window or the state?
 
-The whole design takes about four core-hours. Each finished run is kept in benchmarks/results/, and
+The whole design takes several core-hours. Each finished run is kept in benchmarks/results/, and
 the most telling runs come first, so the command can be stopped at any time and run again.
 """
 
@@ -18,6 +18,8 @@ from markov_gym.experiments.runs import run_jobs
 OFF_POLICY_TASKS = {"dqn": "CartPole, no speeds", "sac": "Pendulum, no speed"}
 MAIN_FORMS, OTHER_FORMS = ("true", "state", "frames"), ("none", "flat")
 RECURRENT_SEEDS = 3
+PAGE = ROOT / "docs" / "state.md"
+TABLES_START = "<!-- python -m benchmarks.state writes the rest of this page. -->"
 SETTINGS = {
     "n_envs": state_runs.N_ENVS,
     "ppo": {**state_runs.PPO_SETTINGS, "rate": state_runs.PPO_RATE},
@@ -86,9 +88,12 @@ def main() -> None:
     if not args.report:
         run(folder, seeds(args, args.seeds), tasks, args.jobs)
     results = state_report.Results(folder)
-    print(*state_report.tables(results, tasks, OFF_POLICY_TASKS), sep="\n")
+    text = "\n".join(state_report.tables(results, tasks, OFF_POLICY_TASKS))
+    print(text)
     if not (args.tuning or args.only):
         state_report.plot(results, tasks, IMAGES / "state.png")
+        prose = PAGE.read_text("utf-8").partition(TABLES_START)[0]
+        PAGE.write_text(f"{prose}{TABLES_START}\n{text}\n", "utf-8")
 
 
 if __name__ == "__main__":

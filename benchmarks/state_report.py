@@ -84,7 +84,7 @@ def _leads(results: Results, task: str, ours: Arm, theirs: Arm) -> dict[int, flo
 
 
 def _label(task: str) -> str:
-    return task + "*" * TASKS[task].held_out
+    return task + " †" * TASKS[task].held_out
 
 
 def _row(*cells: str) -> str:
@@ -104,7 +104,7 @@ def _table(results: Results, tasks: Sequence[str], arms: dict[str, Arm]) -> Iter
         yield _row(_label(task), *ends, *(interval(list(c[i].values())) for c in columns))
     held_out = [i for i, task in enumerate(tasks) if TASKS[task].held_out]
     if len(tasks) > 1:
-        for name, chosen in (("**Mean**", range(len(tasks))), ("Mean of *", held_out)):
+        for name, chosen in (("**Mean**", range(len(tasks))), ("Mean of the held out", held_out)):
             if chosen:
                 means = (mean_over_tasks([column[i] for i in chosen]) for column in columns)
                 yield _row(name, "", "", *map(interval, means))
@@ -114,23 +114,53 @@ def _table(results: Results, tasks: Sequence[str], arms: dict[str, Arm]) -> Iter
     yield _row("Seeds", "", "", *(" or ".join(map(str, count)) for count in counts))
 
 
+def _targets(results: Results, tasks: Sequence[str]) -> Iterator[tuple[str, str, list[float]]]:
+    """What was aimed at, and the measured value for each seed."""
+    for normalize, words, goal in ((False, "raw", "0.15"), (True, "normalised", "0.05")):
+        state = Arm("state", normalize)
+        leads = [_leads(results, task, state, Arm("frames", normalize)) for task in tasks]
+        yield f"Lead over four frames, {words}", f"{goal} or more", mean_over_tasks(leads)
+        margins = {
+            f"{task}, against {FORMS[form].lower()}": list(found.values())
+            for task in tasks
+            for form in ("none", "frames")
+            if (found := _leads(results, task, state, Arm(form, normalize)))
+        }
+        if margins:
+            worst = min(margins, key=lambda name: np.mean(margins[name]))
+            yield f"Smallest lead, {words}: {worst}", "-0.05 or more", margins[worst]
+        for task in sorted({"Tiger", "T-maze"} & set(tasks)):
+            yield f"{task}, {words}", "0.9 or more", list(results.scores(task, state).values())
+    arms = Arm("state", True), Arm("none", True, "recurrent")
+    leads = [_leads(results, task, *arms) for task in tasks]
+    yield "Lead over RecurrentPPO", "0 or more", mean_over_tasks(leads)
+    ours, theirs = (mean_over_tasks([results.seconds(t, arm) for t in tasks]) for arm in arms)
+    shares = [own / other for own, other in zip(ours, theirs, strict=False)]
+    yield "Share of RecurrentPPO's time", "0.33 or less", shares
+
+
 def tables(results: Results, tasks: Sequence[str], off_policy: dict[str, str]) -> Iterator[str]:
     """Markdown, a line at a time."""
-    for normalize, title in ((False, "PPO on raw inputs"), (True, "PPO under VecNormalize")):
-        arms = {label: Arm(form, normalize) for form, label in FORMS.items()}
+    yield from ("", _row("The state's", "Aim", "Measured", "Seeds"), "|---|---|---|---|")
+    for name, goal, values in _targets(results, tasks):
+        yield _row(name, goal, interval(values), str(len(values)))
+    sections = [("PPO on raw inputs", tasks, False, "ppo")]
+    sections += [("PPO under VecNormalize", tasks, True, "ppo")]
+    sections += [(f"{a.upper()} on raw inputs", [t], False, a) for a, t in off_policy.items()]
+    for title, own_tasks, normalize, agent in sections:
+        arms = {label: Arm(form, normalize, agent) for form, label in FORMS.items()}
         if normalize:
             arms["RecurrentPPO"] = Arm("none", True, "recurrent")
-        yield from (f"\n### {title}\n", *_table(results, tasks, arms))
-    for agent, task in off_policy.items():
-        if task in tasks:
-            arms = {label: Arm(form, False, agent) for form, label in FORMS.items()}
-            yield from (f"\n### {agent.upper()} on raw inputs\n", *_table(results, [task], arms))
+        own_tasks = [task for task in own_tasks if task in tasks]
+        has_run = any(results.scores(task, arms["State"]) for task in own_tasks)
+        yield f"\n### {title}\n"
+        yield from _table(results, own_tasks, arms) if has_run else ["Not run."]
 
 
 def plot(results: Results, tasks: Sequence[str], path: Path) -> None:
     """PPO's training returns on raw inputs: the mean over seeds, and their range."""
-    figure = Figure(figsize=(14, 5.6), layout="constrained")
-    for axes, task in zip(figure.subplots(2, -(-len(tasks) // 2)).flat, tasks, strict=False):
+    figure = Figure(figsize=(13, 8), layout="constrained")
+    for axes, task in zip(figure.subplots(3, -(-len(tasks) // 3)).flat, tasks, strict=False):
         for form, label in {"true": "True state", **FORMS}.items():
             if not (runs := results.runs(task, Arm(form))):
                 continue
@@ -144,7 +174,7 @@ def plot(results: Results, tasks: Sequence[str], path: Path) -> None:
             axes.fill_between(steps, *spread, color=COLOURS[form], alpha=0.15, lw=0)
         axes.set_title(_label(task), fontsize=11)
         axes.spines[["top", "right"]].set_visible(False)
-    figure.supxlabel("Thousand steps. Bands span the seeds; * marks a task held out of tuning.")
+    figure.supxlabel("Thousand steps. Bands span the seeds; † marks a task held out of tuning.")
     figure.supylabel("PPO's training return on raw inputs")
     handles = figure.axes[0].get_legend_handles_labels()
     figure.legend(*handles, loc="outside upper center", ncols=5, frameon=False)

@@ -80,8 +80,8 @@ def microseconds_per_step(env: gym.Env, steps: int) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=1_000)
-    parser.add_argument("--repeats", type=int, default=11)
+    parser.add_argument("--steps", type=int, default=500)
+    parser.add_argument("--repeats", type=int, default=7)
     args = parser.parse_args()
     rows = []
     for labels, env in cases():

@@ -90,8 +90,7 @@ ROWS = {
     "glucose 1": (partial(glucose, scale=1), 10),
     "glucose 6": (partial(glucose, scale=6), 10),
     "tiger": (partial(tiger, episodes=2_000, order=10), 10),
-    "tiger, order 1": (partial(tiger, episodes=2_000, order=1), 10),
-    "tiger, auto": (partial(tiger, episodes=2_000, order="auto"), 3),
+    "tiger, order 1": (partial(tiger, episodes=2_000, order=1), 3),
     "tiger, 200 episodes": (partial(tiger, episodes=200, order=10), 10),
     "tiger, 200 episodes, state": (partial(tiger, episodes=200, order="state"), 20),
     "tiger, 10 episodes": (partial(tiger, episodes=10, order=10), 10),
@@ -105,8 +104,6 @@ ROWS = {
             ("forest", {"regressor": SMALL_FOREST}, 2),
         ]
     },
-    "baselines 4": (partial(glucose_baselines, scale=4), 1),
-    "glucose 4": (partial(glucose_variant, scale=4), 3),
     "CartPole-v1": (partial(other, name="CartPole-v1", order=1), 3),
     "PositionOnlyCartPole-v0": (
         partial(other, name="markov_gym/PositionOnlyCartPole-v0", order=2),

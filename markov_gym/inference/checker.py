@@ -26,7 +26,7 @@ def check_markov(
     fails a suite; the seed makes the outcome repeatable.
 
     Args:
-        env: EnvSourcething that ``collect`` takes; ``steps``, ``policy`` and ``encode`` go there too.
+        env: Anything that ``collect`` takes; ``steps``, ``policy`` and ``encode`` go there too.
         order: The window that should be enough.
         options: Passed to ``markov_test``, for example ``targets`` or ``lookback``.
 

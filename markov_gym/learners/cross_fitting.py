@@ -74,36 +74,65 @@ class StreamedRidge:
 
         self._whole, self._folds = whole, list(threads.map(without, centred))
 
-    def fitted_residuals(self, responses: Responses, quick: bool = False) -> FittedResiduals:
-        """Residuals from the fit to all rows, at the penalty with the least leave-one-out error.
+    def fitted_residuals(self, responses: Responses) -> FittedResiduals:
+        """Residuals from the fit to all rows, at the best penalty on held-out folds.
 
-        Args:
-            quick: Estimate that error by generalised cross-validation, which flatters a fit to
-                a few far-out rows.
+        The gains are by leave-one-out, so they count what is learned within an episode too.
         """
-        by_fold, squares = self._products(responses)
-        products, whole, path = by_fold.sum(axis=0), self._whole, self._whole.path
+        by_fold, whole = self._products(responses)[0], self._whole
+        products = by_fold.sum(axis=0)
         slopes, beyond = whole.slopes(products), whole.beyond_linear(products)
-        inverses, loadings = path.inverses(self._penalties), path.axes.T @ beyond
-        if quick:
-            leverages = path.variances[:, None] * inverses
-            explained = (inverses * (2 - leverages)).T @ np.square(loadings)
-            explained += np.einsum("ij,ij->j", slopes, products[: self._n_linear])
-            freedom = np.maximum(self._n_rows - self._n_linear - leverages.sum(axis=0), 1)
-            scores = np.maximum(squares - explained, 1e-12) / np.square(freedom)[:, None]
-        else:
-            scores = self._leave_one_out(responses, slopes, loadings) + 1e-12
-        weights = path.solve(beyond, self._penalties[scores.argmin(axis=0)])
+        scores = self._leave_one_out(responses, slopes, whole.path.axes.T @ beyond) + 1e-12
+        weights = whole.path.solve(beyond, self._best_penalties(self._beyond_overall(by_fold)[1]))
         coefficients = whole.coefficients(slopes, weights).astype(np.float32)
         gains = 1 - scores.min(axis=0) / scores[-1]
         return FittedResiduals(responses, lambda chunk: self._design(chunk) @ coefficients, gains)
 
+    def backward_residuals(self, responses: Responses) -> FittedResiduals:
+        """Residuals from the linear fit to all rows, and the other folds' fit beyond it.
+
+        Fitted to all rows, the nonlinear features would memorise what persists in an episode.
+        The gains are those of that flattering fit, by generalised cross-validation.
+        """
+        by_fold, squares = self._products(responses)
+        products, whole, path = by_fold.sum(axis=0), self._whole, self._whole.path
+        slopes, inverses = whole.slopes(products), path.inverses(self._penalties)
+        leverages = path.variances[:, None] * inverses
+        loadings = path.axes.T @ whole.beyond_linear(products)
+        explained = (inverses * (2 - leverages)).T @ np.square(loadings)
+        explained += np.einsum("ij,ij->j", slopes, products[: self._n_linear])
+        freedom = np.maximum(self._n_rows - self._n_linear - leverages.sum(axis=0), 1)
+        scores = np.maximum(squares - explained, 1e-12) / np.square(freedom)[:, None]
+        coefficients = [
+            whole.coefficients(slopes, weights).astype(np.float32)
+            for _, weights in self._fit_without_each_fold(by_fold)
+        ]
+        return FittedResiduals(
+            responses,
+            lambda chunk: self._design(chunk) @ coefficients[chunk.fold],
+            1 - scores.min(axis=0) / scores[-1],
+        )
+
     def held_out_residuals(self, values: np.ndarray, known: np.ndarray) -> np.ndarray:
-        """Each fold's residuals from the fit to the others, at the best penalty for each column."""
+        """Each fold's residuals from the fit to the others."""
         by_fold, _ = self._products(lambda chunk: values[chunk.span])
+        coefficients = [
+            self._whole.coefficients(*fit).astype(np.float32)
+            for fit in self._fit_without_each_fold(by_fold)
+        ]
+        residuals = self._threads.map(
+            lambda chunk: values[chunk.span] - self._design(chunk) @ coefficients[chunk.fold],
+            self._chunks,
+        )
+        return np.concatenate(list(residuals)) * known
+
+    def _beyond_overall(self, by_fold: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The linear fit to all rows, and each fold's products with what that leaves."""
         overall = self._whole.slopes(by_fold.sum(axis=0))
-        by_fold -= self._grams[:, :, : self._n_linear] @ overall
-        by_fold = np.array([self._whole.centred(products) for products in by_fold])
+        left = by_fold - self._grams[:, :, : self._n_linear] @ overall
+        return overall, np.array([self._whole.centred(products) for products in left])
+
+    def _best_penalties(self, by_fold: np.ndarray) -> np.ndarray:
         trained = by_fold.sum(axis=0) - by_fold
 
         def losses(fold: int) -> np.ndarray:
@@ -115,16 +144,20 @@ class StreamedRidge:
             return np.einsum("pij,pij->pj", weights, gram @ weights - 2 * wanted)
 
         best = np.sum(list(self._threads.map(losses, range(len(by_fold)))), axis=0).argmin(axis=0)
-        coefficients = []
-        for (fit, _, _), products in zip(self._folds, trained, strict=True):
-            weights = fit.path.solve(fit.beyond_linear(products), self._penalties[best])
-            slopes = fit.coefficients(fit.slopes(products), weights)[: self._n_linear] + overall
-            coefficients.append(self._whole.coefficients(slopes, weights).astype(np.float32))
-        residuals = self._threads.map(
-            lambda chunk: values[chunk.span] - self._design(chunk) @ coefficients[chunk.fold],
-            self._chunks,
-        )
-        return np.concatenate(list(residuals)) * known
+        return self._penalties[best]
+
+    def _fit_without_each_fold(self, by_fold: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Slopes and nonlinear weights, at each response's best penalty."""
+        overall, by_fold = self._beyond_overall(by_fold)
+        trained, penalties = by_fold.sum(axis=0) - by_fold, self._best_penalties(by_fold)
+
+        def solve(fold: int) -> tuple[np.ndarray, np.ndarray]:
+            fit, products = self._folds[fold][0], trained[fold]
+            weights = fit.path.solve(fit.beyond_linear(products), penalties)
+            departure = fit.coefficients(fit.slopes(products), weights)[: self._n_linear]
+            return overall + departure, weights
+
+        return list(self._threads.map(solve, range(len(by_fold))))
 
     def _leave_one_out(
         self, responses: Responses, slopes: np.ndarray, loadings: np.ndarray

@@ -35,8 +35,8 @@ class CellTable:
             residuals[:, j] = (column - mean) * recorded * np.sqrt(count / (count + 1))
         return residuals
 
-    def fitted_residuals(self, responses: Responses, quick: bool = False) -> FittedResiduals:
-        """Residuals from each cell's mean. A table has no penalty, so ``quick`` changes nothing."""
+    def fitted_residuals(self, responses: Responses) -> FittedResiduals:
+        """Residuals from each cell's mean."""
         means = np.zeros((len(self._counts), responses(self._chunks[0]).shape[1]))
         for chunk in self._chunks:
             present, local = np.unique(self._cells[chunk.span], return_inverse=True)
@@ -45,3 +45,5 @@ class CellTable:
         return FittedResiduals(
             responses, lambda chunk: means[self._cells[chunk.span]], np.zeros(means.shape[1])
         )
+
+    backward_residuals = fitted_residuals

@@ -37,8 +37,9 @@ class Steps:
 class Fit:
     """A table where windows repeat enough, and a ridge elsewhere.
 
-    Targets are cross-fitted and past features are not. A step's outcome is in the past of later
-    steps; that biases the product up if both are cross-fitted, and down by as much if neither is.
+    Targets are cross-fitted, and the table or linear fit of past features is not. A step's outcome
+    is in the past of later steps; that biases the product up if both are cross-fitted, and down by
+    as much if neither is.
 
     Attributes:
         exact: Steps were compared within identical windows, so nothing had to be learned.

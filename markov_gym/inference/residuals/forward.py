@@ -58,7 +58,7 @@ class Forward:
             shapes = fit.learner.held_out_residuals(centred, known)
 
         self.weighted = np.arange(errors.shape[1])[::-1][: settings.n_weighted]
-        forecasts = (targets.values - fit.fitted_errors)[:, self.weighted]
+        forecasts = (targets.values - errors)[:, self.weighted]
         forecasts = np.tanh(1.5 * forecasts / (forecasts.std(axis=0) + 0.1))
         self.weights = np.where(targets.graded[self.weighted], forecasts, 1 - np.square(forecasts))
         scaled = errors / np.sqrt(variances)

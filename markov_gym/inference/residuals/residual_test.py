@@ -45,7 +45,7 @@ def residual_test(
     fit = Fit(steps, regressor, rng, threads)
     forward = Forward(steps, fit, rng)
     past = Past(steps, fit, forward, lookback, rng)
-    backward = fit.learner.fitted_residuals(cached(past), quick=True)
+    backward = fit.learner.backward_residuals(cached(past))
     weights = moment_weights(steps, forward, past) * variables.tested_share
     moments = Moments(steps, forward, backward, fit.learner.inflation, weights, threads)
     audit = Audit(steps, fit, forward, past, backward)
@@ -88,7 +88,7 @@ def residual_test(
     return Testimony(
         pvalue,
         tuple(found),
-        likely_causes(steps, forward, np.where(bounds < suspect, shares, 0).max(axis=1)),
+        likely_causes(steps, forward, past, shares, bounds < suspect),
         statistic=float(moments.z().max()),
         hidden_share=float(hidden[worst]),
         hidden_change=float(hidden[worst] * errors[worst]),

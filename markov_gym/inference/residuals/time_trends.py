@@ -5,6 +5,7 @@ from scipy.special import stdtr
 
 from markov_gym.inference.residuals.fit import Steps
 from markov_gym.inference.residuals.forward import Forward
+from markov_gym.inference.residuals.past import Past, PastKind
 from markov_gym.inference.series import Cause
 from markov_gym.learners.group_means import group_sums, held_out_means
 
@@ -13,14 +14,18 @@ MIN_PERIODS = 8
 N_AGE_BINS = 16
 
 
-def likely_causes(steps: Steps, forward: Forward, by_history: np.ndarray) -> tuple[Cause, ...]:
+def likely_causes(
+    steps: Steps, forward: Forward, past: Past, shares: np.ndarray, significant: np.ndarray
+) -> tuple[Cause, ...]:
     """The kinds of time that explain much of what history does, of some forward feature.
 
     The unit is a period of whole episodes, so that what is hidden in each episode is no trend.
 
     Args:
-        by_history: The share of each feature that history explains; zero if that may be chance.
+        shares: How much of each forward feature each past feature explains.
+        significant: Where that is beyond chance.
     """
+    by_history = np.max(shares * significant, axis=1)
     if not len(features := np.flatnonzero(by_history)):
         return ()
     chunks = steps.chunks[:: -(-len(steps.rows) // steps.settings.max_sampled_steps)]
@@ -36,10 +41,12 @@ def likely_causes(steps: Steps, forward: Forward, by_history: np.ndarray) -> tup
         periods = np.unique(rows * N_PERIODS // length, return_inverse=True)[1]
     trends["drift"] = _drift(values, periods)
     level = steps.settings.time_level / values.shape[1]
-    strengths = {
-        cause: np.max(shares / by_history[features] * (pvalues < level))
-        for cause, (pvalues, shares) in trends.items()
-    }
+    strengths = {}
+    for cause, (pvalues, by_time) in trends.items():
+        # Beside a window that follows the time, the time itself explains more than its means do.
+        own = [f.kind == PastKind.TIME and f.signal.name == cause for f in past.features]
+        by_time = np.maximum(by_time, np.max(shares[features] * own, axis=1))
+        strengths[cause] = np.max(by_time / by_history[features] * (pvalues < level))
     likely = [cause for cause in trends if strengths[cause] >= steps.settings.time_share]
     return tuple(sorted(likely, key=lambda cause: -strengths[cause]))
 

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import get_args
 
 from benchmarks.atlas import pictures, reporting, reserve, tuning
@@ -20,7 +21,21 @@ def by_name(tasks: Iterable[Task]) -> dict[str, Task]:
     return named
 
 
-TASKS = by_name([*tuning.TASKS, *reporting.TASKS, *reserve.TASKS, *pictures.TASKS])
+# A family that led to a change in the test is tuned on, and reserve families take its place.
+MOVED: dict[str, Half] = {
+    "Swimmer": "tuning",
+    "BreakableBottles": "reporting",
+    "FruitTree": "reporting",
+    "SparseGridworld": "reporting",
+    "LMaze": "reporting",
+    "MiniGrid Unlock": "reporting",
+}
+TASKS = by_name(
+    [
+        replace(task, half=MOVED.get(task.family, task.half))
+        for task in (*tuning.TASKS, *reporting.TASKS, *reserve.TASKS, *pictures.TASKS)
+    ]
+)
 
 
 def add_task_flags(parser: argparse.ArgumentParser) -> None:

@@ -81,6 +81,7 @@ class Audit:
         features = np.union1d(features, self._forward.columns[features])
         pasts = np.unique(pasts)
         sample = spread_sample(len(steps.rows), steps.settings.max_sampled_steps, rng)
+        seen = steps.series.role_codes("observation")
 
         def gather(number: int) -> tuple[np.ndarray, np.ndarray]:
             chunk = steps.chunks[number]
@@ -88,7 +89,10 @@ class Audit:
             kept = sample[first:end] - chunk.span.start
             linear = self._fit.design(chunk)[kept, : self._fit.n_inputs]
             raw = steps.window(chunk.rows[kept], slice(steps.settings.max_window_columns))
-            inputs = np.hstack([raw, linear[:, 1:MAX_WHITENED], linear @ self._fit.forecasts])
+            # A frame that repeats exactly was often dropped, and no smooth function sees that.
+            stale = np.diff(seen[chunk.rows[kept, None] - np.arange(steps.order)]) == 0
+            forecasts = linear @ self._fit.forecasts
+            inputs = np.hstack([raw, linear[:, 1:MAX_WHITENED], forecasts, 3.0 * stale])
             sides = self._forward(chunk)[:, features], self._backward(chunk)[:, pasts]
             return 3 * np.arcsinh(inputs / 3), np.hstack(sides)[kept]
 

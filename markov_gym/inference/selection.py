@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 from markov_gym.data.trajectories import Trajectories
 from markov_gym.inference.tester import OrderTester
 from markov_gym.support.arguments import significance_level, whole_number
+from markov_gym.verdict.advice import advice
+from markov_gym.verdict.records import last_rejected
 from markov_gym.verdict.results import MarkovTestResult, OrderSelection
-from markov_gym.verdict.text import advice, last_rejected
 
 if TYPE_CHECKING:
     from sklearn.base import BaseEstimator

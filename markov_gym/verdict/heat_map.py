@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from markov_gym.verdict.phrases import printable
-from markov_gym.verdict.records import SelectionRecord, TestRecord
-from markov_gym.verdict.text import last_rejected
+from markov_gym.verdict.records import SelectionRecord, TestRecord, last_rejected
 
 MAX_ROWS = 10
 MAX_LAGS = 20

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -76,6 +76,7 @@ class Evidence:
     predictors: tuple[str, ...]
     shares: np.ndarray
     pvalues: np.ndarray
+    roles: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,13 +206,22 @@ class SelectionRecord:
 
     @property
     def needs_history(self) -> tuple[str, ...]:
-        """The observation variables whose past best explains a target, at some rejected order."""
-        return tuple(
-            dict.fromkeys(
-                f.predictor
-                for test in self.tests
-                for f in test.findings
-                if f.pvalue <= self.alpha and f.role == "observation" and f.form != "repeat"
-                if f.predictor != f.role or not f.exact
-            )
-        )
+        """The observation variables whose past predicts the error at some rejected order.
+
+        A variable that only stands in for another is listed too.
+        """
+        names: list[str] = []
+        for test in self.tests:
+            clear = [f for f in test.findings if f.pvalue <= self.alpha]
+            named = [f for f in clear if f.form != "repeat" and f.predictor != "observation"]
+            names += [f.predictor for f in named if f.role == "observation"]
+            if (evidence := test.evidence) is not None:
+                failed = np.isin(evidence.targets, [f.target for f in clear])
+                telling = (evidence.pvalues[failed, :, test.order - 1] <= self.alpha).any(axis=0)
+                telling &= np.array(evidence.roles) == "observation"
+                names += compress(evidence.predictors, telling)
+        return tuple(dict.fromkeys(names))
+
+
+def last_rejected(selection: SelectionRecord) -> TestRecord | None:
+    return next((t for t in reversed(selection.tests) if t.pvalue <= selection.alpha), None)

@@ -3,12 +3,11 @@
 import textwrap
 from collections.abc import Sequence
 
+from markov_gym.verdict.advice import advice
 from markov_gym.verdict.phrases import count, percent, printable, pvalue_text
-from markov_gym.verdict.records import SelectionRecord, TestRecord
+from markov_gym.verdict.records import SelectionRecord, TestRecord, last_rejected
 
 MAX_FINDINGS_SHOWN = 3
-# Memory that removes this share of a target's one-step change is strong.
-STRONG_SHARE = 0.2
 MAX_NAMES_SHOWN = 8
 CAUSE_SUMMARIES = {
     "drift": "Not Markov, because the environment is changing: the time since collection began "
@@ -47,10 +46,6 @@ def summary(selection: SelectionRecord) -> str:
     return "Cannot tell whether this is Markov: there is too little data."
 
 
-def last_rejected(selection: SelectionRecord) -> TestRecord | None:
-    return next((t for t in reversed(selection.tests) if t.pvalue <= selection.alpha), None)
-
-
 def gain_text(selection: SelectionRecord, order: int) -> str:
     """What the step that makes ``order`` removes; empty where that was not measured."""
     if order not in (gains := selection.gains_by_target):
@@ -63,10 +58,6 @@ def history_lines(selection: SelectionRecord) -> list[str]:
     if selection.cause or not (names := selection.needs_history):
         return []
     return [f"Variables whose history matters: {_listed(names)}."]
-
-
-def could_hide_strong_memory(test: TestRecord) -> bool:
-    return (test.hidden_change or 0) >= STRONG_SHARE
 
 
 def pass_limits(test: TestRecord) -> list[str]:
@@ -118,81 +109,6 @@ def data_lines(selection: SelectionRecord) -> list[str]:
     if data.context:
         lines.append(f"Context, conditioned on but not tested: {', '.join(data.context)}.")
     return [*lines, *data.notes]
-
-
-def advice(selection: SelectionRecord) -> tuple[str, str]:
-    """What to do next, in words and as code."""
-    data, rejected = selection.data, last_rejected(selection)
-    options = _picture_output(selection) + ", include_rewards=True" * data.include_rewards
-    if selection.cause:
-        return _advice_on_time(selection)
-    if selection.order == 1 and could_hide_strong_memory(selection.tests[-1]):
-        return (
-            "No memory was found, but strong memory could hide in dynamics this hard to learn. "
-            "Test more steps, or train with and without history and compare.",
-            "mg.compare(env, orders=[1, 2])" if data.policy else "mg.select_order(more_data)",
-        )
-    if selection.order == 1:
-        return "Train on the observations as they are.", "env = mg.HistoryStackWrapper(env, k=1)"
-    if selection.order is not None:
-        text = "Stack that window."
-        if could_hide_strong_memory(selection.tests[-1]):
-            text += " Strong memory beyond it could hide, so try a longer one too."
-        return text, f"env = mg.HistoryStackWrapper(env, k={selection.order}{options})"
-    if not selection.conclusive:
-        if data.policy:
-            code = f"mg.select_order(mg.collect(env, steps={max(10 * data.steps, 10_000):_}))"
-            return "Collect more steps, in episodes longer than the window.", code
-        return "Log more steps, in episodes longer than the window.", "mg.select_order(more_data)"
-    worst = rejected.findings[0] if rejected and rejected.findings else None
-    if worst and worst.role == "reward" and not data.include_rewards:
-        text = "Past rewards carry the memory. Test a window that holds them too."
-        return text, "mg.select_order(data, include_rewards=True)"
-    if (
-        worst
-        and worst.form == "value"
-        and worst.lag == worst.last_lag
-        and worst.lag > selection.max_order
-        and data.policy
-    ):
-        text = f"The memory shows {worst.lag} steps back. Test a window that reaches it."
-        return text, f"mg.select_order(data, max_order={worst.lag + 1})"
-    if data.policy:
-        text = "Use a recurrent policy, or observe more of the state. A long window may still help."
-        return text, f"env = mg.HistoryStackWrapper(env, k={selection.max_order}{options})"
-    culprit = worst.target if worst else "a variable"
-    text = (
-        f"Something that drives {culprit} is missing from the state. In logs this is often a daily "
-        "or seasonal rhythm: add the hour of day, or the season, as context "
-        "(--context hour, or month, when the log has dates). Or leave that variable "
-        "out with targets=, raise max_order, or use a recurrent policy."
-    )
-    return text, 'mg.select_order(mg.load(log, context="hour"))'
-
-
-def _picture_output(selection: SelectionRecord) -> str:
-    """Frames alone will do unless other parts, past actions or past rewards count too."""
-    if not (data := selection.data).pictures:
-        return ""
-    roles = {
-        f.role for test in selection.tests for f in test.findings if f.pvalue <= selection.alpha
-    }
-    is_plain = data.only_frames and not data.include_rewards and "action" not in roles
-    return ', output="image"' if is_plain else ', output="dict"'
-
-
-def _advice_on_time(selection: SelectionRecord) -> tuple[str, str]:
-    if not selection.data.policy:
-        time = "the step within the episode" if selection.cause == "clock" else "the date"
-        text = f"Add {time} to the state, or test it as context."
-        if selection.cause == "clock":
-            text += " In an environment, Gymnasium's TimeAwareObservation does that."
-        return text, 'mg.select_order(data.with_context({"time": times}))'
-    if selection.cause == "clock":
-        text = "Put the step count in the observation, with Gymnasium's TimeAwareObservation."
-        return text, "env = gym.wrappers.TimeAwareObservation(env)"
-    text = "Hold still what changes, such as a running normaliser or a curriculum, and test again."
-    return text, "mg.select_order(mg.collect(env))"
 
 
 def test_text(test: TestRecord, alpha: float = 0.01) -> str:

@@ -68,6 +68,7 @@ def evidence(
     return Evidence(
         targets=tuple(signal.name for signal in targets),
         predictors=tuple(signal.name for signal in predictors),
+        roles=tuple(signal.role for signal in predictors),
         shares=best_shares,
         pvalues=np.exp(np.minimum(best_bounds, 0)),
     )

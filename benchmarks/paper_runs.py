@@ -64,8 +64,8 @@ def pvalue(method: str, model: str, episodes: int, order: int, seed: int) -> flo
 class Experiment:
     """One figure's runs and files.
 
-    Checkpoints last until the figure is saved. Those of the forest method stay, as it is slow and
-    Figures 2 and 3 share its tests.
+    Checkpoints last until the figure is saved. The forest method is slow, so its p-values are
+    kept among the results, where a command with more runs finds them.
     """
 
     def __init__(self, name: str, args: argparse.Namespace) -> None:
@@ -75,7 +75,9 @@ class Experiment:
         self._folder.mkdir(parents=True, exist_ok=True)
 
     def run(self, name: str, function: Callable[..., Any], jobs: list[dict[str, Any]]) -> list[Any]:
-        self._checkpoints.add(checkpoint := self._folder / f"{name}.jsonl")
+        is_kept = name.endswith("forest")
+        checkpoint = ((self.args.out or RESULTS) if is_kept else self._folder) / f"{name}.jsonl"
+        self._checkpoints |= set() if is_kept else {checkpoint}
         options = {"n_jobs": self.args.jobs, "scheduler": self.args.scheduler}
         return run_jobs(function, jobs, checkpoint=checkpoint, description=name, **options)
 
@@ -123,6 +125,5 @@ class Experiment:
         with atomic_write(picture := (self.args.out or IMAGES) / f"{self.name}.png") as file:
             figure.savefig(file, format="png", dpi=110)
         for checkpoint in self._checkpoints:
-            if not checkpoint.stem.endswith("forest"):
-                checkpoint.unlink()
+            checkpoint.unlink()
         print(f"Wrote {picture}")

@@ -13,7 +13,8 @@ def could_hide_strong_memory(test: TestRecord) -> bool:
 def advice(selection: SelectionRecord) -> tuple[str, str]:
     """What to do next, in words and as code."""
     data, rejected = selection.data, last_rejected(selection)
-    options = _output(selection) + ", include_rewards=True" * data.include_rewards
+    rewards = ", include_rewards=True" * data.include_rewards
+    options = _output(selection) + rewards
     if selection.cause:
         return _advice_on_time(selection)
     if selection.order == 1 and could_hide_strong_memory(selection.tests[-1]):
@@ -26,11 +27,13 @@ def advice(selection: SelectionRecord) -> tuple[str, str]:
         return "Train on the observations as they are.", "env = mg.HistoryStackWrapper(env, k=1)"
     if selection.order is not None:
         text = "Stack that window."
+        code = f"env = mg.HistoryStackWrapper(env, k={selection.order}{options})"
         if not data.pictures:
             text += " Agents tend to learn faster from its compact state than from the flat window."
+            code += f"  # flat: HistoryStackWrapper(env, k={selection.order}{rewards})"
         if could_hide_strong_memory(selection.tests[-1]):
             text += " Strong memory beyond it could hide, so try a longer one too."
-        return text, f"env = mg.HistoryStackWrapper(env, k={selection.order}{options})"
+        return text, code
     if not selection.conclusive:
         if data.policy:
             code = f"mg.select_order(mg.collect(env, steps={max(10 * data.steps, 10_000):_}))"

@@ -25,7 +25,8 @@ def by_name(tasks: Iterable[Task]) -> dict[str, Task]:
 MOVED: dict[str, Half] = {
     "Swimmer": "tuning",
     "BreakableBottles": "reporting",
-    "FruitTree": "reporting",
+    "FruitTree": "tuning",
+    "FourRoom with shapes": "reporting",
     "SparseGridworld": "reporting",
     "LMaze": "reporting",
     "MiniGrid Unlock": "reporting",

@@ -88,3 +88,14 @@ def test_memory_in_one_of_a_thousand_variables_is_found():
     result = mg.markov_test(mg.Trajectories.from_episodes(list(values)))
     assert result.pvalue < 0.01
     assert result.findings[0].target == "obs[777]"
+
+
+@pytest.mark.parametrize("depth", range(3, 9))
+def test_a_world_without_chance_leaves_no_evidence(depth):
+    actions = np.random.default_rng(depth).integers(2, size=(600, depth))
+    nodes = np.zeros((600, depth + 1))
+    for t in range(depth):
+        nodes[:, t + 1] = 2 * nodes[:, t] + actions[:, t]
+    observations = np.dstack([np.broadcast_to(np.arange(depth + 1), nodes.shape), nodes])
+    data = mg.Trajectories.from_episodes(list(observations), list(actions))
+    assert mg.markov_test(data).pvalue > 0.9

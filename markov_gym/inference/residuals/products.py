@@ -101,4 +101,5 @@ class Moments:
         scaled = (self._blocks / (norms * -ndtri(chances[self._main] / 2))).astype(np.float32)
         draws = rng.standard_normal((N_DRAWS, len(scaled)), dtype=np.float32) @ scaled
         exceeded = (1 + np.sum(np.abs(draws, out=draws).max(axis=1) >= 1)) / (1 + N_DRAWS)
-        return float(min(bound, 1 - (1 - exceeded) * quiet))
+        # Moments that are exactly zero draw nothing, yet any one moment's chance is a lower limit.
+        return float(np.clip(1 - (1 - exceeded) * quiet, chances.max(), bound))

@@ -38,8 +38,8 @@ class Draft(Log):
         setattr(self.schema.rows, entry, value)
         self.schema.reasons[entry] = reason
 
-    def warn(self, doubt: str) -> None:
-        self.table.warnings.append(doubt)
+    def warn(self, message: str) -> None:
+        self.table.warnings.append(message)
 
     @property
     def acts(self) -> bool:

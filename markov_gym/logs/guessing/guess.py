@@ -37,9 +37,9 @@ _DIALECT_REASONS = {
 
 
 def guess(table: Table, options: Options) -> Draft:
-    """The log with its schema. Doubts are left in the table's ``warnings``."""
+    """The log with its schema. Ambiguities are left in the table's ``warnings``."""
     stated, draft = options.stated, _start(replace(table, warnings=[*table.warnings]), options)
-    doubts = types.guess_types(draft, options)
+    ambiguities = types.guess_types(draft, options)
     stating.state_roles(draft.schema, options)
     Schema(columns={name: spec for name, spec in draft.schema.columns.items() if spec.role}).check()
     draft.check_readable()
@@ -61,8 +61,8 @@ def guess(table: Table, options: Options) -> Draft:
     guess_observations(draft)
     draft.check_readable()
     types.refine_types(draft, options)
-    for name in filter(doubts.get, draft.schema.having(*USED_ROLES)):
-        draft.warn(f"In {name!r}, {doubts[name]}")
+    for name in filter(ambiguities.get, draft.schema.having(*USED_ROLES)):
+        draft.warn(f"In {name!r}, {ambiguities[name]}")
     with suppress(InputError):  # applying the schema raises it again, and an edit may mend it
         order.guess_order(draft, options)
     stating.state_alignment(draft.schema, options)

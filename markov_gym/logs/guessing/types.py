@@ -30,8 +30,8 @@ _PACKED = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d
 
 
 def guess_types(draft: Draft, options: Options) -> dict[str, str]:
-    """Read every column. Returns the doubts about some, to be raised if they are used."""
-    table, doubts, form = draft.table, {}, options.stated.get("date_format")
+    """Read every column. Returns the ambiguities about some, to be raised if they are used."""
+    table, ambiguities, form = draft.table, {}, options.stated.get("date_format")
     texts = {name: cells for name, cells in table.columns.items() if isinstance(cells, pa.Array)}
     samples = {name: sample_of(cells) for name, cells in texts.items()}
     witnesses = options.named("observations", table.columns) or samples
@@ -45,7 +45,7 @@ def guess_types(draft: Draft, options: Options) -> dict[str, str]:
             elif name in texts and spec.type != "category":
                 _guess_text(texts[name], samples[name], spec, form)
             if name in texts and spec.type == "number" and "decimal" not in options.stated:
-                doubts[name] = decimals.guess_mark(texts[name], spec, separator, marks)
+                ambiguities[name] = decimals.guess_mark(texts[name], spec, separator, marks)
             column = read_column(table, name, spec, options)
         except ValueError as error:  # pandas and Arrow word some of their own
             column = Column("unreadable", np.zeros(len(table)), remark=str(error))
@@ -60,7 +60,7 @@ def guess_types(draft: Draft, options: Options) -> dict[str, str]:
             spec.type = column.kind
         column.remark = column.remark or spec.reason
         column.name, column.spec, draft.columns[name] = name, spec, column
-    return doubts
+    return ambiguities
 
 
 def refine_types(draft: Draft, options: Options) -> None:

@@ -19,7 +19,7 @@ from markov_gym.inference.tester import OrderTester
 # For each part: the settings that turn it off, and the tasks to try first.
 PARTS: dict[str, tuple[dict[str, Any], list[str]]] = {
     "The repeats test": ({"repeats_share": 0}, ["MiniGrid Memory"]),
-    "Leaving out idle actions": ({"action_level": 1}, ["MiniGrid Memory"]),
+    "Leaving out idle actions": ({"detail_level": 1}, ["MiniGrid Memory"]),
     "The exact table": (
         {"table_coverage": 2, "table_error_ratio": 0},
         ["MiniGrid Empty, whole grid", "MinAtar Breakout"],

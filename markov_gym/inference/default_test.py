@@ -1,36 +1,58 @@
 """The default test: two kinds of evidence, and the one rule that combines them."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from markov_gym.inference.repeats.repeats_test import repeats_test
-from markov_gym.inference.residuals.columns import Variables
-from markov_gym.inference.residuals.residual_test import residual_test
+from markov_gym.inference.series import Series
+from markov_gym.inference.settings import BEYOND_DOUBT, SUGGESTIVE, Settings
 from markov_gym.inference.testimony import Testimony
 from markov_gym.learners.chunks import Threads
 
-if TYPE_CHECKING:
-    from sklearn.base import BaseEstimator
+# Users compare their choice with four frames, so the gains are measured that far at any cost.
+ORDERS_ALWAYS_MEASURED = 4
+
+
+class LearnedTest(Protocol):
+    """The evidence that needs a learner: residuals for vectors, and forecasts for pictures."""
+
+    series: Series
+    settings: Settings
+
+    def default_lookback(self, order: int) -> int: ...
+
+    def is_costly(self, order: int) -> bool:
+        """Whether to leave the search out once the repeats have settled the order."""
+
+    def test(
+        self, order: int, lookback: int, rng: np.random.Generator, threads: Threads
+    ) -> Testimony: ...
+
+    def measure(self, order: int, rng: np.random.Generator, threads: Threads) -> Testimony:
+        """The errors that give the gains, with little or no search of the past."""
 
 
 def default_test(
-    variables: Variables,
-    order: int,
-    lookback: int,
-    regressor: "BaseEstimator | None",
-    rng: np.random.Generator,
-    threads: Threads,
+    learned: LearnedTest, order: int, lookback: int, rng: np.random.Generator, threads: Threads
 ) -> Testimony:
-    settings, (for_residuals, for_repeats) = variables.settings, rng.spawn(2)
-    residuals = residual_test(variables, order, lookback, regressor, for_residuals, threads)
+    settings, (for_learner, for_repeats) = learned.settings, rng.spawn(2)
     share = settings.repeats_share
-    if share and (
-        repeats := repeats_test(variables.series, order, lookback, settings, for_repeats)
+    if not (
+        repeats := share and repeats_test(learned.series, order, lookback, settings, for_repeats)
     ):
-        return combined([(1 - share, residuals), (share, repeats)])
-    return combined([(1.0, residuals)])
+        return combined([(1.0, learned.test(order, lookback, for_learner, threads))])
+    if repeats.pvalue >= share * BEYOND_DOUBT or not learned.is_costly(order):
+        main = learned.test(order, lookback, for_learner, threads)
+    elif order <= ORDERS_ALWAYS_MEASURED:
+        main = learned.measure(order, for_learner, threads)
+    else:
+        main = Testimony(1.0)
+    # Long windows seldom repeat, so evidence that fades with the order may only lack steps.
+    if repeats.pvalue <= share * SUGGESTIVE:
+        main = replace(main, enough_data=False)
+    return combined([(1 - share, main), (share, repeats)])
 
 
 def combined(weighted: list[tuple[float, Testimony]]) -> Testimony:

@@ -116,9 +116,18 @@ class Series:
         parts = dict.fromkeys((signal.role, lag) for signal, lag in self.window(order))
         return joint_codes(len(rows), (self.role_codes(role)[rows - lag] for role, lag in parts))
 
-    def last_occurrence(self, *roles: Role) -> np.ndarray:
-        """For each step, the latest earlier one of its episode that agrees in ``roles``, or -1."""
-        return previous_match(joint_codes(len(self.age), [self.episode, self.role_codes(*roles)]))
+    def last_occurrence(self, min_lag: int, *roles: Role) -> np.ndarray:
+        """For each step, the latest one of its episode that agrees in ``roles``, or -1.
+
+        Only steps at least ``min_lag`` earlier count.
+        """
+        here = np.arange(len(self.age))
+        found = latest = previous_match(
+            joint_codes(len(here), [self.episode, self.role_codes(*roles)])
+        )
+        for _ in range(min_lag - 1):
+            found = np.where((found >= 0) & (here - found < min_lag), latest[found], found)
+        return found
 
     def time(self, cause: Cause) -> np.ndarray:
         """The steps since collection began, for drift; since the episode began, for a clock."""

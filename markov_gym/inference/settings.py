@@ -2,6 +2,11 @@
 
 from dataclasses import dataclass
 
+# Once an order is rejected at this level, costly searches that could only confirm it are left out.
+BEYOND_DOUBT = 1e-4
+# Conservative evidence at this level, though short of the test's own, leaves the verdict open.
+SUGGESTIVE = 0.1
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -20,8 +25,8 @@ class Settings:
     # The repeats test.
     n_shuffles: int = 64
     """Shuffles that measure the statistic's null mean and variance."""
-    action_level: float = 0.05
-    """Actions inside the window must match only if they affect the outcome at this level."""
+    detail_level: float = 0.05
+    """A window's actions and idle steps must match only if they show an effect at this level."""
     revisit_gap: int = 32
     """A window counts once in each stretch of this many steps of an episode."""
 

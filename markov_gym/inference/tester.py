@@ -9,13 +9,12 @@ import numpy as np
 from markov_gym.data.frames import Picture
 from markov_gym.data.trajectories import Trajectories
 from markov_gym.data.validation import check_width
-from markov_gym.inference.default_test import default_test
+from markov_gym.inference.default_test import LearnedTest, default_test
 from markov_gym.inference.pictures.conversion import (
     with_frames_as_categories,
     with_small_pictures_as_frames,
 )
-from markov_gym.inference.residuals.columns import Variables
-from markov_gym.inference.residuals.past import default_lookback
+from markov_gym.inference.residuals.residual_test import ResidualTest
 from markov_gym.inference.series import Cause, Series, TooFewStepsError
 from markov_gym.inference.settings import DEFAULTS, Settings
 from markov_gym.inference.testimony import Testimony
@@ -27,8 +26,6 @@ from markov_gym.verdict.results import MarkovTestResult, OrderSelection
 
 if TYPE_CHECKING:
     from sklearn.base import BaseEstimator
-
-    from markov_gym.inference.pictures.picture_test import PictureTest
 
 METHODS = ("default", "forest")
 MIN_FOREST_STEPS = 250
@@ -109,11 +106,7 @@ class OrderTester:
             )
         if self._method == "forest":
             return self._forest_test(order)
-        if isinstance(self._prepared, Variables):
-            usual = default_lookback(self._prepared, order)
-        else:
-            usual = order - 1 + self._settings.outline_depth
-        lookback = self._lookback or max(usual, at_least_back)
+        lookback = self._lookback or max(self._prepared.default_lookback(order), at_least_back)
         longest_past = int(self._series.age[self._series.has_step].max(initial=0))
         lookback = max(min(lookback, longest_past), order)
         found = self._testimonies[order] = self._default_test(self._prepared, order, lookback)
@@ -160,10 +153,10 @@ class OrderTester:
                 return cause
         return None
 
-    def _prepare(self, series: Series) -> "Variables | PictureTest":
+    def _prepare(self, series: Series) -> LearnedTest:
         varying = {s.name for s in series.stacked if s.role in ("observation", "context")}
         if not (names := [p.name for p in self._data.pictures if p.name in varying]):
-            return Variables(series, self._settings, self._random(0))
+            return ResidualTest(series, self._settings, self._learner, self._random(0))
         # Imported here, since scikit-learn is slow to import.
         from markov_gym.inference.pictures.picture_test import PictureTest
 
@@ -171,14 +164,9 @@ class OrderTester:
         with worker_threads(1, "Reading the frames", self._progress):
             return PictureTest(series, frames, self._settings, self._random(0))
 
-    def _default_test(
-        self, prepared: "Variables | PictureTest", order: int, lookback: int
-    ) -> Testimony:
+    def _default_test(self, prepared: LearnedTest, order: int, lookback: int) -> Testimony:
         with worker_threads(self._n_jobs, f"Testing order {order}", self._progress) as threads:
-            rng = self._random(order)
-            if isinstance(prepared, Variables):
-                return default_test(prepared, order, lookback, self._learner, rng, threads)
-            return prepared.test(order, lookback, rng, threads.tick)
+            return default_test(prepared, order, lookback, self._random(order), threads)
 
     def _forest_test(self, order: int) -> MarkovTestResult:
         from markov_gym.inference.paper import forest  # scikit-learn is slow to import

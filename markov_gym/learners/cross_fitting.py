@@ -70,7 +70,8 @@ class StreamedRidge:
             """The other folds' fit, and this fold's Gram matrix in its axes."""
             fit = _Factorised(total - gram, n_linear, DEPARTURE_PENALTY * self._n_rows)
             half = fit.path.axes.T @ fit.beyond_linear(gram)
-            return fit, half[:, :n_linear], fit.path.axes.T @ fit.beyond_linear(half.T)
+            rotated = fit.path.axes.T @ fit.beyond_linear(half.T)
+            return fit, half[:, :n_linear], rotated.astype(np.float32)
 
         self._whole, self._folds = whole, list(threads.map(without, centred))
 
@@ -140,8 +141,13 @@ class StreamedRidge:
             axes, slopes = fit.path.axes, fit.slopes(trained[fold])
             wanted = axes.T @ fit.beyond_linear(by_fold[fold]) - with_linear @ slopes
             loadings = axes.T @ fit.beyond_linear(trained[fold])
-            weights = fit.path.inverses(self._penalties).T[:, :, None] * loadings
-            return np.einsum("pij,pij->pj", weights, gram @ weights - 2 * wanted)
+            # Single precision is enough to rank the penalties, and twice as fast.
+            inverses, loadings, wanted = (
+                part.astype(np.float32)
+                for part in (fit.path.inverses(self._penalties).T, loadings, 2 * wanted)
+            )
+            weights = (inverse[:, None] * loadings for inverse in inverses)
+            return np.array([np.einsum("ij,ij->j", w, gram @ w - wanted) for w in weights])
 
         best = np.sum(list(self._threads.map(losses, range(len(by_fold)))), axis=0).argmin(axis=0)
         return self._penalties[best]

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter
 
-from markov_gym.inference.default_test import combined
 from markov_gym.inference.pictures.forecasts import Comparison, Forecasts, Past
 from markov_gym.inference.pictures.lags import Lags
 from markov_gym.inference.pictures.learners import fit_network, fit_places, fit_steps
@@ -19,22 +18,17 @@ from markov_gym.inference.pictures.places import Places
 from markov_gym.inference.pictures.planes import Planes
 from markov_gym.inference.pictures.sampling import sampled_places
 from markov_gym.inference.pictures.steps import Steps, step_targets
-from markov_gym.inference.repeats.repeats_test import repeats_test
 from markov_gym.inference.series import Series, spread_sample
-from markov_gym.inference.settings import Settings
+from markov_gym.inference.settings import BEYOND_DOUBT, SUGGESTIVE, Settings
 from markov_gym.inference.testimony import Testimony
+from markov_gym.learners.chunks import Threads
 from markov_gym.verdict.records import Finding, MarkedFrame
 
 # One more frame, the outline of all older ones, and such an outline from a lower order.
 _N_COMPARISONS = 3
-# Once an order is rejected at this level, only the forecasts that give its gain are fitted.
-_BEYOND_DOUBT = 1e-4
-_FRAMES_ALWAYS_MEASURED = 4
 # A gain this many standard errors past the margin is found about 7 times in 10.
 _ERRORS_TO_FIND = 3.5
 _MOST_PLACES_A_STEP = 24
-# A gain that is past the margin at this level, but not at the test's, leaves the verdict open.
-_SUGGESTIVE = 0.1
 _FEWEST_BLOCKS = 10
 _MOST_ERROR = 0.9
 
@@ -91,31 +85,24 @@ class PictureTest:
             self.forecasts[name] = Forecasts(target, fit_steps, fit_network, *split)
         self.forecasts = {name: found for name, found in self.forecasts.items() if found.variance}
 
-    def test(
-        self, order: int, lookback: int, rng: np.random.Generator, tick: Callable[[], object]
-    ) -> Testimony:
-        """The forecasts and, where windows repeat, the exact test, each at its share of alpha."""
-        for_forecasts, for_repeats = rng.spawn(2)
-        share = self.settings.repeats_share
-        repeats = share and repeats_test(self.series, order, lookback, self.settings, for_repeats)
-        if not repeats:
-            return combined([(1.0, self._testimony(order, lookback, for_forecasts, tick))])
-        if repeats.pvalue >= share * _BEYOND_DOUBT:
-            forecasts = self._testimony(order, lookback, for_forecasts, tick)
-        elif order <= _FRAMES_ALWAYS_MEASURED:
-            forecasts = self._testimony(order, order, for_forecasts, tick)
-        else:
-            forecasts = Testimony(1.0)
-        return combined([(1 - share, forecasts), (share, repeats)])
+    def default_lookback(self, order: int) -> int:
+        return order - 1 + self.settings.outline_depth
 
-    def _testimony(
-        self, order: int, lookback: int, rng: np.random.Generator, tick: Callable[[], object]
+    def is_costly(self, order: int) -> bool:
+        return True
+
+    def measure(self, order: int, rng: np.random.Generator, threads: Threads) -> Testimony:
+        return self.test(order, order, rng, threads)
+
+    def test(
+        self, order: int, lookback: int, rng: np.random.Generator, threads: Threads
     ) -> Testimony:
         self.series.rows(order)  # raises if the episodes are too short
         results: list[_Result] = []
         for name in self.forecasts:
-            is_settled = any(result.pvalue < _BEYOND_DOUBT for result in results)
-            results.append(self._result(name, order, order if is_settled else lookback, tick))
+            is_settled = any(result.pvalue < BEYOND_DOUBT for result in results)
+            reach = order if is_settled else lookback
+            results.append(self._result(name, order, reach, threads.tick))
         if not results:  # nothing varies, or too few steps do to train and to test
             return Testimony(1.0, enough_data=not self.series.targets)
 
@@ -142,7 +129,7 @@ class PictureTest:
                 for r in results
                 if r.is_picture and Past(order + 1) in r.forecasts.fitted
             },
-            enough_data=all(map(self._is_sharp, decisive)) and pvalue > _SUGGESTIVE,
+            enough_data=all(map(self._is_sharp, decisive)) and pvalue > SUGGESTIVE,
             learner_limited=any(
                 r.pvalue > 0.5 and r.strongest.gain > 3 * r.strongest.standard_error
                 for r in results
@@ -176,7 +163,7 @@ class PictureTest:
             # More inputs cost the learner something, which memory must first make up.
             unseen = margin + max(-found.gain, 0) + _ERRORS_TO_FIND * found.standard_error
             hidden = max(hidden, min(unseen, found.error))
-            if tried[-1][0] < _BEYOND_DOUBT:
+            if tried[-1][0] < BEYOND_DOUBT:
                 break
         pvalue, strongest = min(tried, key=lambda entry: (entry[0], -entry[1].gain))
         return _Result(name, forecasts, strongest, pvalue, min(hidden, 1.0))

@@ -1,10 +1,13 @@
 """The repeats test of one order."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from markov_gym.inference.codes import joint_codes, previous_match
-from markov_gym.inference.repeats.clues import clues, outcomes
-from markov_gym.inference.repeats.shuffle import association, varies_within
+from markov_gym.inference.repeats.clues import Clue, clues, outcomes, recalled
+from markov_gym.inference.repeats.directed import agreement, trend
+from markov_gym.inference.repeats.groups import first_visits, matching_windows
+from markov_gym.inference.repeats.shuffle import Association, association, varies_within
 from markov_gym.inference.series import CAUSES, Series
 from markov_gym.inference.settings import Settings
 from markov_gym.inference.testimony import Testimony
@@ -16,29 +19,12 @@ def repeats_test(
 ) -> Testimony | None:
     """Each outcome against each clue, by Bonferroni. None if no window led to two outcomes."""
     rows = series.rows(order)[: settings.max_sampled_steps]
-    seen = series.role_codes("observation", "context")
-    acted, rewarded = series.role_codes("action"), series.role_codes("reward")
-    parts = [acted[rows], *(seen[rows - lag] for lag in range(order))]
-    groups = joint_codes(len(rows), [*parts, *(rewarded[rows - lag] for lag in range(1, order))])
-    if np.bincount(groups).max() == 1:
+    if np.bincount(series.role_codes("observation", "context")[rows]).max() == 1:
         return None
-    # Each further action would split the groups several ways, often for nothing.
-    unmatched = [acted[rows - lag] for lag in range(1, order)]
-    while (number := _telling_action(series, rows, groups, unmatched, settings, rng)) is not None:
-        groups = joint_codes(len(rows), [groups, unmatched.pop(number)])
-    kept = _first_visits(series, rows, groups, settings)
-    rows, groups = rows[kept], groups[kept]
-
-    tested = []
-    pasts = list(clues(series, order, lookback, rows, groups))
-    for target, codes in outcomes(series, rows, groups).items():
-        kept = np.flatnonzero(codes >= 0)
-        if len(kept) and varies_within(groups[kept], codes[kept]).any():
-            for clue in pasts:
-                tables = groups[kept], codes[kept], clue.codes[kept]
-                if (result := association(*tables, settings.n_shuffles, rng)).n_informative:
-                    tested.append((target, clue, result))
-    if not tested:
+    groups = matching_windows(series, order, rows, settings, rng)
+    kept = first_visits(series, rows, groups, settings.revisit_gap)
+    tried = _associations(series, order, lookback, rows[kept], groups[kept], settings, rng)
+    if not (tested := [entry for entry in tried if entry[2].n_informative]):
         return None
 
     best: dict[str, Finding] = {}
@@ -57,29 +43,30 @@ def repeats_test(
     )
 
 
-def _first_visits(
-    series: Series, rows: np.ndarray, groups: np.ndarray, settings: Settings
-) -> np.ndarray:
-    """A visit's outcome is in the past of a visit soon after, so shuffling those is not exact."""
-    stretches = [series.episode[rows], series.age[rows] // settings.revisit_gap]
-    return previous_match(joint_codes(len(rows), [groups, *stretches])) < 0
-
-
-def _telling_action(
+def _associations(
     series: Series,
+    order: int,
+    lookback: int,
     rows: np.ndarray,
     groups: np.ndarray,
-    actions: list[np.ndarray],
     settings: Settings,
     rng: np.random.Generator,
-) -> int | None:
-    """The first of the window's ``actions`` that goes with an outcome, within these groups."""
-    kept = _first_visits(series, rows, groups, settings)
-    results = outcomes(series, rows[kept], groups[kept]).values() if actions else []
-    for number, action in enumerate(actions):
-        for codes in results:
-            known = codes >= 0
-            tables = groups[kept][known], codes[known], action[kept][known]
-            if association(*tables, settings.n_shuffles, rng).pvalue <= settings.action_level:
-                return number
-    return None
+) -> Iterator[tuple[str, Clue, Association]]:
+    pasts = list(clues(series, order, lookback, rows, groups))
+    # An outcome decides whether the episode comes back, which would look like a trend.
+    once = first_visits(series, rows, groups, len(series.age))
+    for number, (target, codes, amounts) in enumerate(outcomes(series, rows, groups)):
+        known = codes >= 0
+        if not varies_within(groups[known], codes[known]).any():
+            continue
+        for clue in pasts:
+            tables = groups[known], codes[known], clue.codes[known]
+            yield target, clue, association(*tables, settings.n_shuffles, rng)
+        if number == 0 and series.targets[0].role == "observation":
+            kept = known & ((clue := recalled(series, order, rows)).codes >= 0)
+            yield target, clue, agreement(groups[kept], codes[kept], clue.codes[kept], rng)
+        if amounts is not None:
+            kept = known & once
+            for cause in CAUSES:
+                clue = Clue(series.time(cause)[rows], cause, "time", order)
+                yield target, clue, trend(groups[kept], amounts[kept], clue.codes[kept], rng)

@@ -88,6 +88,11 @@ class Fit:
             self.n_inputs, self.n_effective = 0, table.n_comparisons
             self.scored = targets.known & table.shared[:, None]
 
+    @property
+    def mean_squares(self) -> np.ndarray:
+        """Each target column's held-out error, as a share of its variance."""
+        return np.square(self.errors).sum(axis=0) / np.maximum(self.scored.sum(axis=0), 1)
+
     def _use(self, learner: CellTable | StreamedRidge, steps: Steps, threads: Threads) -> None:
         values, known = steps.targets.values.copy(), steps.targets.known
 

@@ -7,7 +7,6 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from markov_gym.inference.encodings import standardized
-from markov_gym.inference.residuals.columns import Variables
 from markov_gym.inference.residuals.echoes import Echoes
 from markov_gym.inference.residuals.fit import Fit, Steps
 from markov_gym.inference.residuals.forward import Forward
@@ -40,13 +39,6 @@ class PastFeature(NamedTuple):
     first_lag: int
     last_lag: int
     echoed: int = -1
-
-
-def default_lookback(variables: Variables, order: int) -> int:
-    """A fixed number of steps before the window, or fewer when the observations are wide."""
-    settings = variables.settings
-    affordable = settings.max_lag_features // max(len(variables.history.signals), 1)
-    return order - 1 + int(np.clip(affordable, settings.min_depth, settings.depth))
 
 
 class Past:
@@ -99,7 +91,7 @@ class Past:
         features += [PastFeature(PastKind.FIRST, history[i], order, lookback) for i in self._first]
         landmarks = []
         for roles in MATCHED_ROLES if settings.landmarks else ():
-            matched = _matched_before(steps, roles)
+            matched = (steps.series.last_occurrence(order, *roles) >= 0).astype(np.float32)
             if matched[steps.rows].any() and any(s.role == roles[-1] for s in history):
                 signal = Signal(" and ".join(roles), roles[-1], matched)
                 landmarks.append(PastFeature(PastKind.MATCH, signal, order, lookback))
@@ -138,14 +130,3 @@ class Past:
             *(values[rows] for values in self._landmarks),
         ]
         return np.hstack([part.reshape(len(rows), -1) for part in parts])
-
-
-def _matched_before(steps: Steps, roles: tuple[Role, ...]) -> np.ndarray:
-    """1 where the same ``roles`` came up earlier in the episode, before the window."""
-    latest = steps.series.last_occurrence(*roles)
-    earlier, here = latest, np.arange(len(latest))
-    for _ in range(steps.order - 1):
-        earlier = np.where(
-            (earlier >= 0) & (here - earlier < steps.order), latest[earlier], earlier
-        )
-    return (earlier >= 0).astype(np.float32)

@@ -16,6 +16,8 @@ from markov_gym.inference.residuals.past import Past
 from markov_gym.inference.residuals.products import Moments
 from markov_gym.inference.residuals.time_trends import likely_causes
 from markov_gym.inference.residuals.weights import moment_weights
+from markov_gym.inference.series import Series
+from markov_gym.inference.settings import Settings
 from markov_gym.inference.testimony import Testimony
 from markov_gym.learners.chunks import Threads, cached
 
@@ -26,27 +28,58 @@ if TYPE_CHECKING:
 CLEAR = np.log(1e-3)
 
 
-def residual_test(
-    variables: Variables,
-    order: int,
-    lookback: int,
-    regressor: "BaseEstimator | None",
-    rng: np.random.Generator,
-    threads: Threads,
-) -> Testimony:
-    variables = focused(variables, order, rng)
-    steps, settings = Steps(variables, order, rng), variables.settings
-    targets, n_rows = steps.targets, len(steps.rows)
-    if not (targets.signals and variables.history.signals):  # nothing varies to be remembered
-        hidden = min(_detectable_correlation(n_rows, 1.0) ** 2, 1.0)
-        enough = hidden <= settings.max_hidden_share
+class ResidualTest:
+    """``regressor`` is the user's, if any."""
+
+    def __init__(
+        self,
+        series: Series,
+        settings: Settings,
+        regressor: "BaseEstimator | None",
+        rng: np.random.Generator,
+    ) -> None:
+        self.series, self.settings, self._regressor = series, settings, regressor
+        self._variables = Variables(series, settings, rng)
+
+    def default_lookback(self, order: int) -> int:
+        """A fixed number of steps before the window, or fewer when the observations are wide."""
+        settings = self.settings
+        affordable = settings.max_lag_features // max(len(self._variables.history.signals), 1)
+        return order - 1 + int(np.clip(affordable, settings.min_depth, settings.depth))
+
+    def is_costly(self, order: int) -> bool:
+        """Order 1 is always searched, to say which variables need history."""
+        return order > 1 and len(self.series.stacked) > self.settings.n_focused_columns
+
+    def measure(self, order: int, rng: np.random.Generator, threads: Threads) -> Testimony:
+        steps = Steps(focused(self._variables, order, rng), order, rng)
+        if not steps.targets.signals:
+            return Testimony(1.0)
+        errors = steps.targets.per_target(Fit(steps, self._regressor, rng, threads).mean_squares)
+        return Testimony(1.0, errors=_by_name(steps, np.minimum(errors, 1)))
+
+    def test(
+        self, order: int, lookback: int, rng: np.random.Generator, threads: Threads
+    ) -> Testimony:
+        steps = Steps(focused(self._variables, order, rng), order, rng)
+        if steps.targets.signals and steps.variables.history.signals:
+            return _searched(
+                steps, Fit(steps, self._regressor, rng, threads), lookback, rng, threads
+            )
+        # Nothing varies to be remembered.
+        hidden = min(_detectable_correlation(len(steps.rows), 1.0) ** 2, 1.0)
+        enough = hidden <= self.settings.max_hidden_share
         return Testimony(1.0, hidden_share=hidden, hidden_change=0.0, enough_data=enough)
 
-    fit = Fit(steps, regressor, rng, threads)
+
+def _searched(
+    steps: Steps, fit: Fit, lookback: int, rng: np.random.Generator, threads: Threads
+) -> Testimony:
+    targets, settings, n_rows = steps.targets, steps.settings, len(steps.rows)
     forward = Forward(steps, fit, rng)
     past = Past(steps, fit, forward, lookback, rng)
     backward = fit.learner.backward_residuals(cached(past))
-    weights = moment_weights(steps, forward, past) * variables.tested_share
+    weights = moment_weights(steps, forward, past) * steps.variables.tested_share
     moments = Moments(steps, forward, backward, fit.learner.inflation, weights, threads)
     audit = Audit(steps, fit, forward, past, backward)
 
@@ -72,7 +105,7 @@ def residual_test(
             share = float(shares[row, column])
             found.append(findings.finding(steps, forward, past, (row, column), share, adjusted))
 
-    errors = np.square(fit.errors).sum(axis=0) / np.maximum(fit.scored.sum(axis=0), 1)
+    errors = fit.mean_squares
     errors = np.minimum(targets.per_target(errors * (1 - audit.network_gains[: len(errors)])), 1)
     unlearned = targets.per_target(audit.forward_shares()[: len(targets.owner)])
     plain, joint = (
@@ -94,11 +127,15 @@ def residual_test(
         hidden_change=float(hidden[worst] * errors[worst]),
         hidden_target=targets.signals[worst].name,
         rare_targets=tuple(s.name for s in compress(targets.signals, rare)),
-        errors={s.name: float(error) for s, error in zip(targets.signals, errors, strict=True)},
+        errors=_by_name(steps, errors),
         enough_data=plain**2 <= settings.max_hidden_share and (n_rows >= needed or not limited),
         learner_limited=limited,
         evidence=findings.evidence(steps, forward, past, shares, shown_bounds),
     )
+
+
+def _by_name(steps: Steps, errors: np.ndarray) -> dict[str, float]:
+    return {s.name: float(error) for s, error in zip(steps.targets.signals, errors, strict=True)}
 
 
 def _suspects(

@@ -2,10 +2,9 @@
 
 import argparse
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import get_args
 
-from benchmarks.atlas import pictures, reporting, reserve, tuning
+from benchmarks.atlas import pictures, reporting, tuning
 from benchmarks.atlas.task import Half, Task
 
 
@@ -21,22 +20,7 @@ def by_name(tasks: Iterable[Task]) -> dict[str, Task]:
     return named
 
 
-# A family that led to a change in the test is tuned on, and reserve families take its place.
-MOVED: dict[str, Half] = {
-    "Swimmer": "tuning",
-    "BreakableBottles": "reporting",
-    "FruitTree": "tuning",
-    "FourRoom with shapes": "reporting",
-    "SparseGridworld": "reporting",
-    "LMaze": "reporting",
-    "MiniGrid Unlock": "reporting",
-}
-TASKS = by_name(
-    [
-        replace(task, half=MOVED.get(task.family, task.half))
-        for task in (*tuning.TASKS, *reporting.TASKS, *reserve.TASKS, *pictures.TASKS)
-    ]
-)
+TASKS = by_name([*tuning.TASKS, *reporting.TASKS, *pictures.TASKS])
 
 
 def add_task_flags(parser: argparse.ArgumentParser) -> None:

@@ -37,7 +37,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, help="check on another seed; publish nothing")
     args = parser.parse_args()
     failed = []
-    for task in chosen_tasks(parser, args, ("tuning", "reporting", "reserve")):
+    for task in chosen_tasks(parser, args, ("tuning", "reporting")):
         result = prove(task, task.data(FIRST_TUNING_SEED if args.seed is None else args.seed))
         print(f"{task.name}: {result}", flush=True)
         if args.seed is None:

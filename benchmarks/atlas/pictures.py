@@ -168,6 +168,11 @@ TUNING = [
     task("Atari Pong", "Atari Pong", atari("Pong"), SEVERAL,
          "The ball's speed, the paddle's inertia and the wait before a serve",
          too_short=speed_shown(0, ram(51, 50, 49, 54))),
+    task("MiniGrid DoorKey, drawn whole, reward of 0 or 1", "MiniGrid DoorKey",
+         drawn_minigrid("DoorKey-8x8"), {1}, enough=TABLE),
+    task("MiniGrid DoorKey, with its mission", "MiniGrid DoorKey",
+         plain("minigrid:MiniGrid-DoorKey-8x8-v0"), {None}, "All that is out of view",
+         too_short=Forecast(clues.VIEW_THAT_WAY, targets.turned_view, recall)),
 ]
 
 task = partial(Task, half="reporting", pictures=True)
@@ -177,23 +182,23 @@ REPORTING = [
     task("Crates", "Crates", Crates, {1}, enough=WHOLE_STATE),
     task("Comets, each colour with its own speed", "Comets", partial(Comets, telling=True), {1},
          enough=WHOLE_STATE),
-    task("MiniGrid DoorKey, drawn whole, reward of 0 or 1", "MiniGrid DoorKey",
-         drawn_minigrid("DoorKey-8x8"), {1}, enough=TABLE),
     task("Comets", "Comets", partial(Comets, telling=False), {2}, "The speeds", TWO_FRAMES,
          speed_shown(0, discs)),
     task("Crates, flickering", "Crates", under(Crates, Flicker, 0.3), {2},
          "Everything, while the frame is black", LAST_SHOWN, BLACK),
     task("Crates, actions 3 late", "Crates", under(Crates, DelayActions, 3), {4},
          "Three waiting actions", late_actions(3), action_shown(3, crates)),
-    task("MiniGrid DoorKey, with its mission", "MiniGrid DoorKey",
-         plain("minigrid:MiniGrid-DoorKey-8x8-v0"), {None}, "All that is out of view",
-         too_short=Forecast(clues.VIEW_THAT_WAY, targets.turned_view, recall)),
     task("MinAtar Freeway", "MinAtar Freeway", minatar("freeway"), SEVERAL,
          "The timers of the cars and the chicken",
          too_short="A car moves when its timer runs out, and the frame shows only its speed"),
     task("Atari Breakout, preprocessed", "Atari Breakout", preprocessed_atari("Breakout"), SEVERAL,
          "The ball's speed and the paddle's inertia",
          too_short=speed_shown(0, ram(72, 99, 101))),
+    task("MiniGrid RedBlueDoors, drawn whole, reward of 0 or 1", "MiniGrid RedBlueDoors",
+         drawn_minigrid("RedBlueDoors-6x6"), {1}, enough=TABLE),
+    task("MiniGrid SimpleCrossing, with its mission", "MiniGrid Crossing",
+         plain("minigrid:MiniGrid-SimpleCrossingS9N2-v0"), {None}, "All that is out of view",
+         too_short=Forecast(clues.VIEW_THAT_WAY, targets.turned_view, recall)),
 ]
 # fmt: on
 

@@ -17,14 +17,14 @@ from benchmarks.atlas.environments import (
 from benchmarks.atlas.proofs import clues, simulators, targets, twin
 from benchmarks.atlas.proofs.forecast import Forecast, forest, linear, recall
 from benchmarks.atlas.proofs.lookup import Lookup
-from benchmarks.atlas.reasons import FROZEN, TABLE, late_actions, late_frames
+from benchmarks.atlas.reasons import TABLE, late_actions
 from benchmarks.atlas.task import Task
 from benchmarks.tasks import plain, popgym, unclipped
-from markov_gym_envs import DelayActions, HideVariables, SensorNoise
+from markov_gym_envs import DelayActions, HideVariables
 
 task = partial(Task, half="reporting")
 
-pole, reacher, swimmer = plain("InvertedPendulum-v5"), plain("Reacher-v5"), plain("Swimmer-v5")
+pole, reacher = plain("InvertedPendulum-v5"), plain("Reacher-v5")
 reservoir = multi_objective("water-reservoir-v0", normalized_action=True)
 deep_sea, windy = multi_objective("deep-sea-treasure-v0"), textbook("WindyGridworld-v0")
 slippery_grid, fish_wood = textbook("ClassicGridworld-v1"), multi_objective("fishwood-v0")
@@ -40,12 +40,6 @@ MARKOV = [
     task("Reacher", "Reacher", reacher, {1, 2},
          "Which stop the elbow is at, on the rare steps when it overshoots half a turn",
          enough=twin.from_newest(simulators.reacher).but_for(0.005)),
-    task("Swimmer, each action repeated 2 times", "Swimmer",
-         under(swimmer, wrappers.RepeatAction, 2), {1},
-         enough=twin.from_newest(simulators.mujoco, 5)),
-    task("Swimmer, NormalizeObservation and NormalizeReward", "Swimmer",
-         under(under(swimmer, wrappers.NormalizeObservation), wrappers.NormalizeReward), {1},
-         enough=FROZEN),
     task("Pusher", "Pusher", plain("Pusher-v5"), {1, 2},
          "The object's speed, on the rare steps when random play has set it sliding",
          enough=twin.from_newest(simulators.pusher).but_for(0.02)),
@@ -60,8 +54,12 @@ MARKOV = [
          "Nothing but the time limit, which it also flags as a termination",
          enough="The catch depends on the observed place alone"),
     task("ClassicGridworld", "ClassicGridworld", slippery_grid, {1}, enough=TABLE),
-    task("MiniGrid DoorKey, whole grid, reward of 0 or 1", "MiniGrid DoorKey",
-         under(minigrid_whole("DoorKey-5x5"), wrappers.TransformReward, np.sign), {1},
+    task("BreakableBottles", "BreakableBottles", multi_objective("breakable-bottles-v0"), {1},
+         enough="The observation holds the place and every bottle, and drops are drawn afresh"),
+    task("FourRoom with shapes to collect", "FourRoom with shapes",
+         multi_objective("four-room-v0"), {1}, enough=Lookup()),
+    task("MiniGrid RedBlueDoors, whole grid, reward of 0 or 1", "MiniGrid RedBlueDoors",
+         under(minigrid_whole("RedBlueDoors-6x6"), wrappers.TransformReward, np.sign), {1},
          enough=Lookup()),
 ]
 
@@ -90,10 +88,6 @@ FINITE = [
     task("WaterReservoir, actions 1 step late", "WaterReservoir",
          under(reservoir, DelayActions, 1), {2},
          "The waiting action", late_actions(1), Forecast(clues.old_action(1), targets.change(0))),
-    task("Swimmer, observations 1 step late", "Swimmer",
-         under(swimmer, wrappers.DelayObservation, 1), {2},
-         "The last step", twin.from_stale(simulators.mujoco, 1, 5),
-         Forecast(clues.old_action(1), targets.change(6))),
     task("InvertedDoublePendulum, actions 2 steps late", "InvertedDoublePendulum",
          under(plain("InvertedDoublePendulum-v5"), DelayActions, 2), {3},
          "The waiting actions", twin.from_newest(simulators.double_pendulum, 2),
@@ -101,10 +95,6 @@ FINITE = [
     task("DeepSeaTreasure, actions 2 steps late", "DeepSeaTreasure",
          under(deep_sea, DelayActions, 2), {3},
          "The waiting actions", Lookup(), Forecast(clues.old_action(2), targets.change(0))),
-    task("Swimmer, up to 2 frames dropped in a row", "Swimmer",
-         under(swimmer, faults.DroppedFrames, 0.3, 2), {3},
-         "What happened since the last frame arrived", late_frames(2),
-         Forecast(clues.SINCE_ARRIVAL, targets.change(1))),
     task("WindyGridworld, actions 3 steps late", "WindyGridworld",
          under(windy, DelayActions, 3), {4},
          "The waiting actions", late_actions(3), Forecast(clues.old_action(3), targets.change(0))),
@@ -114,6 +104,14 @@ FINITE = [
     task("Walker2d", "Walker2d", plain("Walker2d-v5"), {2, 3, 4, 5, None},
          "Speeds past 10, on most steps. Older positions tell them only through the contacts",
          too_short=Forecast(clues.last_steps(1), targets.change(4))),
+    task("SparseGridworld, actions 1 step late", "SparseGridworld",
+         under(textbook("SparseGridworld-v0"), DelayActions, 1), {2},
+         "The waiting action", late_actions(1), Forecast(clues.old_action(1), targets.change(0))),
+    task("LMaze, actions 2 steps late", "LMaze", under(textbook("LMaze-v0"), DelayActions, 2), {3},
+         "The waiting actions", late_actions(2), Forecast(clues.old_action(2), targets.change(0))),
+    task("19-state walk, actions 3 steps late", "Random walk",
+         under(textbook("19Walk-v0"), DelayActions, 3), {4},
+         "The waiting actions", Lookup(), Forecast(clues.old_action(3), targets.change(0))),
 ]
 
 NO_SHORT_WINDOW = [
@@ -128,17 +126,6 @@ NO_SHORT_WINDOW = [
          too_short=Forecast(clues.TRIED_BEFORE, targets.safe_reward, linear)),
     task("POPGym MultiarmedBandit", "MultiarmedBandit", popgym("MultiarmedBanditEasy"), {None},
          "Each arm's chance", too_short=Forecast(clues.PAYOUT, targets.reward, linear)),
-    task("MiniGrid DoorKey", "MiniGrid DoorKey", minigrid_view("DoorKey-8x8"), {None},
-         "All that is out of view",
-         too_short=Forecast(clues.VIEW_THAT_WAY, targets.turned_view, recall)),
-    task("Swimmer, sensor noise", "Swimmer", under(swimmer, SensorNoise, 0.3), {None},
-         "The true state", too_short=Forecast(clues.last_steps(15), targets.change(0), linear)),
-    task("MinAtar Asterix", "MinAtar Asterix", minatar("asterix"), {None},
-         "The timers that move and spawn the enemies, and the last action carried out",
-         too_short=Forecast(clues.phase(10), targets.total_change, linear), cause="clock"),
-    task("MiniGrid LavaGap, whole grid", "MiniGrid LavaGap", minigrid_whole("LavaGapS5"), {None},
-         "The step count, which lowers the reward",
-         too_short=Forecast(clues.CLOCK, targets.prize, forest), cause="clock"),
     task("WaterReservoir, a rainy season", "WaterReservoir",
          under(reservoir, faults.Tributary, lambda time: 20 * (40 <= time.clock < 70)), {None},
          "The step count", too_short=Forecast(clues.CLOCK, targets.change(0)), cause="clock"),
@@ -152,6 +139,18 @@ NO_SHORT_WINDOW = [
     task("FishWood, home-made reward normaliser", "FishWood",
          under(fish_wood, faults.RewardScaler, 3e-4), {None}, "The normaliser's statistics",
          too_short=Forecast(clues.ELAPSED, targets.prize), cause="drift"),
+    task("MiniGrid SimpleCrossing", "MiniGrid Crossing", minigrid_view("SimpleCrossingS9N2"),
+         {None}, "All that is out of view",
+         too_short=Forecast(clues.VIEW_THAT_WAY, targets.turned_view, recall)),
+    task("MiniGrid RedBlueDoors", "MiniGrid RedBlueDoors", minigrid_view("RedBlueDoors-8x8"),
+         {None}, "All that is out of view",
+         too_short=Forecast(clues.VIEW_THAT_WAY, targets.turned_view, recall)),
+    task("MiniGrid Dynamic-Obstacles, whole grid", "MiniGrid Dynamic-Obstacles",
+         minigrid_whole("Dynamic-Obstacles-Random-5x5"), {None}, "The step count, which lowers the reward",
+         too_short=Forecast(clues.CLOCK, targets.prize, forest), cause="clock"),
+    task("MinAtar Space Invaders", "MinAtar Space Invaders", minatar("space_invaders"), {None},
+         "The timers of the aliens and the cannon, and the last action carried out",
+         too_short=Forecast(clues.phase(10), targets.total_change, linear), cause="clock"),
 ]
 # fmt: on
 

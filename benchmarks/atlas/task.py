@@ -13,7 +13,7 @@ from benchmarks.harness import ROOT
 MAX_ORDER = 5
 DATA = ROOT / "runs" / "atlas"
 
-Half = Literal["tuning", "reporting", "reserve"]
+Half = Literal["tuning", "reporting"]
 MakeEnv = Callable[[], gym.Env]
 
 

@@ -2,24 +2,31 @@
 
 from functools import partial
 
+import numpy as np
 from gymnasium import wrappers
 
 from benchmarks.atlas import faults
-from benchmarks.atlas.environments import minatar, minigrid_view, minigrid_whole, under
+from benchmarks.atlas.environments import (
+    minatar,
+    minigrid_view,
+    minigrid_whole,
+    multi_objective,
+    under,
+)
 from benchmarks.atlas.proofs import clues, simulators, targets, twin
 from benchmarks.atlas.proofs.forecast import Forecast, forest, linear, recall
 from benchmarks.atlas.proofs.lookup import Lookup
 from benchmarks.atlas.reasons import FROZEN, TABLE, late_actions, late_frames
 from benchmarks.atlas.task import Task
 from benchmarks.tasks import plain, popgym, repeat_previous
-from markov_gym_envs import DelayActions, HideVariables
+from markov_gym_envs import DelayActions, HideVariables, SensorNoise
 
 task = partial(Task, half="tuning")
 
 cartpole, pendulum, acrobot = plain("CartPole-v1"), plain("Pendulum-v1"), plain("Acrobot-v1")
 mountain_car, taxi, hopper = plain("MountainCar-v0"), plain("Taxi-v4"), plain("Hopper-v5")
 lander, point_maze = plain("LunarLander-v3"), plain("gymnasium_robotics:PointMaze_UMaze-v3")
-gravity = faults.attribute("g")
+swimmer, gravity = plain("Swimmer-v5"), faults.attribute("g")
 
 # fmt: off
 MARKOV = [
@@ -54,6 +61,16 @@ MARKOV = [
                 "is drawn afresh"),
     task("MinAtar Breakout, no sticky actions", "MinAtar Breakout",
          minatar("breakout", sticky_action_prob=0), {1}, enough=Lookup()),
+    task("Swimmer, each action repeated 2 times", "Swimmer",
+         under(swimmer, wrappers.RepeatAction, 2), {1},
+         enough=twin.from_newest(simulators.mujoco, 5)),
+    task("Swimmer, NormalizeObservation and NormalizeReward", "Swimmer",
+         under(under(swimmer, wrappers.NormalizeObservation), wrappers.NormalizeReward), {1},
+         enough=FROZEN),
+    task("MiniGrid DoorKey, whole grid, reward of 0 or 1", "MiniGrid DoorKey",
+         under(minigrid_whole("DoorKey-5x5"), wrappers.TransformReward, np.sign), {1},
+         enough=Lookup()),
+    task("FruitTree", "FruitTree", multi_objective("fruit-tree-v0", depth=7), {1}, enough=Lookup()),
 ]
 
 FINITE = [
@@ -100,6 +117,17 @@ FINITE = [
          under(mountain_car, DelayActions, 4), {5},
          "The waiting actions", twin.from_newest(simulators.plain_state, 5),
          Forecast(clues.old_action(4), targets.change(1))),
+    task("Swimmer, observations 1 step late", "Swimmer",
+         under(swimmer, wrappers.DelayObservation, 1), {2},
+         "The last step", twin.from_stale(simulators.mujoco, 1, 5),
+         Forecast(clues.old_action(1), targets.change(6))),
+    task("Swimmer, up to 2 frames dropped in a row", "Swimmer",
+         under(swimmer, faults.DroppedFrames, 0.3, 2), {3},
+         "What happened since the last frame arrived", late_frames(2),
+         Forecast(clues.SINCE_ARRIVAL, targets.change(1))),
+    task("LunarLander, with wind", "LunarLander", plain("LunarLander-v3", enable_wind=True),
+         {2, 3, 4, 5, None}, "The wind, which changes slowly",
+         too_short=Forecast(clues.last_steps(1), targets.change_in_flight(2))),
 ]
 
 NO_SHORT_WINDOW = [
@@ -146,6 +174,20 @@ NO_SHORT_WINDOW = [
          under(mountain_car, faults.RangeScaler), {2, 3, 4, 5, None},
          "The normaliser's statistics, which a few noiseless steps largely reveal",
          too_short=Forecast(clues.ELAPSED, targets.change(1)), cause="drift"),
+    task("Swimmer, sensor noise", "Swimmer", under(swimmer, SensorNoise, 0.3), {None},
+         "The true state", too_short=Forecast(clues.last_steps(15), targets.change(0), linear)),
+    task("MiniGrid DoorKey", "MiniGrid DoorKey", minigrid_view("DoorKey-8x8"), {None},
+         "All that is out of view",
+         too_short=Forecast(clues.VIEW_THAT_WAY, targets.turned_view, recall)),
+    task("MinAtar Asterix", "MinAtar Asterix", minatar("asterix"), {None},
+         "The timers that move and spawn the enemies, and the last action carried out",
+         too_short=Forecast(clues.phase(10), targets.total_change, linear), cause="clock"),
+    task("MiniGrid LavaGap, whole grid", "MiniGrid LavaGap", minigrid_whole("LavaGapS5"), {None},
+         "The step count, which lowers the reward",
+         too_short=Forecast(clues.CLOCK, targets.prize, forest), cause="clock"),
+    task("MiniGrid Unlock", "MiniGrid Unlock", minigrid_view("Unlock"), {None},
+         "All that is out of view",
+         too_short=Forecast(clues.VIEW_THAT_WAY, targets.turned_view, recall)),
 ]
 # fmt: on
 

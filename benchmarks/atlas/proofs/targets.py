@@ -11,6 +11,13 @@ def change(column: int) -> Target:
     return lambda window, outcome: outcome.observation[column] - window.observations[-1, column]
 
 
+def change_in_flight(column: int) -> Target:
+    """LunarLander's change, on the steps that begin well above the ground."""
+    return lambda window, outcome: (
+        change(column)(window, outcome) if window.observations[-1, 1] > 0.5 else np.nan
+    )
+
+
 def total_change(window: History, outcome: Outcome) -> float:
     return (outcome.observation - window.observations[-1]).sum()
 

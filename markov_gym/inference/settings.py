@@ -60,6 +60,8 @@ class Settings:
     """Functions of the error whose own past is a past feature."""
     n_shaped: int = 32
     """Errors whose bounded form and size are tested too."""
+    robust_fit: bool = True
+    """Whether a bounded error comes from a robust linear fit, where that suits most steps."""
     landmarks: bool = True
     """Whether the time, the episode's start and having been here before are past features."""
     noise_floor: float = 0.02
@@ -120,7 +122,7 @@ class Settings:
     """and explains at least this share of what history does."""
 
     # Limits on time and memory.
-    max_window_columns: int = 640
+    max_window_columns: int = 480
     """Of a wider window, only some variables are tested, and the others are merged at random."""
     n_focused_columns: int = 64
     """The columns of those that are tested."""

@@ -36,11 +36,11 @@ Responses = Callable[[Chunk], np.ndarray]
 
 @dataclass(frozen=True)
 class FittedResiduals:
-    """Call it with a chunk. ``nonlinear_gains`` is each response's gain over a linear fit."""
+    """Call it with a chunk. ``nonlinear_gains()`` is each response's gain over a linear fit."""
 
     responses: Responses
     forecasts: Responses
-    nonlinear_gains: np.ndarray
+    nonlinear_gains: Callable[[], np.ndarray]
 
     def __call__(self, chunk: Chunk) -> np.ndarray:
         return self.responses(chunk) - self.forecasts(chunk)

@@ -1,7 +1,6 @@
 """Ridge regression of many responses on one design, from Gram matrices summed chunk by chunk."""
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 
 from markov_gym.learners.chunks import Chunk, FittedResiduals, Responses, Threads
 from markov_gym.learners.ridge import RidgePath
@@ -23,13 +22,14 @@ class _Factorised:
 
     def __init__(self, gram: np.ndarray, n_linear: int, linear_penalty: float) -> None:
         self._n_linear, linear, smooth = n_linear, slice(n_linear), slice(n_linear, None)
-        self._root = cho_factor(gram[linear, linear] + linear_penalty * np.eye(n_linear))
-        self._overlap = cho_solve(self._root, gram[linear, smooth])
+        # The block is whitened, so its inverse is accurate, and products beat triangular solves.
+        self._inverse = np.linalg.inv(gram[linear, linear] + linear_penalty * np.eye(n_linear))
+        self._overlap = self._inverse @ gram[linear, smooth]
         self.path = RidgePath(gram[smooth, smooth] - gram[smooth, linear] @ self._overlap)
 
     def slopes(self, products: np.ndarray) -> np.ndarray:
         """The linear fit, from the products of the design with the responses."""
-        return cho_solve(self._root, products[: self._n_linear])
+        return self._inverse @ products[: self._n_linear]
 
     def beyond_linear(self, products: np.ndarray) -> np.ndarray:
         """The products of the nonlinear features, had they lost their linear fit."""
@@ -83,10 +83,13 @@ class StreamedRidge:
         by_fold, whole = self._products(responses)[0], self._whole
         products = by_fold.sum(axis=0)
         slopes, beyond = whole.slopes(products), whole.beyond_linear(products)
-        scores = self._leave_one_out(responses, slopes, whole.path.axes.T @ beyond) + 1e-12
         weights = whole.path.solve(beyond, self._best_penalties(self._beyond_overall(by_fold)[1]))
         coefficients = whole.coefficients(slopes, weights).astype(np.float32)
-        gains = 1 - scores.min(axis=0) / scores[-1]
+
+        def gains() -> np.ndarray:
+            scores = self._leave_one_out(responses, slopes, whole.path.axes.T @ beyond) + 1e-12
+            return 1 - scores.min(axis=0) / scores[-1]
+
         return FittedResiduals(responses, lambda chunk: self._design(chunk) @ coefficients, gains)
 
     def backward_residuals(self, responses: Responses) -> FittedResiduals:
@@ -95,7 +98,7 @@ class StreamedRidge:
         Fitted to all rows, the nonlinear features would memorise what persists in an episode.
         The gains are those of that flattering fit, by generalised cross-validation.
         """
-        by_fold, squares = self._products(responses)
+        by_fold, squares = self._products(responses, np.float32)
         products, whole, path = by_fold.sum(axis=0), self._whole, self._whole.path
         slopes, inverses = whole.slopes(products), path.inverses(self._penalties)
         leverages = path.variances[:, None] * inverses
@@ -111,7 +114,7 @@ class StreamedRidge:
         return FittedResiduals(
             responses,
             lambda chunk: self._design(chunk) @ coefficients[chunk.fold],
-            1 - scores.min(axis=0) / scores[-1],
+            lambda: 1 - scores.min(axis=0) / scores[-1],
         )
 
     def held_out_residuals(self, values: np.ndarray, known: np.ndarray) -> np.ndarray:
@@ -185,13 +188,19 @@ class StreamedRidge:
 
         return np.sum(list(self._threads.map(errors, self._chunks)), axis=0)
 
-    def _products(self, responses: Responses) -> tuple[np.ndarray, np.ndarray]:
-        """The design times the responses for each fold, and the responses' sums of squares."""
+    def _products(
+        self, responses: Responses, precision: type[np.floating] = np.float64
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The design times the responses for each fold, and the responses' sums of squares.
+
+        In float32 the rounding error outgrows the smallest penalty in the Gram matrix, and the
+        noise floor in a target. A past feature has neither to fear.
+        """
 
         def multiply(chunk: Chunk) -> tuple[np.ndarray, np.ndarray]:
-            # In float32 the sums' rounding error outgrows the smallest penalty.
-            design = self._design(chunk).astype(np.float64)
-            values = design if responses is self._design else responses(chunk).astype(np.float64)
+            design = self._design(chunk).astype(precision, copy=False)
+            values = design if responses is self._design else responses(chunk)
+            values = values.astype(precision, copy=False)
             return design.T @ values, np.einsum("ij,ij->j", values, values)
 
         totals: dict[int, np.ndarray] = {}

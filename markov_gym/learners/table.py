@@ -42,8 +42,8 @@ class CellTable:
             present, local = np.unique(self._cells[chunk.span], return_inverse=True)
             means[present] += group_sums(local, responses(chunk).astype(np.float64))
         means = (means / self._counts[:, None]).astype(np.float32)
-        return FittedResiduals(
-            responses, lambda chunk: means[self._cells[chunk.span]], np.zeros(means.shape[1])
-        )
+        gains = np.zeros(means.shape[1])
+        return FittedResiduals(responses, lambda c: means[self._cells[c.span]], lambda: gains)
 
+    # A table has no smooth part that could memorise an episode, so one fit serves both ways.
     backward_residuals = fitted_residuals

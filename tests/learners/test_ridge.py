@@ -30,7 +30,7 @@ def test_each_response_takes_the_nonlinear_features_only_if_they_help():
         ]
     assert np.abs(errors - 0.1 * noise[:, None]).mean() < 0.01
     for fit in fits:
-        assert np.allclose(fit.nonlinear_gains, [0.995, 0], atol=0.005)
+        assert np.allclose(fit.nonlinear_gains(), [0.995, 0], atol=0.005)
 
 
 def test_a_group_mean_never_sees_its_own_fold():

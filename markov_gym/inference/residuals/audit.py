@@ -36,7 +36,7 @@ class Audit:
         # A gain of a few steps' worth is chance.
         self._found, self._found_of_past = (
             np.maximum(gains - CHANCE_STEPS / len(steps.rows), 0)
-            for gains in (fit.nonlinear_gains, backward.nonlinear_gains)
+            for gains in (fit.nonlinear_gains(), backward.nonlinear_gains())
         )
         squares = np.square(fit.errors, dtype=np.float64)
         self._errors = squares.mean(axis=0)
@@ -52,7 +52,11 @@ class Audit:
         """A feature inherits its error's share, and an error that of the dynamics as a whole."""
         forward, targets, settings = self._forward, self._steps.targets, self._steps.settings
         columns, gains = forward.columns, self._gains
-        shares = (self._multiples * self._found)[columns]
+        found = self._found[columns]
+        found[forward.is_shape] = np.maximum(
+            found[forward.is_shape], forward.shapes.nonlinear_gains
+        )
+        shares = self._multiples[columns] * found
         shares += settings.challenger_multiple * np.maximum(gains, gains[columns])
         observed = np.array([s.role == "observation" for s in targets.signals])[targets.owner]
         sizes = self._errors * observed

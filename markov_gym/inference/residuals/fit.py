@@ -8,7 +8,7 @@ from markov_gym.inference.residuals.columns import Variables
 from markov_gym.inference.residuals.design import Design
 from markov_gym.inference.residuals.targets import Targets
 from markov_gym.inference.residuals.window import Window
-from markov_gym.learners.chunks import Chunk, Threads, cached, split_into_chunks
+from markov_gym.learners.chunks import FittedResiduals, Threads, cached, split_into_chunks
 from markov_gym.learners.cross_fitting import StreamedRidge
 from markov_gym.learners.table import CellTable
 
@@ -29,6 +29,7 @@ class Steps:
         by_fold = np.argsort(folds, kind="stable")
         self.rows, self.folds = rows[by_fold], folds[by_fold]
         self.chunks = split_into_chunks(self.rows, self.folds)
+        self.sampled_chunks = self.chunks[:: -(-len(rows) // settings.max_sampled_steps)]
         self.targets = Targets(series, self.rows, settings.max_tested_categories, rng)
         self.window = Window(series, variables.inputs, order)
         self.cells = series.window_codes(order, self.rows)
@@ -47,8 +48,8 @@ class Fit:
         errors: The held-out errors of the target columns.
         scored: Where there is such an error: the outcome is known, and there is a forecast.
         fitted_errors: Their errors under the fit to all steps.
-        nonlinear_gains: For each target column, the share of a linear fit's error that the
-            ridge's other features removed.
+        nonlinear_gains: Gives, for each target column, the share of a linear fit's error that
+            the ridge's other features removed.
         n_effective: The steps left to test with, once the learner has had its share.
         n_inputs: The directions that the window varies in.
     """
@@ -61,15 +62,13 @@ class Fit:
         threads: Threads,
     ) -> None:
         targets, settings, n_rows = steps.targets, steps.settings, len(steps.rows)
-        self.by_user = regressor is not None
+        self._steps, self._threads, self.by_user = steps, threads, regressor is not None
         table = CellTable(steps.cells, steps.folds, steps.chunks)
         self.exact = regressor is None and table.n_comparisons >= settings.table_coverage * n_rows
         if not self.exact:
             design = Design(steps.variables, steps.order, steps.rows, targets, rng)
             self.design, self.forecasts = cached(design), design.forecasts
-            self._use(
-                StreamedRidge(self.design, design.n_linear, steps.chunks, threads), steps, threads
-            )
+            self._use(StreamedRidge(self.design, design.n_linear, steps.chunks, threads))
             self.n_inputs, self.n_effective = design.n_linear, n_rows - 2 * design.n_linear
             self.scored = targets.known
         if regressor is not None:
@@ -84,7 +83,7 @@ class Fit:
             by_table, by_ridge = (np.square(errors[table.shared]).sum() for errors in rivals)
             self.exact = by_table < settings.table_error_ratio * by_ridge
         if self.exact:
-            self._use(table, steps, threads)
+            self._use(table)
             self.n_inputs, self.n_effective = 0, table.n_comparisons
             self.scored = targets.known & table.shared[:, None]
 
@@ -93,19 +92,20 @@ class Fit:
         """Each target column's held-out error, as a share of its variance."""
         return np.square(self.errors).sum(axis=0) / np.maximum(self.scored.sum(axis=0), 1)
 
-    def _use(self, learner: CellTable | StreamedRidge, steps: Steps, threads: Threads) -> None:
-        values, known = steps.targets.values.copy(), steps.targets.known
-
-        def responses(chunk: Chunk) -> np.ndarray:
-            return values[chunk.span]
-
+    def _use(self, learner: CellTable | StreamedRidge) -> None:
+        values, known = self._steps.targets.values, self._steps.targets.known
+        self.learner = learner
         # An unknown outcome takes its own forecast, so that it pulls the fit nowhere.
         for _ in range(MAX_IMPUTATIONS):
-            fitted = learner.fitted_residuals(responses)
-            residuals = np.concatenate(list(threads.map(fitted, steps.chunks)))
-            values -= (pull := residuals * ~known)
+            fitted, residuals = self.fitted(values)
+            values = values - (pull := residuals * ~known)
             if np.square(pull).mean(axis=0).max() * np.mean(~known) < 1e-6:
                 break
-        self.learner, self.nonlinear_gains = learner, fitted.nonlinear_gains
+        self.nonlinear_gains = fitted.nonlinear_gains
         self.fitted_errors = residuals * known
         self.errors = learner.held_out_residuals(values, known)
+
+    def fitted(self, values: np.ndarray) -> tuple[FittedResiduals, np.ndarray]:
+        """The learner's fit of ``values`` to all steps, and what it leaves of them."""
+        fitted = self.learner.fitted_residuals(lambda chunk: values[chunk.span])
+        return fitted, np.concatenate(list(self._threads.map(fitted, self._steps.chunks)))

@@ -4,8 +4,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from markov_gym.inference.encodings import bounded_size
 from markov_gym.inference.residuals.fit import Fit, Steps
+from markov_gym.inference.residuals.shapes import Shapes
 from markov_gym.learners.chunks import Chunk
 
 
@@ -32,49 +32,34 @@ class Forward:
         above_floor: For each feature, the share of its variance that is not the noise floor.
         weighted: The target columns that have a weighted feature.
         weights: Their weights at each step.
-        fitted_sizes: The size features before the window is taken out of them.
+        shapes: The bounded forms and sizes.
+        is_shape: Which features those are.
     """
 
     def __init__(self, steps: Steps, fit: Fit, rng: np.random.Generator) -> None:
         targets, settings, errors = steps.targets, steps.settings, fit.errors
         self._window = steps.window
         variances = np.mean(np.square(errors), axis=0) + settings.noise_floor**2
-        shaped = np.flatnonzero(targets.graded)[::-1][: settings.n_shaped]
-        # A category's error has one size, over all its columns.
-        firsts, widths = np.unique(targets.owner, return_index=True, return_counts=True)[1:]
-        sized = np.concatenate([shaped, firsts[widths > 1][: settings.n_shaped]])
-        # From the fit to all steps: a fold's own estimation error would colour its shapes.
-        own = errors if fit.by_user else fit.fitted_errors
-        squares = np.add.reduceat(np.square(own), firsts, axis=1) / widths
-        sizes = np.sqrt(squares[:, targets.owner[sized]])
-        typical = np.hypot(1.25 * sizes.mean(axis=0), settings.noise_floor)
-        self.fitted_sizes = bounded_size(sizes / typical).astype(np.float32)
-        bounded = np.tanh(own[:, shaped] / typical[: len(shaped)])
-        shapes = np.hstack([bounded, self.fitted_sizes]).astype(np.float32)
-        if len(sized):
-            known = targets.known[:, np.concatenate([shaped, sized])]
-            centred = (shapes - shapes.mean(axis=0, where=known)) * known
-            self.fitted_sizes = centred[:, len(shaped) :]
-            shapes = fit.learner.held_out_residuals(centred, known)
-
+        self.shapes = shapes = Shapes(steps, fit)
         self.weighted = np.arange(errors.shape[1])[::-1][: settings.n_weighted]
         forecasts = (targets.values - errors)[:, self.weighted]
         forecasts = np.tanh(1.5 * forecasts / (forecasts.std(axis=0) + 0.1))
         self.weights = np.where(targets.graded[self.weighted], forecasts, 1 - np.square(forecasts))
         scaled = errors / np.sqrt(variances)
-        self._values = np.hstack([scaled, shapes, scaled[:, self.weighted] * self.weights])
+        self._values = np.hstack([scaled, shapes.held_out, scaled[:, self.weighted] * self.weights])
 
         self._joint_columns, self._partners = _joint_pairs(steps, rng)
         plain = np.arange(errors.shape[1])
-        parts = plain, shaped, sized, self.weighted, self._joint_columns
+        parts = plain, shapes.bounded, shapes.sized, self.weighted, self._joint_columns
         self.columns = np.concatenate(parts)
         self.owners = targets.owner[self.columns]
         self.kinds = np.repeat(list(ForwardKind), [len(part) for part in parts])
         self.partners = np.concatenate([np.full(self._values.shape[1], -1), self._partners])
-        self.above_floor = 1 - settings.noise_floor**2 / variances[self.columns]
-        self.above_floor[np.isin(self.kinds, (ForwardKind.BOUNDED, ForwardKind.SIZE))] = (
-            1 - np.square(settings.noise_floor / np.concatenate([typical[: len(shaped)], typical]))
-        )
+        self.is_shape = np.isin(self.kinds, (ForwardKind.BOUNDED, ForwardKind.SIZE))
+        scales = np.sqrt(variances[self.columns])
+        scales[self.is_shape] = shapes.scales
+        # A scale at the floor can round to just below it.
+        self.above_floor = np.maximum(1 - np.square(settings.noise_floor / scales), 0)
 
     def __call__(self, chunk: Chunk) -> np.ndarray:
         values = self._values[chunk.span]

@@ -38,10 +38,12 @@ class Targets:
                 columns.append(standardized(np.where(recorded, form, np.nan)))
                 known.append(recorded)
                 owner.append(len(self.signals))
-                graded.append(value_codes(form[recorded]).max() > 1)
+                graded.append(not signal.categorical and value_codes(form[recorded]).max() > 1)
             self.signals += [signal] * bool(forms)
-        self.values = np.column_stack(columns) if columns else np.empty((len(rows), 0), np.float32)
-        self.known = np.column_stack(known) if known else np.empty((len(rows), 0), bool)
+        self.values, self.known = (
+            np.array(parts, dtype).reshape(len(parts), len(rows)).T.copy()
+            for parts, dtype in ((columns, np.float32), (known, bool))
+        )
         self.owner, self.graded = np.array(owner, dtype=np.intp), np.array(graded, dtype=bool)
 
     @property

@@ -28,7 +28,7 @@ def likely_causes(
     by_history = np.max(shares * significant, axis=1)
     if not len(features := np.flatnonzero(by_history)):
         return ()
-    chunks = steps.chunks[:: -(-len(steps.rows) // steps.settings.max_sampled_steps)]
+    chunks = steps.sampled_chunks
     values = np.vstack([forward(chunk)[:, features] for chunk in chunks])
     rows = np.concatenate([chunk.rows for chunk in chunks])
     values = (values - values.mean(axis=0)) / (values.std(axis=0) + 1e-9)

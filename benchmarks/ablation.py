@@ -8,9 +8,12 @@ import time
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from benchmarks.atlas.catalogue import TASKS
 from benchmarks.atlas.task import MAX_ORDER
 from benchmarks.harness import FIRST_TUNING_SEED, parser_with_run_flags, publish
+from benchmarks.hidden_memory import lagged, linear_system, with_rewards
 from benchmarks.series_models import simulate
 from markov_gym import Trajectories
 from markov_gym.inference.settings import DEFAULTS
@@ -18,31 +21,43 @@ from markov_gym.inference.tester import OrderTester
 
 # For each part: the settings that turn it off, and the tasks to try first.
 PARTS: dict[str, tuple[dict[str, Any], list[str]]] = {
-    "The repeats test": ({"repeats_share": 0}, ["MiniGrid Memory"]),
-    "Leaving out idle actions": ({"detail_level": 1}, ["MiniGrid Memory"]),
+    "The repeats test": ({"repeats_share": 0}, ["MiniGrid LavaGap, whole grid"]),
+    "Leaving out idle details": ({"detail_level": 1}, ["MiniGrid Unlock", "MiniGrid Memory"]),
     "The exact table": (
         {"table_coverage": 2, "table_error_ratio": 0},
-        ["MiniGrid Empty, whole grid", "MinAtar Breakout"],
+        ["MinAtar Breakout, no sticky actions", "Taxi, rainy", "Taxi, skidding from step 100"],
     ),
-    "Random features": ({"n_random_features": 0}, ["Acrobot", "Hopper", "LunarLander"]),
-    "Stepped forecasts": ({"n_stepped_forecasts": 0}, ["CartPole", "LunarLander", "Ant"]),
-    "Sizes": ({"n_size_features": 0}, ["ARCH", "Ant"]),
+    "Random features": (
+        {"n_random_features": 0},
+        ["Acrobot, positions only", "Pendulum, gravity drawn for each episode", "Hopper"],
+    ),
+    "Stepped forecasts": ({"n_stepped_forecasts": 0}, ["CartPole", "LunarLander"]),
+    "Sizes": ({"n_size_features": 0}, ["ARCH"]),
     "Bounded errors and their sizes": ({"n_shaped": 0}, ["ARCH"]),
-    "Products with the window": ({"n_joint": 0}, ["POPGym RepeatPrevious, 100 decks"]),
-    "Echoes": ({"n_echoes": 0}, ["Pendulum, gravity drawn for each episode"]),
-    "Landmarks": ({"landmarks": False}, ["POPGym Battleship"]),
-    "The noise floor": ({"noise_floor": 1e-6}, ["CartPole", "MountainCar, actions 4 steps late"]),
+    "The robust fit": ({"robust_fit": False}, ["LunarLander, with wind"]),
+    "Products with the window": ({"n_joint": 0}, ["Present times past"]),
+    "Products of past values": ({"n_pairs": 0}, ["Past times past"]),
+    "Echoes": ({"n_echoes": 0}, ["LunarLander, with wind"]),
+    "Landmarks": ({"landmarks": False}, ["Pendulum, home-made reward normaliser"]),
+    "The noise floor": ({"noise_floor": 1e-6}, ["MountainCar, two stacked positions", "CartPole"]),
     "The challengers": ({"challenger_multiple": 0}, ["ICU-Sepsis", "Hopper"]),
-    "The multiple for each input": ({"multiple_per_input": 0}, ["Hopper", "Ant"]),
+    "The multiple for each input": ({"multiple_per_input": 0}, ["Hopper"]),
     "The multiple for heavy tails": ({"heavy_tail_multiple": 0}, ["CartPole", "LunarLander"]),
-    "The backward ratio": ({"backward_ratio": 0}, ["Ant", "Humanoid"]),
-    "Structure too small to show": ({"steps_per_input": 0}, ["Ant", "Humanoid"]),
+    "The backward ratio": ({"backward_ratio": 0}, ["Hopper", "Ant", "Humanoid"]),
+    "Structure too small to show": ({"steps_per_input": 0}, ["Hopper", "Ant", "Humanoid"]),
 }
+# Joint memory in noise, which the atlas lacks. Each adds to a reward from standardised values.
+PRODUCTS = {"Present times past": (0, 2), "Past times past": (1, 2)}
 
 
 def data_and_key(name: str, seed: int) -> tuple[Trajectories, set[int | None]]:
     if name == "ARCH":
         return simulate(name, seed), {3}
+    if name in PRODUCTS:
+        data = linear_system(seed, 10_000)
+        first, second = (lagged(data, lag) for lag in PRODUCTS[name])
+        noise = np.random.default_rng(seed).normal(size=len(first))
+        return with_rewards(data, noise + 0.3 * first * second), {3}
     return TASKS[name].data(seed), TASKS[name].key
 
 
@@ -53,7 +68,8 @@ def is_right(name: str, seed: int, changes: dict[str, Any]) -> bool:
     )
     # Past the longest right order, the verdict is wrong whatever follows.
     selection = tester.select(max(order or MAX_ORDER for order in key), 0.01)
-    return selection.conclusive and selection.order in key
+    cause = TASKS[name].cause if name in TASKS else None
+    return selection.conclusive and selection.order in key and selection.cause == cause
 
 
 def main() -> None:

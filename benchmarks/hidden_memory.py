@@ -9,12 +9,15 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.signal import lfilter
+from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.linear_model import LinearRegression
+from sklearn.model_selection import cross_val_predict
 
 import markov_gym as mg
 from benchmarks.harness import parser_with_run_flags, publish, rate, resumable, seeds
 from benchmarks.tasks import TASKS
 
-# From a variable's standardised values now, one step back and two steps back, to the memory.
+# The memory, from a variable's standardised value and the news in its values 1 and 2 steps back.
 FORMS: dict[str, Callable[..., np.ndarray]] = {
     "additive": lambda now, before, earlier: earlier,
     "present times past": lambda now, before, earlier: now * earlier,
@@ -45,26 +48,33 @@ def with_rewards(data: mg.Trajectories, rewards: np.ndarray) -> mg.Trajectories:
     return replace(data, episodes=episodes)
 
 
+def lagged(data: mg.Trajectories, lag: int) -> np.ndarray:
+    """The last variable, ``lag`` steps before each step."""
+    return np.concatenate(
+        [e.observations[np.maximum(np.arange(e.n_steps) - lag, 0), -1] for e in data]
+    )
+
+
+def beyond_the_present(data: mg.Trajectories, values: np.ndarray) -> np.ndarray:
+    """What the current observation does not tell of ``values``. The rest is not memory."""
+    present = np.concatenate([episode.observations[:-1] for episode in data])
+    for model in LinearRegression(), HistGradientBoostingRegressor(random_state=0):
+        values = values - cross_val_predict(model, present, values, cv=3)
+    return values
+
+
 def found(model: str, seed: int) -> dict[str, float]:
     """The target is the last variable's change, as a reward, so that planting alters no state."""
     data = MODELS[model](seed)
-    columns = [episode.observations[:, -1] for episode in data]
-    change = np.concatenate([np.diff(column) for column in columns])
+    change = np.concatenate([np.diff(episode.observations[:, -1]) for episode in data])
     options = {"seed": seed, "targets": ["reward"], "n_jobs": 1, "progress": False}
     size = mg.markov_test(with_rewards(data, change), **options).hidden_change
-    lags = [
-        np.concatenate(
-            [column[np.maximum(np.arange(len(column) - 1) - lag, 0)] for column in columns]
-        )
-        for lag in range(3)
-    ]
-    now, before, earlier = ((lag - lags[0].mean()) / lags[0].std() for lag in lags)
-    present = np.column_stack([now**power for power in range(4)])
+    now = (lagged(data, 0) - lagged(data, 0).mean()) / lagged(data, 0).std()
+    before, earlier = (beyond_the_present(data, lagged(data, lag)) for lag in (1, 2))
     result = {"size": size}
     for name, form in FORMS.items():
         memory = form(now, before, earlier)
-        # What the present already tells of it is not memory.
-        memory = memory - present @ np.linalg.lstsq(present, memory, rcond=None)[0]
+        memory = memory - memory.mean()
         planted = change + memory / memory.std() * change.std() * np.sqrt(size)
         result[name] = mg.markov_test(with_rewards(data, planted), **options).pvalue <= 0.01
     return result

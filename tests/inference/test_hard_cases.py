@@ -99,3 +99,16 @@ def test_a_world_without_chance_leaves_no_evidence(depth):
     observations = np.dstack([np.broadcast_to(np.arange(depth + 1), nodes.shape), nodes])
     data = mg.Trajectories.from_episodes(list(observations), list(actions))
     assert mg.markov_test(data).pvalue > 0.9
+
+
+@pytest.mark.parametrize("wind", [0.0, 0.05])
+def test_a_weak_wind_is_found_beside_crashes_that_dwarf_it(wind):
+    rng = np.random.default_rng(0)
+    pushes, speeds = rng.integers(2, size=(80, 100)), np.zeros((80, 101))
+    heights, winds = rng.uniform(size=speeds.shape), wind * rng.normal(size=80)
+    for t in range(100):
+        crash = (heights[:, t] < 0.03) * (30 * speeds[:, t] % 7 - 20) * rng.exponential(size=80)
+        speeds[:, t + 1] = 0.5 * speeds[:, t] + pushes[:, t] + winds + crash
+        speeds[:, t + 1] += 0.1 * rng.normal(size=80)
+    data = mg.Trajectories.from_episodes(list(np.dstack([heights, speeds])), list(pushes))
+    assert (mg.markov_test(data).pvalue < 0.01) == bool(wind)

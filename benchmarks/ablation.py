@@ -5,10 +5,14 @@ A part with no such task needs another reason to stay.
 """
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
+from scipy.signal import lfilter
 
 from benchmarks.atlas.catalogue import TASKS
 from benchmarks.atlas.task import MAX_ORDER
@@ -25,43 +29,75 @@ PARTS: dict[str, tuple[dict[str, Any], list[str]]] = {
     "Leaving out idle details": ({"detail_level": 1}, ["MiniGrid Unlock", "MiniGrid Memory"]),
     "The exact table": (
         {"table_coverage": 2, "table_error_ratio": 0},
-        ["MinAtar Breakout, no sticky actions", "Taxi, rainy", "Taxi, skidding from step 100"],
+        ["FruitTree", "Taxi, rainy"],
     ),
-    "Random features": (
-        {"n_random_features": 0},
-        ["Acrobot, positions only", "Pendulum, gravity drawn for each episode", "Hopper"],
-    ),
-    "Stepped forecasts": ({"n_stepped_forecasts": 0}, ["CartPole", "LunarLander"]),
+    "Random features": ({"n_random_features": 0}, ["Swimmer, up to 2 frames dropped in a row"]),
+    "Stepped forecasts": ({"n_stepped_forecasts": 0}, ["Ant"]),
     "Sizes": ({"n_size_features": 0}, ["ARCH"]),
     "Bounded errors and their sizes": ({"n_shaped": 0}, ["ARCH"]),
     "The robust fit": ({"robust_fit": False}, ["LunarLander, with wind"]),
     "Products with the window": ({"n_joint": 0}, ["Present times past"]),
     "Products of past values": ({"n_pairs": 0}, ["Past times past"]),
     "Echoes": ({"n_echoes": 0}, ["LunarLander, with wind"]),
-    "Landmarks": ({"landmarks": False}, ["Pendulum, home-made reward normaliser"]),
-    "The noise floor": ({"noise_floor": 1e-6}, ["MountainCar, two stacked positions", "CartPole"]),
+    "Landmarks": ({"landmarks": False}, ["An action that pays once"]),
+    "The noise floor": (
+        {"noise_floor": 1e-6},
+        ["A spring with no noise"],
+    ),
     "The challengers": ({"challenger_multiple": 0}, ["ICU-Sepsis", "Hopper"]),
-    "The multiple for each input": ({"multiple_per_input": 0}, ["Hopper"]),
-    "The multiple for heavy tails": ({"heavy_tail_multiple": 0}, ["CartPole", "LunarLander"]),
-    "The backward ratio": ({"backward_ratio": 0}, ["Hopper", "Ant", "Humanoid"]),
-    "Structure too small to show": ({"steps_per_input": 0}, ["Hopper", "Ant", "Humanoid"]),
+    "The multiple for each input": ({"multiple_per_input": 0}, ["Ant"]),
+    "The multiple for heavy tails": (
+        {"heavy_tail_multiple": 0},
+        ["LunarLander"],
+    ),
+    "Structure too small to show": ({"steps_per_input": 0}, ["Ant"]),
 }
-# Joint memory in noise, which the atlas lacks. Each adds to a reward from standardised values.
-PRODUCTS = {"Present times past": (0, 2), "Past times past": (1, 2)}
+N_SEEDS = 5
+
+
+def product_of_lags(first: int, second: int, seed: int) -> Trajectories:
+    data = linear_system(seed, 10_000)
+    memory = lagged(data, first) * lagged(data, second)
+    noise = np.random.default_rng(seed).normal(size=len(memory))
+    return with_rewards(data, noise + 0.1 * memory / memory.std())
+
+
+def noiseless(seed: int) -> Trajectories:
+    """A damped spring in single precision, whose only error is rounding."""
+    pushes = np.random.default_rng(seed).uniform(-1, 1, (50, 201))
+    places = lfilter([0, 0.01], [1, -1.9, 0.92], pushes, axis=1).astype(np.float32)
+    return Trajectories.from_episodes(list(places), list(pushes[:, :-1]))
+
+
+def paying_once(seed: int) -> Trajectories:
+    rng = np.random.default_rng(seed)
+    actions = rng.integers(60, size=(160, 60))
+    fresh = np.array([[a not in row[:t] for t, a in enumerate(row)] for row in actions])
+    rewards = 1.0 * (fresh & (rng.random(actions.shape) < 0.3))
+    return Trajectories.from_episodes(
+        list(rng.normal(size=(160, 61))), list(actions), list(rewards)
+    )
+
+
+# Weak memory in noise, which the atlas lacks: the data for a seed, and the right order.
+MODELS: dict[str, tuple[Callable[[int], Trajectories], int | None]] = {
+    "ARCH": (partial(simulate, "ARCH"), 3),
+    "Present times past": (partial(product_of_lags, 0, 2), 3),
+    "Past times past": (partial(product_of_lags, 1, 2), 3),
+    "A spring with no noise": (noiseless, 2),
+    "An action that pays once": (paying_once, None),
+}
 
 
 def data_and_key(name: str, seed: int) -> tuple[Trajectories, set[int | None]]:
-    if name == "ARCH":
-        return simulate(name, seed), {3}
-    if name in PRODUCTS:
-        data = linear_system(seed, 10_000)
-        first, second = (lagged(data, lag) for lag in PRODUCTS[name])
-        noise = np.random.default_rng(seed).normal(size=len(first))
-        return with_rewards(data, noise + 0.3 * first * second), {3}
+    if name in MODELS:
+        make, order = MODELS[name]
+        return make(seed), {order}
     return TASKS[name].data(seed), TASKS[name].key
 
 
-def is_right(name: str, seed: int, changes: dict[str, Any]) -> bool:
+def judged(name: str, seed: int, changes: dict[str, Any]) -> tuple[bool, float]:
+    """Whether the verdict is right, and the share of the error that a pass says could hide."""
     data, key = data_and_key(name, seed)
     tester = OrderTester(
         data, seed, n_jobs=1, progress=False, settings=replace(DEFAULTS, **changes)
@@ -69,26 +105,39 @@ def is_right(name: str, seed: int, changes: dict[str, Any]) -> bool:
     # Past the longest right order, the verdict is wrong whatever follows.
     selection = tester.select(max(order or MAX_ORDER for order in key), 0.01)
     cause = TASKS[name].cause if name in TASKS else None
-    return selection.conclusive and selection.order in key and selection.cause == cause
+    right = selection.conclusive and selection.order in key and selection.cause == cause
+    return right, selection.tests[-1].hidden_share if selection.order else 0.0
+
+
+def harm(name: str, seed: int, changes: dict[str, Any]) -> str | None:
+    """What the verdict loses without a part."""
+    right, hidden = judged(name, seed, changes)
+    if right and hidden < 1:
+        return None
+    was_right, was_hidden = judged(name, seed, {})
+    if was_right and not right:
+        return f"{name}, seed {seed}: a wrong verdict"
+    if was_right and was_hidden <= DEFAULTS.max_hidden_share:
+        return f"{name}, seed {seed}: all of the error could hide, and not {was_hidden:.0%}"
+    return None
 
 
 def main() -> None:
     parser = parser_with_run_flags(__doc__)
     parser.add_argument("--seconds", type=float, default=60, help="the search's time for a part")
-    args, seed = parser.parse_args(), FIRST_TUNING_SEED
+    args, used = parser.parse_args(), range(FIRST_TUNING_SEED, FIRST_TUNING_SEED + N_SEEDS)
     others = [name for name, task in TASKS.items() if task.half == "tuning" and not task.pictures]
     for part in args.only or PARTS:
         changes, likely = PARTS[part]
         start, tried, broken = time.process_time(), 0, None
-        for name in dict.fromkeys([*likely, *others]):
+        for seed, name in dict.fromkeys([*product(used, likely), *product(used, others)]):
             tried += 1
-            if not is_right(name, seed, changes) and is_right(name, seed, {}):
-                broken = name
+            broken = harm(name, seed, changes)
             if broken or time.process_time() - start > args.seconds:
                 break
-        print(f"| {part} | {broken or f'None of {tried} tasks'} |", flush=True)
+        print(f"| {part} | {broken or f'None of {tried} runs'} |", flush=True)
         if not args.tuning:
-            publish("ablation", {part: {"seed": seed, "tried": tried, "goes wrong": broken}})
+            publish("ablation", {part: {"tried": tried, "goes wrong": broken}})
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from benchmarks import state_report, state_runs
-from benchmarks.harness import IMAGES, RESULTS, ROOT, parser_with_run_flags, seeds
+from benchmarks.harness import FIRST_TUNING_SEED, IMAGES, RESULTS, ROOT, parser_with_run_flags
 from benchmarks.state_tasks import PROBLEMS, TASKS
 from markov_gym.experiments.runs import run_jobs
 
@@ -86,7 +86,8 @@ def main() -> None:
     folder = ROOT / "runs" if args.tuning else RESULTS
     folder.mkdir(exist_ok=True)
     if not args.report:
-        run(folder, seeds(args, args.seeds), tasks, args.jobs)
+        first = FIRST_TUNING_SEED if args.tuning else state_runs.FIRST_SEED
+        run(folder, range(first, first + args.seeds), tasks, args.jobs)
     results = state_report.Results(folder)
     text = "\n".join(state_report.tables(results, tasks, OFF_POLICY_TASKS))
     print(text)

@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import stats
 
+from benchmarks.state_runs import FIRST_SEED
 from benchmarks.state_tasks import PROBLEMS, TASKS
 
 FORMS = {"none": "No history", "frames": "Four frames", "flat": "Flat window", "state": "State"}
@@ -52,7 +53,7 @@ class Results:
         return {seed: (run["return"] - worst) / (np.mean(best) - worst) for seed, run in runs}
 
     def seconds(self, task: str, arm: Arm) -> dict[int, float]:
-        """CPU time, with collecting, testing and fitting for the state."""
+        """Wall time, with collecting, testing and fitting for the state."""
         return {
             seed: run["seconds"] + (arm.form == "state") * self.fits[task, seed]["seconds"]
             for seed, run in self.runs(task, arm).items()
@@ -108,8 +109,11 @@ def _table(results: Results, tasks: Sequence[str], arms: dict[str, Arm]) -> Iter
             if chosen:
                 means = (mean_over_tasks([column[i] for i in chosen]) for column in columns)
                 yield _row(name, "", "", *map(interval, means))
-        times = [[results.seconds(task, arm) for task in tasks] for arm in arms.values()]
-        yield _row("CPU seconds", "", "", *(interval(mean_over_tasks(t), 0) for t in times), "")
+        times = []
+        for arm in arms.values():
+            means = mean_over_tasks([results.seconds(task, arm) for task in tasks])
+            times.append(interval(means[:1] if arm.agent == "recurrent" else means, 0))
+        yield _row("Seconds", "", "", *times, "")
     counts = [sorted({len(scores) for scores in column}) for column in columns]
     yield _row("Seeds", "", "", *(" or ".join(map(str, count)) for count in counts))
 
@@ -134,9 +138,14 @@ def _targets(results: Results, tasks: Sequence[str]) -> Iterator[tuple[str, str,
     arms = Arm("state", True), Arm("none", True, "recurrent")
     leads = [_leads(results, task, *arms) for task in tasks]
     yield "Lead over RecurrentPPO", "0 or more", mean_over_tasks(leads)
-    ours, theirs = (mean_over_tasks([results.seconds(t, arm) for t in tasks]) for arm in arms)
-    shares = [own / other for own, other in zip(ours, theirs, strict=False)]
-    yield "Share of RecurrentPPO's time", "0.33 or less", shares
+    ours, theirs = ([results.seconds(task, arm) for task in tasks] for arm in arms)
+    shares = {
+        seed: sum(own[seed] for own in ours) / sum(other[seed] for other in theirs)
+        for seed in sorted(set.intersection(*map(set, ours + theirs)))
+    }
+    stock = [shares.pop(FIRST_SEED)] if FIRST_SEED in shares else []
+    yield "Share of RecurrentPPO's time", "0.33 or less", stock
+    yield "The same, with its LSTM fed whole sequences", "", list(shares.values())
 
 
 def tables(results: Results, tasks: Sequence[str], off_policy: dict[str, str]) -> Iterator[str]:

@@ -6,6 +6,7 @@ This is reduced-rank regression, as in subspace identification, after a forward 
 from collections.abc import Hashable, Sequence
 
 import numpy as np
+from scipy.fft import idct
 
 from markov_gym.learners.ridge import RidgePath
 
@@ -16,6 +17,8 @@ SMALLEST_GAIN, CHANCE_MULTIPLE, STANDARD_ERRORS = 0.003, 25, 3
 WORTHWHILE_RISE = 0.2
 # Heavy enough to stop two similar columns from cancelling, which fails on any other policy's data.
 PENALTY_PER_ROW = 0.02
+# A weak direction may be one that control needs, so it keeps this share of the strongest's scale.
+WEAKEST = 0.1
 # These bound the time on wide observations.
 MAX_COLUMNS, MAX_GIVEN, MAX_CHOSEN, PATIENCE, SHORTLIST = 512, 128, 64, 16, 5
 
@@ -73,23 +76,31 @@ class PastRegression:
         return chosen
 
     def directions(self, columns: np.ndarray) -> np.ndarray:
-        """Weights on ``columns``: a row for each direction with a clear gain, strongest first."""
+        """Weights on ``columns``, which span the directions that have a clear gain.
+
+        Each row mixes all of those, in proportion to their gains. An agent then learns from the
+        strong ones first, even if its inputs are normalised one by one.
+        """
         if not len(columns):
             return np.zeros((0, 0))
         path = RidgePath(self._gram(columns))
         whitening = path.axes * np.sqrt(path.inverses(PENALTY_PER_ROW)).T
         loadings = whitening.T @ self._products.sum(axis=0)[columns]
         counted = self._weights * (self._clear(self._gains(columns)) > 0)
-        rows = (whitening @ RidgePath(loadings * counted @ loadings.T).axes).T[::-1]
+        spectrum = RidgePath(loadings * counted @ loadings.T)
+        rows, powers = (whitening @ spectrum.axes).T[::-1], spectrum.variances[::-1]
+        strengths = np.maximum(powers / (powers[0] + 1e-12), WEAKEST)
         kept: list[np.ndarray] = []
         gains = np.zeros(self._products.shape[::2])
-        for row in rows:
+        for row in rows * strengths[:, None]:
             rise = self._gains(columns, np.array([*kept, row])) - gains
             if self._clear(rise).any():
                 # The sign of an eigenvector depends on the linear algebra library.
                 kept.append(row * np.sign(row @ np.cos(np.arange(len(row)))))
                 gains = gains + rise
-        return np.reshape(kept, (len(kept), len(columns)))
+        if not kept:
+            return np.zeros((0, len(columns)))
+        return idct(np.array(kept), axis=0, norm="ortho")
 
     def largest_share(self, blocks: Sequence[np.ndarray], given: np.ndarray) -> float:
         """The most that one more block explains of any error, on the steps where it occurs."""

@@ -67,6 +67,15 @@ def test_late_actions_are_all_that_is_remembered():
     assert state.pvalue > 0.01
 
 
+def test_every_number_of_the_memory_leads_with_the_strongest_direction():
+    data = mg.collect(DelayActions(gym.make("Pendulum-v1"), 4), 4000)
+    remembered = memory(mg.fit_state(data, max_order=5), data)
+    variances = np.linalg.eigvalsh(np.corrcoef(remembered.T))
+    assert len(variances) == 4
+    assert variances[-1] > 0.8 * variances.sum()
+    assert variances[0] > 0.001 * variances.sum()
+
+
 def test_directions_are_added_while_the_test_rejects(monkeypatch):
     rng = np.random.default_rng(0)
     series = rng.normal(size=(2000, 2))

@@ -82,6 +82,8 @@ class Settings:
     """plus what it found beyond a linear fit, times this for each input of one step,"""
     heavy_tail_multiple: float = 0.5
     """and times up to this where the error sits in few steps, which teach a learner little."""
+    backward_ratio: float = 0.05
+    """Of an old observation or reward, it misses at least this share of what it does forwards."""
     steps_per_input: float = 3.0
     """No learner shows structure that is worth fewer steps than this for each input."""
     network_steps: int = 800

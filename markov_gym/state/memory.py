@@ -113,16 +113,16 @@ class MemorySearch:
         pool = self._pool(self._recent)
         regression = self._regression(pool)
         chosen = pool.select(regression, range(len(pool.parts)))
-        directions = regression.directions(pool.columns(chosen))
-        if size := len(directions):
-            yield pool.memory(chosen, directions)
         # To hold a variable's older lag at the next step, the state needs its newer ones now.
-        ends = {pool.parts[i].columns[0] % self.layout.stride: i for i in sorted(chosen)}
-        unbroken = [
-            i
-            for i, part in enumerate(pool.parts)
-            if i <= ends.get(part.columns[0] % self.layout.stride, -1)
-        ]
+        variable = [part.columns[0] % self.layout.stride for part in pool.parts]
+        ends = {variable[i]: i for i in sorted(chosen)}
+        unbroken = [i for i in range(len(variable)) if i <= ends.get(variable[i], -1)]
+        with_gaps = {variable[i] for i in unbroken if i not in chosen}
+        size = 0
+        for fewer in ([i for i in chosen if variable[i] not in with_gaps], chosen):
+            if len(directions := regression.directions(pool.columns(fewer))) > size:
+                size = len(directions)
+                yield pool.memory(fewer, directions)
         for more in (unbroken, range(len(pool.parts))):
             if len(directions := pool.spanning(more)) > size:
                 size = len(directions)

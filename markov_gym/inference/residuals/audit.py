@@ -70,8 +70,12 @@ class Audit:
         forward, settings = self.forward_shares()[:, None], self._steps.settings
         backward = np.outer(self._multiples[self._forward.columns], self._found_of_past)
         backward += settings.challenger_multiple * self._gains_of_past
+        is_outcome = [f.signal.role in ("observation", "reward") for f in self._past.features]
         invisible = settings.steps_per_input * self._fit.n_inputs / len(self._steps.rows)
-        return np.sqrt(forward * np.clip(backward, np.minimum(forward, invisible), 1))
+        least = np.maximum(
+            forward * settings.backward_ratio * is_outcome, np.minimum(forward, invisible)
+        )
+        return np.sqrt(forward * np.clip(backward, least, 1))
 
     def challenge(
         self, features: np.ndarray, pasts: np.ndarray, rng: np.random.Generator, threads: Threads

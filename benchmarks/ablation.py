@@ -50,6 +50,7 @@ PARTS: dict[str, tuple[dict[str, Any], list[str]]] = {
         {"heavy_tail_multiple": 0},
         ["LunarLander"],
     ),
+    "The backward ratio": ({"backward_ratio": 0}, ["Hopper", "Hopper, actions 1 step late"]),
     "Structure too small to show": ({"steps_per_input": 0}, ["Ant"]),
 }
 N_SEEDS = 5
@@ -79,7 +80,7 @@ def paying_once(seed: int) -> Trajectories:
     )
 
 
-# Weak memory in noise, which the atlas lacks: the data for a seed, and the right order.
+# Cases that the atlas lacks: the data for a seed, and the right order.
 MODELS: dict[str, tuple[Callable[[int], Trajectories], int | None]] = {
     "ARCH": (partial(simulate, "ARCH"), 3),
     "Present times past": (partial(product_of_lags, 0, 2), 3),

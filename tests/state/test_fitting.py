@@ -67,6 +67,11 @@ def test_late_actions_are_all_that_is_remembered():
     assert state.pvalue > 0.01
 
 
+def test_an_old_lag_that_only_helps_the_forecasts_is_dropped_before_more_are_added():
+    data = mg.collect(DelayActions(gym.make("Pendulum-v1"), 6), 10_000, seed=1002)
+    assert sorted(mg.fit_state(data, 7).remembers) == [f"action at lag {i}" for i in range(1, 7)]
+
+
 def test_every_number_of_the_memory_leads_with_the_strongest_direction():
     data = mg.collect(DelayActions(gym.make("Pendulum-v1"), 4), 4000)
     remembered = memory(mg.fit_state(data, max_order=5), data)

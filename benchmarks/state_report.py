@@ -55,7 +55,7 @@ class Results:
     def seconds(self, task: str, arm: Arm) -> dict[int, float]:
         """Wall time, with collecting, testing and fitting for the state."""
         return {
-            seed: run["seconds"] + (arm.form == "state") * self.fits[task, seed]["seconds"]
+            seed: run["seconds"] + (self.fits[task, seed]["seconds"] if arm.form == "state" else 0)
             for seed, run in self.runs(task, arm).items()
         }
 

@@ -4,6 +4,8 @@ from markov_gym.verdict.records import SelectionRecord, TestRecord, last_rejecte
 
 # Memory that removes this share of a target's one-step change is strong.
 STRONG_SHARE = 0.2
+# A useless frame costs a forecast a little, so even this gain from one is worth a trial.
+NOTABLE_SHARE = 0.01
 
 
 def could_hide_strong_memory(test: TestRecord) -> bool:
@@ -17,10 +19,9 @@ def advice(selection: SelectionRecord) -> tuple[str, str]:
     options = _output(selection) + rewards
     if selection.cause:
         return _advice_on_time(selection)
-    if selection.order == 1 and could_hide_strong_memory(selection.tests[-1]):
+    if selection.order == 1 and (doubt := _doubt(selection)):
         return (
-            "No memory was found, but strong memory could hide in dynamics this hard to learn. "
-            "Test more steps, or train with and without history and compare.",
+            f"{doubt} Test more steps, or train with and without history and compare.",
             "mg.compare(env, orders=[1, 2])" if data.policy else "mg.select_order(more_data)",
         )
     if selection.order == 1:
@@ -64,6 +65,15 @@ def advice(selection: SelectionRecord) -> tuple[str, str]:
         "out with targets=, raise max_order, or use a recurrent policy."
     )
     return text, 'mg.select_order(mg.load(log, context="hour"))'
+
+
+def _doubt(selection: SelectionRecord) -> str | None:
+    """Why a pass at order 1 is not enough to train on."""
+    if could_hide_strong_memory(selection.tests[-1]):
+        return "No memory was found, but strong memory could hide in dynamics this hard to learn."
+    if selection.gains.get(2, 0) >= NOTABLE_SHARE:
+        return "A second frame helps the forecast, though too little to prove memory."
+    return None
 
 
 def _output(selection: SelectionRecord) -> str:

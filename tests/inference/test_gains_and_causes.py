@@ -46,6 +46,15 @@ def test_a_pass_that_could_hide_strong_memory_does_not_say_to_train():
     assert "strong memory could hide" in str(weak)
 
 
+@pytest.mark.parametrize(("with_two", "says_to_train"), [(0.505, True), (0.48, False)])
+def test_a_second_frame_that_helps_a_little_is_worth_a_trial(with_two, says_to_train):
+    selection = mg.select_order(ar_data([0.5]))
+    test = replace(selection.tests[0], errors={"obs": 0.5}, next_errors={"obs": with_two})
+    text = " ".join(str(replace(selection, tests=[test])).split())
+    assert ("Train on the observations as they are" in text) == says_to_train
+    assert ("with and without history" in text) != says_to_train
+
+
 class Pushed(gym.Env):
     """A noisy point, pushed by ``force(steps in this episode, steps in all, a hidden draw)``."""
 

@@ -166,7 +166,7 @@ class PictureTest:
             if tried[-1][0] < BEYOND_DOUBT:
                 break
         pvalue, strongest = min(tried, key=lambda entry: (entry[0], -entry[1].gain))
-        return _Result(name, forecasts, strongest, pvalue, min(hidden, 1.0))
+        return _Result(name, forecasts, strongest, pvalue, float(min(hidden, 1.0)))
 
     def _is_sharp(self, result: _Result) -> bool:
         """Little could hide, and the learner understands enough of the picture to see memory."""

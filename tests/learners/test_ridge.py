@@ -24,13 +24,12 @@ def test_each_response_takes_the_nonlinear_features_only_if_they_help():
     with worker_threads(1, "", progress=False) as threads:
         ridge = StreamedRidge(lambda chunk: design[chunk.span], 2, chunks, threads)
         errors = ridge.held_out_residuals(values, np.ones_like(values, dtype=bool))
-        fits = [
-            fit(lambda c: values[c.span])
+        gains = [
+            fit(lambda c: values[c.span]).nonlinear_gains()
             for fit in (ridge.fitted_residuals, ridge.backward_residuals)
         ]
     assert np.abs(errors - 0.1 * noise[:, None]).mean() < 0.01
-    for fit in fits:
-        assert np.allclose(fit.nonlinear_gains(), [0.995, 0], atol=0.005)
+    assert np.allclose(gains, [[0.995, 0]] * 2, atol=0.005)
 
 
 def test_a_group_mean_never_sees_its_own_fold():

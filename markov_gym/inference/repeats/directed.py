@@ -71,8 +71,9 @@ def _tested(
 def _pieces(groups: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
     """Each group's rows, dealt at random into even pieces: a matrix for each size of piece."""
     rows = np.lexsort((rng.random(len(groups)), groups))
-    _, first, group, sizes = np.unique(groups[rows], True, True, True)
-    place = np.arange(len(rows)) - first[group]
-    piece = first[group] + place * -(-sizes[group] // PIECE) // sizes[group]
+    _, group, counts = np.unique(groups[rows], return_inverse=True, return_counts=True)
+    first, sizes = np.searchsorted(group, group), counts[group]
+    place, n_pieces = np.arange(len(rows)) - first, (sizes + PIECE - 1) // PIECE
+    piece: np.ndarray = first + place * n_pieces // sizes
     size = np.bincount(piece)[piece]
     return [rows[size == n].reshape(-1, n) for n in np.unique(size)]

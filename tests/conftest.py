@@ -1,3 +1,4 @@
+import gymnasium as gym
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -9,3 +10,6 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+# The atlas needs a newer Gymnasium than the library does.
+collect_ignore_glob = [] if hasattr(gym.wrappers, "RepeatAction") else ["*/test_atlas_*.py"]

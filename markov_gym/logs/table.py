@@ -54,7 +54,7 @@ class Table:
         """The rows where the mask is true."""
         numbers = np.arange(len(self)) if self.row_numbers is None else self.row_numbers
         columns = {
-            name: cells.filter(keep) if isinstance(cells, pa.Array) else cells[keep]
+            name: cells.filter(pa.array(keep)) if isinstance(cells, pa.Array) else cells[keep]
             for name, cells in self.columns.items()
         }
         parts, damaged = (None if a is None else a[keep] for a in (self.parts, self.damaged))

@@ -83,6 +83,8 @@ def test_containers_and_text_at_any_depth(encode):
 
 
 def test_frames_stay_bytes_and_a_changing_mission_is_a_category():
+    pytest.importorskip("minari", "0.5.4")  # earlier ones cannot read back their own small frames
+
     def observe(rows):
         levels = np.arange(len(rows), dtype=np.uint8)[:, None, None, None]
         goals = ["up", "down"] * len(rows)

@@ -122,7 +122,8 @@ def test_a_lag_beyond_the_tested_windows_is_found():
 
 
 def test_many_states_are_not_mistaken_for_memory():
-    assert mg.fit_state(mg.collect("Taxi-v4", 4000), **QUICK).memory_size == 0
+    taxi = "Taxi-v4" if "Taxi-v4" in gym.registry else "Taxi-v3"
+    assert mg.fit_state(mg.collect(taxi, 4000), **QUICK).memory_size == 0
 
 
 def test_past_rewards_are_used_only_when_allowed():

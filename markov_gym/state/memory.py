@@ -118,8 +118,8 @@ class MemorySearch:
         ends = {variable[i]: i for i in sorted(chosen)}
         unbroken = [i for i in range(len(variable)) if i <= ends.get(variable[i], -1)]
         with_gaps = {variable[i] for i in unbroken if i not in chosen}
-        size = 0
-        for fewer in ([i for i in chosen if variable[i] not in with_gaps], chosen):
+        gapless, size = [i for i in chosen if variable[i] not in with_gaps], 0
+        for fewer in [gapless, chosen] if with_gaps else [chosen]:
             if len(directions := regression.directions(pool.columns(fewer))) > size:
                 size = len(directions)
                 yield pool.memory(fewer, directions)

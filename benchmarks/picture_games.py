@@ -46,6 +46,10 @@ def disc(side: int) -> np.ndarray:
     return np.hypot(*np.meshgrid(offsets, offsets)) <= side / 2
 
 
+def enlarged(grid: np.ndarray, times: int) -> np.ndarray:
+    return grid.astype(np.uint8).repeat(times, axis=0).repeat(times, axis=1)
+
+
 def tiled(board: np.ndarray, sprites: np.ndarray) -> np.ndarray:
     """Each cell of ``board`` numbers one of the ``sprites``, which have colour as last axis."""
     cells = sprites[board].swapaxes(1, 2)
@@ -196,7 +200,7 @@ class Catch(Game):
         grid[-1, self.paddle - 1 : self.paddle + 2] = 160
         for age, column, _ in self.balls:
             grid[2 * age, column] = 255
-        return grid.repeat(4, axis=0).repeat(4, axis=1)
+        return enlarged(grid, 4)
 
     def _new_ball(self) -> tuple[int, int, int]:
         return (

@@ -21,6 +21,7 @@ from benchmarks.atlas.reasons import late_actions
 from benchmarks.atlas.task import Evidence, MakeEnv, Proof, Task
 from benchmarks.harness import FIRST_TUNING_SEED
 from benchmarks.picture_games import Catch, Comets, Crates, Discs, Flicker, InARow, LateRewards
+from benchmarks.picture_traps import Cave, Life, Merge, Snake
 from benchmarks.tasks import plain
 from markov_gym_envs import DelayActions
 
@@ -140,6 +141,10 @@ TUNING = [
          under(coasting, wrappers.FrameStackObservation, 2), {1}, enough=TWO_FRAMES),
     task("Noughts and crosses, drawn", "Noughts and crosses", partial(InARow, falling=False), {1},
          enough=WHOLE_STATE),
+    task("Snake", "Snake", Snake, {1}, enough=WHOLE_STATE),
+    task("Life", "Life", Life, {1}, enough=WHOLE_STATE),
+    task("Merge", "Merge", Merge, {1}, enough=WHOLE_STATE),
+    task("Cave", "Cave", Cave, {1}, enough=WHOLE_STATE),
     task("FrozenLake 8x8, drawn", "FrozenLake", drawn("FrozenLake8x8-v1"), {1},
          enough="The frame is drawn from the cell and the last action, and only the cell matters"),
     task("Taxi, drawn", "Taxi", drawn("Taxi-v4"), {1},
@@ -168,6 +173,12 @@ TUNING = [
     task("Atari Pong", "Atari Pong", atari("Pong"), SEVERAL,
          "The ball's speed, the paddle's inertia and the wait before a serve",
          too_short=speed_shown(0, ram(51, 50, 49, 54))),
+    task("Atari Seaquest, preprocessed", "Atari Seaquest", preprocessed_atari("Seaquest"), SEVERAL,
+         "The last action, which sticks, and the timers",
+         too_short=speed_shown(0, ram(70, 97))),
+    task("Atari Enduro, preprocessed", "Atari Enduro", preprocessed_atari("Enduro"), SEVERAL,
+         "The car's speed, and the last action, which sticks",
+         too_short="Fire speeds the car up over many steps, and no gauge shows the speed"),
     task("MiniGrid DoorKey, drawn whole, reward of 0 or 1", "MiniGrid DoorKey",
          drawn_minigrid("DoorKey-8x8"), {1}, enough=TABLE),
     task("MiniGrid DoorKey, with its mission", "MiniGrid DoorKey",

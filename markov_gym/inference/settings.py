@@ -96,10 +96,10 @@ class Settings:
     """Variables beside the frames that are tested."""
     outline_depth: int = 8
     """Steps before the window."""
-    change_margin: float = 0.01
+    change_margin: float = 0.0075
     """History must remove this share of a target's one-step change,"""
-    place_margin: float = 0.05
-    """and besides, this share of the window's error at a pixel,"""
+    place_margin: float = 0.02
+    """and besides, this share of the window's error at a pixel, both for each frame of it,"""
     step_margin: float = 0.15
     """or this share of it in another target, which is forecast from less of the frame."""
     max_hidden_change: float = 0.15

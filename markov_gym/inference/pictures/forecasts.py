@@ -11,6 +11,7 @@ from scipy.special import stdtr
 from markov_gym.inference.pictures.lags import Inputs, Source
 
 _MOST_ROWS_TO_ATTRIBUTE = 4000
+_BLENDS = (0, 0.25, 0.5, 0.75, 1)
 
 
 class Past(NamedTuple):
@@ -100,11 +101,15 @@ class Forecasts:
         """On the steps that have something before the window. Blocks give the standard error.
 
         Args:
-            challenged: A second learner tries the window too, and the better forecast stands.
+            challenged: A second learner tries the window too. Each side then takes the blend with
+                that forecast which suits it best, so that neither gains from averaging alone.
         """
         kept = self._age >= order
-        without = (self._challenged(order) if challenged else self.losses(Past(order)))[kept]
-        gains = without - self.losses(past)[kept]
+        without, with_past = (
+            (self._blended(side, order) if challenged else self.losses(side))[kept]
+            for side in (Past(order), past)
+        )
+        gains = without - with_past
         blocks = np.unique(self._blocks[kept], return_inverse=True)[1]
         if (n_blocks := int(blocks.max(initial=-1)) + 1) < 2:
             return Comparison(past, self.error(order), 0.0, np.inf, n_blocks)
@@ -145,9 +150,11 @@ class Forecasts:
             np.hstack([_matrix(samples, self._inputs, Past(order), part), wider[part]])
             for part in (self._train, self.tested)
         )
-        first = self._forecast(Past(order))
-        second = self._challenger(train, samples.outcomes[self._train])(tested)
-        return min(map(self._losses, (first, second, (first + second) / 2)), key=np.mean)
+        return self._challenger(train, samples.outcomes[self._train])(tested)
+
+    def _blended(self, past: Past, order: int) -> np.ndarray:
+        own, rival = self._forecast(past), self._challenged(order)
+        return min((self._losses(own + share * (rival - own)) for share in _BLENDS), key=np.mean)
 
     def _losses(self, forecast: np.ndarray) -> np.ndarray:
         return np.square(forecast - self.samples.outcomes[self.tested]) / self.variance

@@ -16,7 +16,7 @@ from markov_gym.inference.pictures.lags import Lags
 from markov_gym.inference.pictures.learners import fit_network, fit_places, fit_steps
 from markov_gym.inference.pictures.places import Places
 from markov_gym.inference.pictures.planes import Planes
-from markov_gym.inference.pictures.sampling import sampled_places
+from markov_gym.inference.pictures.sampling import changing_steps, sampled_places
 from markov_gym.inference.pictures.steps import Steps, step_targets
 from markov_gym.inference.series import Series, spread_sample
 from markov_gym.inference.settings import BEYOND_DOUBT, SUGGESTIVE, Settings
@@ -73,7 +73,7 @@ class PictureTest:
         self.forecasts: dict[str, Forecasts] = {}
         drawn = [s for s in series.targets if s.role == "observation" and s.name in pictures]
         for planes in (pictures[signal.name] for signal in drawn):
-            steps = np.flatnonzero(series.has_next & ~np.roll(planes.is_blank, -1))
+            steps = changing_steps(planes, series.has_next)
             if count := min(settings.n_places // len(drawn), _MOST_PLACES_A_STEP * len(steps)):
                 places = Places(planes, lags, *sampled_places(planes, steps, count, rng))
                 self.forecasts[planes.name] = Forecasts(places, fit_places, fit_network, *split)
@@ -140,25 +140,21 @@ class PictureTest:
         )
 
     def _result(self, name: str, order: int, lookback: int, tick: Callable[[], object]) -> _Result:
-        forecasts, settings = self.forecasts[name], self.settings
+        forecasts = self.forecasts[name]
         is_picture = isinstance(forecasts.samples, Places)
         outlines = [
             past for past in forecasts.fitted if past.order < order <= past.reach <= lookback
         ]
         pasts = [*outlines[-1:], Past(order + 1), *[Past(order, lookback)] * (lookback > order)]
-        share = settings.place_margin if is_picture else settings.step_margin
         n_tests = _N_COMPARISONS * len(self.forecasts)
         tried: list[tuple[float, Comparison]] = []
         hidden = 0.0
         for past in pasts:
             found = forecasts.compare(order, past)
             tick()
-            margin = settings.change_margin + share * found.error
-            if found.gain > margin:
-                unchallenged, found = found, forecasts.compare(order, past, challenged=True)
-                # What both learners still miss is taken to be as much as the second one found.
-                missed = max(unchallenged.error - found.error, 0)
-                margin = settings.change_margin + share * found.error + missed
+            if found.gain > self._margin(order, found.error, is_picture):
+                found = forecasts.compare(order, past, challenged=True)
+            margin = self._margin(order, found.error, is_picture)
             tried.append((min(found.pvalue(margin) * n_tests, 1.0), found))
             # More inputs cost the learner something, which memory must first make up.
             unseen = margin + max(-found.gain, 0) + _ERRORS_TO_FIND * found.standard_error
@@ -167,6 +163,13 @@ class PictureTest:
                 break
         pvalue, strongest = min(tried, key=lambda entry: (entry[0], -entry[1].gain))
         return _Result(name, forecasts, strongest, pvalue, float(min(hidden, 1.0)))
+
+    def _margin(self, order: int, error: float, is_picture: bool) -> float:
+        """What the window's learner may fall short by. Each frame adds patches to be learned."""
+        settings = self.settings
+        if is_picture:
+            return order * (settings.change_margin + settings.place_margin * error)
+        return settings.change_margin + settings.step_margin * error
 
     def _is_sharp(self, result: _Result) -> bool:
         """Little could hide, and the learner understands enough of the picture to see memory."""

@@ -18,13 +18,16 @@ _COMPANDED = (np.sign(_DIFFERENCES) * np.rint(1.9 * np.abs(_DIFFERENCES) ** 0.5)
 
 
 class Places:
-    """Pixels ``(y, x)`` of the steps ``rows``. The outcome is the change in their tone."""
+    """Pixels ``(y, x)`` of the steps ``rows``, whose outcome is the cube root of their change.
+
+    The root keeps one bright sprite from outweighing all that is faint.
+    """
 
     def __init__(
         self, planes: Planes, lags: Lags, rows: np.ndarray, y: np.ndarray, x: np.ndarray
     ) -> None:
         self.planes, self.lags, self.rows, self._y, self._x = planes, lags, rows, y, x
-        self.outcomes = self._change(rows[:, None])[:, 0]
+        self.outcomes = np.cbrt(self._change(rows[:, None])[:, 0])
         acted = [signal for signal in lags.signals if signal.role in ("action", "reward")]
         observed = [signal for signal in lags.signals if signal not in acted]
         self._acted, self._observed = acted[:_MOST_VARIABLES], observed[:_MOST_VARIABLES]

@@ -16,6 +16,16 @@ _KINDS = np.array([_CHANGE, _CHANGE, _CHANGE, _FOREGROUND, _ELSEWHERE, _LANDING,
 _REACHES = np.array([1, 3, 12, 2, 1, 0, 1])
 
 
+def changing_steps(planes: Planes, has_next: np.ndarray) -> np.ndarray:
+    """The steps that lead to another frame, which is not blank.
+
+    Whether a move is blocked can turn on the far side of the frame. A patch cannot see that, and
+    the last action would stand in for it.
+    """
+    tone, steps = planes.levels[0], np.flatnonzero(has_next & ~np.roll(planes.is_blank, -1))
+    return steps[[not np.array_equal(tone[step], tone[step + 1]) for step in steps]]
+
+
 def sampled_places(
     planes: Planes, steps: np.ndarray, count: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -41,9 +51,9 @@ def sampled_places(
 
 
 def _in_proportion(difference: np.ndarray, draws: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
-    """Flat positions, with chances in proportion to the squared difference."""
+    """Flat positions, with chances in proportion to the size of the difference."""
     places = np.flatnonzero(difference != 0)
     if not len(places):
         return otherwise
-    totals = np.square(difference.ravel()[places], dtype=np.int64).cumsum()
+    totals = np.abs(difference.ravel()[places]).cumsum(dtype=np.int64)
     return places[totals.searchsorted(draws * totals[-1], side="right")]

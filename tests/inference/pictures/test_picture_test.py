@@ -10,6 +10,7 @@ from matplotlib import pyplot
 from sklearn.linear_model import Ridge
 
 import markov_gym as mg
+from benchmarks.picture_traps import Snake
 from markov_gym.inference.pictures.planes import Planes
 from markov_gym.inference.settings import DEFAULTS
 from markov_gym.inference.tester import OrderTester
@@ -63,6 +64,18 @@ def test_a_square_that_keeps_its_speed_needs_two_frames(coasting):
     assert coasting.order == 2
     assert coasting.gains[2] > 0.15 > 0.02 > coasting.gains[3]
     assert 'k=2, output="image"' in str(coasting)
+
+
+def test_the_speed_of_a_faint_square_is_noticed_beside_a_bright_one():
+    assert select(np.concatenate([COASTING // 4, PUSHED], axis=2)).order == 2
+
+
+def test_a_move_that_is_blocked_far_from_the_tail_gives_history_no_credit():
+    data = mg.collect(Snake(), 3000, seed=0, progress=False)
+    tester = OrderTester(data, 0, progress=False, settings=replace(QUICK, n_places=12_000))
+    selection = tester.select(1, 0.01)
+    assert selection.order == 1
+    assert selection.gains[2] < 0.02
 
 
 def test_the_marks_lie_by_the_moving_square(coasting):

@@ -6,6 +6,8 @@ from markov_gym.verdict.records import SelectionRecord, TestRecord, last_rejecte
 STRONG_SHARE = 0.2
 # A useless frame costs a forecast a little, so even this gain from one is worth a trial.
 NOTABLE_SHARE = 0.01
+# Past the stack that people guess, more data is no longer the only sensible next step.
+USUAL_STACK = 4
 
 
 def could_hide_strong_memory(test: TestRecord) -> bool:
@@ -36,10 +38,15 @@ def advice(selection: SelectionRecord) -> tuple[str, str]:
             text += " Strong memory beyond it could hide, so try a longer one too."
         return text, code
     if not selection.conclusive:
-        if data.policy:
-            code = f"mg.select_order(mg.collect(env, steps={max(10 * data.steps, 10_000):_}))"
-            return "Collect more steps, in episodes longer than the window.", code
-        return "Log more steps, in episodes longer than the window.", "mg.select_order(more_data)"
+        verb = "Collect" if data.policy else "Log"
+        text = f"{verb} more steps, in episodes longer than the window."
+        if rejected and rejected.order >= USUAL_STACK:
+            text += (
+                f" Or act on what is known: no window up to {rejected.order} is enough, so observe "
+                "more of the state, or use a recurrent policy."
+            )
+        more = f"mg.collect(env, steps={max(10 * data.steps, 10_000):_})"
+        return text, f"mg.select_order({more if data.policy else 'more_data'})"
     worst = rejected.findings[0] if rejected and rejected.findings else None
     if worst and worst.role == "reward" and not data.include_rewards:
         text = "Past rewards carry the memory. Test a window that holds them too."

@@ -75,6 +75,13 @@ def test_episodes_shorter_than_the_memory_cannot_tell():
     selection = mg.select_order(ar_data([0.2, 0.6], episodes=500, length=3))
     assert (selection.order, selection.conclusive, len(selection.tests)) == (None, False, 1)
     assert selection.summary.startswith("Not Markov: order 1 is too short. Cannot tell")
+    assert "recurrent" not in str(selection)
+
+
+def test_cannot_tell_after_many_short_windows_says_what_is_known():
+    selection = mg.select_order(ar_data([0, 0, 0, 0, 0.8], episodes=500, length=6))
+    assert not selection.conclusive
+    assert "no window up to 4 is enough" in " ".join(str(selection).split())
 
 
 def test_more_data_hides_less_and_finds_what_it_promises():

@@ -10,9 +10,7 @@ from markov_gym.inference.series import Series
 from markov_gym.inference.settings import BEYOND_DOUBT, SUGGESTIVE, Settings
 from markov_gym.inference.testimony import Testimony
 from markov_gym.learners.chunks import Threads
-
-# Users compare their choice with four frames, so the gains are measured that far at any cost.
-ORDERS_ALWAYS_MEASURED = 4
+from markov_gym.verdict.records import USUAL_STACK
 
 
 class LearnedTest(Protocol):
@@ -45,7 +43,7 @@ def default_test(
         return combined([(1.0, learned.test(order, lookback, for_learner, threads))])
     if repeats.pvalue >= share * BEYOND_DOUBT or not learned.is_costly(order):
         main = learned.test(order, lookback, for_learner, threads)
-    elif order <= ORDERS_ALWAYS_MEASURED:
+    elif order <= USUAL_STACK:  # the gains are measured this far at any cost
         main = learned.measure(order, for_learner, threads)
     else:
         main = Testimony(1.0)

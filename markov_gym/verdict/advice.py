@@ -1,13 +1,11 @@
 """What to do after a verdict."""
 
-from markov_gym.verdict.records import SelectionRecord, TestRecord, last_rejected
+from markov_gym.verdict.records import USUAL_STACK, SelectionRecord, TestRecord, last_rejected
 
 # Memory that removes this share of a target's one-step change is strong.
 STRONG_SHARE = 0.2
 # A useless frame costs a forecast a little, so even this gain from one is worth a trial.
 NOTABLE_SHARE = 0.01
-# Past the stack that people guess, more data is no longer the only sensible next step.
-USUAL_STACK = 4
 
 
 def could_hide_strong_memory(test: TestRecord) -> bool:

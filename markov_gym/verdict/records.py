@@ -9,6 +9,8 @@ import numpy as np
 from markov_gym.verdict.phrases import count, percent, printable
 
 TIMES = {"drift": "the time since collection began", "clock": "the step within the episode"}
+# The number of frames that people guess, and compare any other choice with.
+USUAL_STACK = 4
 
 
 @dataclass(frozen=True)

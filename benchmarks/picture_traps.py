@@ -42,7 +42,7 @@ class Snake(Game):
 
 
 class Life(Game):
-    """Conway's rule on a torus. The action fills one row. Counting is hard for trees."""
+    """Conway's rule on a torus. The action fills three cells. Counting is hard for trees."""
 
     shape, n_actions, time_limit = (64, 64), 4, 40
 

@@ -5,11 +5,11 @@ from typing import Protocol
 
 import numpy as np
 
+from markov_gym.forecasting.chunks import Threads
 from markov_gym.inference.repeats.repeats_test import repeats_test
 from markov_gym.inference.series import Series
 from markov_gym.inference.settings import BEYOND_DOUBT, SUGGESTIVE, Settings
 from markov_gym.inference.testimony import Testimony
-from markov_gym.learners.chunks import Threads
 from markov_gym.verdict.records import USUAL_STACK
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from markov_gym.data.frames import Picture
 from markov_gym.data.trajectories import Trajectories
 from markov_gym.data.validation import check_width
+from markov_gym.forecasting.chunks import worker_threads
 from markov_gym.inference.default_test import LearnedTest, default_test
 from markov_gym.inference.pictures.conversion import (
     with_frames_as_categories,
@@ -18,7 +19,6 @@ from markov_gym.inference.residuals.residual_test import ResidualTest
 from markov_gym.inference.series import Cause, Series, TooFewStepsError
 from markov_gym.inference.settings import DEFAULTS, Settings
 from markov_gym.inference.testimony import Testimony
-from markov_gym.learners.chunks import worker_threads
 from markov_gym.support.arguments import whole_number
 from markov_gym.support.errors import InputError, InputTypeError
 from markov_gym.verdict.records import DataSummary

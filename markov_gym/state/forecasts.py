@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from markov_gym.data.trajectories import Trajectories
+from markov_gym.forecasting.ridge import RidgePath
 from markov_gym.history.variables import Variable, rows_to_vectors
-from markov_gym.learners.ridge import RidgePath
 
 N_SMOOTH_FEATURES = 128
 PENALTY_PER_ROW = 1e-5

@@ -8,7 +8,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 from scipy.fft import idct
 
-from markov_gym.learners.ridge import RidgePath
+from markov_gym.forecasting.ridge import RidgePath
 
 # A gain is clear if it is this share of the error, and this many times what a useless column
 # gains in its own sample. It must also hold from fold to fold, by this many standard errors.

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 
 import markov_gym as mg
+from markov_gym.forecasting.chunks import worker_threads
 from markov_gym.inference.paper import forest
 from markov_gym.inference.series import Series
-from markov_gym.learners.chunks import worker_threads
 from tests.inference.processes import ar_data
 
 SMALL = {"n_trees": 15, "n_frequencies": 20}

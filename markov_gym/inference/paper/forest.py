@@ -8,9 +8,9 @@ from scipy.sparse import csr_array
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.model_selection import GridSearchCV
 
+from markov_gym.forecasting.chunks import Threads
 from markov_gym.inference.encodings import indicators, standardized
 from markov_gym.inference.series import Series, Signal
-from markov_gym.learners.chunks import Threads
 from markov_gym.support.arguments import whole_number
 from markov_gym.support.errors import InputError
 

@@ -6,10 +6,10 @@ import numpy as np
 from sklearn.ensemble import HistGradientBoostingRegressor
 from threadpoolctl import ThreadpoolController
 
+from markov_gym.forecasting.network import BATCH, Network
+from markov_gym.forecasting.ridge import RidgePath
 from markov_gym.inference.pictures.forecasts import Predict
 from markov_gym.inference.pictures.places import N_BINS
-from markov_gym.learners.network import BATCH, Network
-from markov_gym.learners.ridge import RidgePath
 
 _PENALTIES = np.logspace(-6, 2, 9)
 _FARTHEST = 6.0

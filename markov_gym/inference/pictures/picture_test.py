@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter
 
+from markov_gym.forecasting.chunks import Threads
 from markov_gym.inference.pictures.forecasts import Comparison, Forecasts, Past
 from markov_gym.inference.pictures.lags import Lags
 from markov_gym.inference.pictures.learners import fit_network, fit_places, fit_steps
@@ -21,7 +22,6 @@ from markov_gym.inference.pictures.steps import Steps, step_targets
 from markov_gym.inference.series import Series, spread_sample
 from markov_gym.inference.settings import BEYOND_DOUBT, SUGGESTIVE, Settings
 from markov_gym.inference.testimony import Testimony
-from markov_gym.learners.chunks import Threads
 from markov_gym.verdict.records import Finding, MarkedFrame
 
 # One more frame, the outline of all older ones, and such an outline from a lower order.

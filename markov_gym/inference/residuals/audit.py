@@ -7,13 +7,13 @@ are estimated from what the ridge found, and from what challengers still find in
 
 import numpy as np
 
+from markov_gym.forecasting.chunks import FittedResiduals, Threads
+from markov_gym.forecasting.group_means import held_out_means
+from markov_gym.forecasting.network import Network
 from markov_gym.inference.residuals.fit import Fit, Steps
 from markov_gym.inference.residuals.forward import Forward, ForwardKind
 from markov_gym.inference.residuals.past import Past
 from markov_gym.inference.series import spread_sample
-from markov_gym.learners.chunks import FittedResiduals, Threads
-from markov_gym.learners.group_means import held_out_means
-from markov_gym.learners.network import Network
 
 CHANCE_STEPS = 20
 MAX_WHITENED = 200

@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from markov_gym.forecasting.chunks import FittedResiduals, Threads, cached, split_into_chunks
+from markov_gym.forecasting.cross_fitting import StreamedRidge
+from markov_gym.forecasting.table import CellTable
 from markov_gym.inference.residuals.columns import Variables
 from markov_gym.inference.residuals.design import Design
 from markov_gym.inference.residuals.targets import Targets
 from markov_gym.inference.residuals.window import Window
-from markov_gym.learners.chunks import FittedResiduals, Threads, cached, split_into_chunks
-from markov_gym.learners.cross_fitting import StreamedRidge
-from markov_gym.learners.table import CellTable
 
 if TYPE_CHECKING:
     from sklearn.base import BaseEstimator
@@ -72,7 +72,7 @@ class Fit:
             self.n_inputs, self.n_effective = design.n_linear, n_rows - 2 * design.n_linear
             self.scored = targets.known
         if regressor is not None:
-            from markov_gym.learners.regressors import held_out_errors
+            from markov_gym.forecasting.regressors import held_out_errors
 
             inputs = steps.window(steps.rows) if steps.window.size else np.zeros((n_rows, 1))
             self.errors = held_out_errors(

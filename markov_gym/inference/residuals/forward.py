@@ -4,9 +4,9 @@ from enum import IntEnum
 
 import numpy as np
 
+from markov_gym.forecasting.chunks import Chunk
 from markov_gym.inference.residuals.fit import Fit, Steps
 from markov_gym.inference.residuals.shapes import Shapes
-from markov_gym.learners.chunks import Chunk
 
 
 class ForwardKind(IntEnum):

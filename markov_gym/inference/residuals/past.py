@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from markov_gym.forecasting.chunks import Chunk
 from markov_gym.inference.encodings import standardized
 from markov_gym.inference.residuals.echoes import Echoes
 from markov_gym.inference.residuals.fit import Fit, Steps
 from markov_gym.inference.residuals.forward import Forward
 from markov_gym.inference.series import CAUSES, Role, Signal
-from markov_gym.learners.chunks import Chunk
 
 MATCHED_ROLES: tuple[tuple[Role, ...], ...] = (
     ("action",),

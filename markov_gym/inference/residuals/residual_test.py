@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import ndtri
 
+from markov_gym.forecasting.chunks import Threads, cached
 from markov_gym.inference.residuals import findings
 from markov_gym.inference.residuals.audit import Audit
 from markov_gym.inference.residuals.columns import Variables
@@ -19,7 +20,6 @@ from markov_gym.inference.residuals.weights import moment_weights
 from markov_gym.inference.series import Series
 from markov_gym.inference.settings import Settings
 from markov_gym.inference.testimony import Testimony
-from markov_gym.learners.chunks import Threads, cached
 
 if TYPE_CHECKING:
     from sklearn.base import BaseEstimator

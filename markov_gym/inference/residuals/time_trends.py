@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.special import stdtr
 
+from markov_gym.forecasting.group_means import group_sums, held_out_means
 from markov_gym.inference.residuals.fit import Steps
 from markov_gym.inference.residuals.forward import Forward
 from markov_gym.inference.residuals.past import Past, PastKind
 from markov_gym.inference.series import Cause
-from markov_gym.learners.group_means import group_sums, held_out_means
 
 N_PERIODS = 40
 MIN_PERIODS = 8

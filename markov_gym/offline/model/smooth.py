@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from markov_gym.learners.ridge import RidgePath
+from markov_gym.forecasting.ridge import RidgePath
 from markov_gym.offline.scaling import column_scales
 
 N_WAVES = 192

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from markov_gym.learners.ridge import RidgePath
+from markov_gym.forecasting.ridge import RidgePath
 from markov_gym.offline.scaling import column_scales
 from markov_gym.offline.transitions import Transitions
 

@@ -3,10 +3,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.linear_model import Ridge
 
-from markov_gym.learners.chunks import split_into_chunks, worker_threads
-from markov_gym.learners.cross_fitting import StreamedRidge
-from markov_gym.learners.group_means import held_out_means
-from markov_gym.learners.ridge import RidgePath
+from markov_gym.forecasting.chunks import split_into_chunks, worker_threads
+from markov_gym.forecasting.cross_fitting import StreamedRidge
+from markov_gym.forecasting.group_means import held_out_means
+from markov_gym.forecasting.ridge import RidgePath
 
 
 @given(seed=st.integers(0, 100), penalty=st.floats(1e-3, 100))

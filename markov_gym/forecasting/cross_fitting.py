@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from markov_gym.learners.chunks import Chunk, FittedResiduals, Responses, Threads
-from markov_gym.learners.ridge import RidgePath
+from markov_gym.forecasting.chunks import Chunk, FittedResiduals, Responses, Threads
+from markov_gym.forecasting.ridge import RidgePath
 
 # Penalties per row on the nonlinear features. The last one leaves a linear model.
 PENALTIES = np.array([1e-6, 1e-4, 1e-3, 1e-2, 1e-1, 1e6])

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from markov_gym.learners.chunks import Chunk, FittedResiduals, Responses
-from markov_gym.learners.group_means import group_sums
+from markov_gym.forecasting.chunks import Chunk, FittedResiduals, Responses
+from markov_gym.forecasting.group_means import group_sums
 
 
 class CellTable:

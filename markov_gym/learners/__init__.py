@@ -1,1 +1,0 @@
-"""Regressions, each written once."""

@@ -23,17 +23,20 @@ if TYPE_CHECKING:
     from markov_gym.state.fitted import FittedState
     from markov_gym.state.fitting import fit_state
     from markov_gym.state.offline import stack_history
+    from markov_gym.support.errors import InputError, InputTypeError
     from markov_gym.verdict.results import MarkovTestResult, OrderSelection
     from markov_gym.wrappers.history_stack import HistoryStackWrapper
     from markov_gym.wrappers.vector_history_stack import VectorHistoryStackWrapper
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "FQE",
     "FQI",
     "FittedState",
     "HistoryStackWrapper",
+    "InputError",
+    "InputTypeError",
     "MarkovTestResult",
     "OrderSelection",
     "Schema",
@@ -56,6 +59,8 @@ _MODULES = {
     "FQI": "offline.fqi",
     "FittedState": "state.fitted",
     "HistoryStackWrapper": "wrappers.history_stack",
+    "InputError": "support.errors",
+    "InputTypeError": "support.errors",
     "MarkovTestResult": "verdict.results",
     "OrderSelection": "verdict.results",
     "Schema": "logs.schema",

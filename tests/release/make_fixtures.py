@@ -33,7 +33,7 @@ SHOWN_IN_MANUAL_OR_EXAMPLES = [
     "markov_gym.data.episode:Episode",
     "markov_gym_envs.glucose:glycemic_reward",
 ]
-ATTRIBUTES_OF_WRAPPERS = {"k", "selection", "data", "history", "every"}
+ATTRIBUTES_OF_WRAPPERS = {"k", "selection", "data", "history", "every", "fitted_state"}
 
 
 def write(name, entries):
@@ -44,26 +44,25 @@ def write(name, entries):
 
 def methods(cls):
     members = {name: getattr(cls, name, None) for name in probes.own_members(cls)}
-    return {name: member for name, member in members.items() if inspect.isroutine(member)}
+    routines = {name: member for name, member in members.items() if inspect.isroutine(member)}
+    return {name: member for name, member in routines.items() if callable(member)}  # no property
 
 
-def interface():
+def interface(folder=".", other_paths=SHOWN_IN_MANUAL_OR_EXAMPLES, made=probes.results):
     exports = {module: resolve_name(module).__all__ for module in EXPORTING}
-    write("exports.json", exports)
+    write(f"{folder}/exports.json", exports)
     signatures = {}
     exported = [f"{module}:{name}" for module, names in exports.items() for name in names]
-    for path in exported + SHOWN_IN_MANUAL_OR_EXAMPLES:
+    for path in exported + other_paths:
         signatures[path] = probes.parameters(found := resolve_name(path))
         for name, method in methods(found).items() if inspect.isclass(found) else ():
             signatures[f"{path}.{name}"] = probes.parameters(method)
-    write("signatures.json", signatures)
-    write(
-        "flags.json", {f"{c} {f}": v for c, fs in probes.commands().items() for f, v in fs.items()}
-    )
+    write(f"{folder}/signatures.json", signatures)
+    write(f"{folder}/flags.json", probes.flags())
 
     results = {}
-    for label, result in probes.results().items():
-        names = {name for name in vars(result) if not name.startswith("_")}
+    for label, result in made().items():
+        names = {name for name in getattr(result, "__dict__", ()) if not name.startswith("_")}
         if "wrapper" in label or label in ("stacked vec env", "callback"):
             names &= ATTRIBUTES_OF_WRAPPERS
         names = (names | set(probes.own_members(type(result)))) - {"of"}  # an internal constructor
@@ -76,7 +75,7 @@ def interface():
             },
             "json": sorted(probes.key_paths(result.to_dict())) if "to_dict" in names else [],
         }
-    write("results.json", results)
+    write(f"{folder}/results.json", results)
 
 
 def trajectories():

@@ -12,6 +12,7 @@ from pkgutil import resolve_name
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import typer
 from gymnasium import spaces
 
@@ -36,17 +37,15 @@ def parameters(function):
     ]
 
 
-def commands():
+def flags():
     """For each command, its arguments by position and its flags by spelling."""
     found = {}
-    for name, command in typer.main.get_command(
-        resolve_name("markov_gym.cli:app")
-    ).commands.items():
-        found[name] = flags = {}
+    app = typer.main.get_command(resolve_name("markov_gym.cli:app"))
+    for name, command in app.commands.items():
         for position, p in enumerate(command.params):
             is_option = p.param_type_name == "option"
             for spelling in p.opts if is_option else [f"argument {position}"]:
-                flags[spelling] = {
+                found[f"{name} {spelling}"] = {
                     "default": plain(p.default),
                     "required": p.required,
                     "switch": is_option and p.is_flag,
@@ -84,6 +83,13 @@ def results():
     }
 
 
+def results_of_0_2():
+    """Those of ``results``, and the objects that release 0.2.0 added."""
+    env = mg.HistoryStackWrapper(gym.make("markov_gym/Tiger-v0"), 2, output="state", steps=1000)
+    log = pd.DataFrame({"level": [0.5, 1.5, 2.25, 4.0], "action": [0, 1, 1, 0]})
+    return results() | {"state": env.fitted_state, "schema": mg.guess_schema(log)}
+
+
 def key_paths(value, prefix=""):
     """The keys of nested JSON, such as ``tests/findings/lag``."""
     if isinstance(value, list | tuple):
@@ -118,6 +124,17 @@ def agent_contents(agent, windows):
         "attributes": {name: getattr(agent, name) for name in names},
         "q_values": agent.q_values(windows).tolist(),
         "actions": agent.predict(windows)[0].tolist(),
+    }
+
+
+def played_agent(agent, env_id):
+    """What a loaded agent sees and does in its environment, and makes of a log."""
+    played = mg.collect(agent.wrap(gym.make(env_id)), 12, policy=agent, seed=0)
+    logged = mg.collect(env_id, 12, seed=0)
+    return {
+        "seen": np.concatenate([episode.observations for episode in played]).tolist(),
+        "taken": np.concatenate([episode.actions for episode in played]).tolist(),
+        "of a log": np.concatenate(agent.windows(logged)).tolist(),
     }
 
 

@@ -1,4 +1,4 @@
-"""A program written against release 0.1.0 keeps working. Additions are allowed."""
+"""A program written against any release keeps working. Additions are allowed."""
 
 import subprocess
 import sys
@@ -12,7 +12,9 @@ import markov_gym as mg
 from markov_gym import sb3
 from tests.release import probes
 
-SIGNATURES, RESULTS = probes.stored("signatures.json"), probes.stored("results.json")
+FOLDERS = {"0.1.0": ".", "0.2.0": "0.2.0"}
+# No program can call this constructor: the types of its arguments were never exported.
+NOT_CALLABLE = {"markov_gym:FittedState"}
 AUTO_OPTIONS = {
     "steps": 1000,
     "episodes": None,
@@ -33,6 +35,16 @@ AUTO_OPTIONS = {
     "n_jobs": 1,
 }
 TASK = "markov_gym/PositionOnlyCartPole-v0"
+
+
+def promises(name):
+    """Each entry of this fixture in each release, as parameters of a test."""
+    return [
+        pytest.param(key, value, id=f"{release} {key}")
+        for release, folder in FOLDERS.items()
+        for key, value in probes.stored(f"{folder}/{name}").items()
+        if key not in NOT_CALLABLE
+    ]
 
 
 def broken_calls(released, today):
@@ -71,29 +83,30 @@ def test_the_guard_tells_additions_from_breaks(today, broken):
     assert broken_calls(released, probes.parameters(today)) == broken
 
 
-@pytest.mark.parametrize(("module", "names"), probes.stored("exports.json").items())
+@pytest.mark.parametrize(("module", "names"), promises("exports.json"))
 def test_exports(module, names):
     assert set(names) <= set(resolve_name(module).__all__)
 
 
-@pytest.mark.parametrize("path", SIGNATURES)
-def test_import_paths_and_arguments(path):
-    assert broken_calls(SIGNATURES[path], probes.parameters(resolve_name(path))) == []
+@pytest.mark.parametrize(("path", "released"), promises("signatures.json"))
+def test_import_paths_and_arguments(path, released):
+    assert broken_calls(released, probes.parameters(resolve_name(path))) == []
 
 
 @pytest.fixture(scope="module")
 def results():
-    return probes.results()
+    return probes.results_of_0_2()
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("label", RESULTS)
-def test_attributes_methods_and_json_keys(label, results):
-    result, released = results[label], RESULTS[label]
+@pytest.mark.parametrize(("label", "released"), promises("results.json"))
+def test_attributes_methods_and_json_keys(label, released, results):
+    result = results[label]
     assert [name for name in released["attributes"] if not hasattr(result, name)] == []
     for name, parameters in released["methods"].items():
         assert broken_calls(parameters, probes.parameters(getattr(result, name))) == [], name
-    if released["json"]:
+    # A state's dict is its saved form, which has a version and may migrate.
+    if released["json"] and label != "state":
         assert set(released["json"]) <= probes.key_paths(result.to_dict())
 
 
@@ -112,9 +125,10 @@ def test_the_keywords_of_auto(stack):
     assert stack(**AUTO_OPTIONS).k == 2
 
 
-def test_flags():
-    today = {f"{c} {f}": v for c, flags in probes.commands().items() for f, v in flags.items()}
-    released = probes.stored("flags.json")
+@pytest.mark.parametrize("folder", FOLDERS.values(), ids=FOLDERS)
+def test_flags(folder):
+    today = probes.flags()
+    released = probes.stored(f"{folder}/flags.json")
     assert {flag: today.get(flag) for flag in released} == released
 
 

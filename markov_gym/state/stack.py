@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from markov_gym.history.codec import Leaf, variables_of
-from markov_gym.history.flat_stack import FlatStack
+from markov_gym.history.live.flat_stack import FlatStack
 from markov_gym.state.filter import LinearFilter
 from markov_gym.state.fitted import FittedState
 

@@ -11,9 +11,9 @@ from gymnasium import spaces
 
 from markov_gym.data.observations import MAX_VARIABLES_WITH_PIXELS
 from markov_gym.history.codec import Leaf, SpaceCodec, split_text
+from markov_gym.history.live.stack import Stack, make_stack, observed_leaves
 from markov_gym.history.options import Lengths, StackOptions, checked_lengths
 from markov_gym.history.picture_shapes import is_picture
-from markov_gym.history.stack import Stack, make_stack, observed_leaves
 from markov_gym.rollouts.layers import layers, visiting_parts
 from markov_gym.rollouts.protocols import LiveEnv
 from markov_gym.state.fitted import FittedState, refuse_encoder

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from markov_gym.history.frames import Frames
+from markov_gym.history.live.frames import Frames
 from markov_gym.support.errors import InputError
 
 # Room to slide in, as a multiple of the stack. With more, the stack is moved back less often.

@@ -7,8 +7,8 @@ import numpy as np
 from gymnasium import spaces
 
 from markov_gym.history.codec import Leaf
-from markov_gym.history.flat_stack import FlatStack
-from markov_gym.history.image_stack import ImageStack
+from markov_gym.history.live.flat_stack import FlatStack
+from markov_gym.history.live.image_stack import ImageStack
 from markov_gym.history.spacing import ACTIONS_KEY, REWARDS_KEY, SpacedWindow
 from markov_gym.history.variables import vector_size
 from markov_gym.support.errors import InputError

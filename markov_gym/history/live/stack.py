@@ -8,10 +8,10 @@ import numpy as np
 from gymnasium import spaces
 
 from markov_gym.history.codec import Leaf, SpaceCodec, split_text, variables_of
-from markov_gym.history.dict_stack import DictStack
-from markov_gym.history.flat_stack import FlatStack, SpacedStack
-from markov_gym.history.frames import ConvertedFrames, Frames, is_uint8_image
-from markov_gym.history.image_stack import ImageStack, JoinedImages
+from markov_gym.history.live.dict_stack import DictStack
+from markov_gym.history.live.flat_stack import FlatStack, SpacedStack
+from markov_gym.history.live.frames import ConvertedFrames, Frames, is_uint8_image
+from markov_gym.history.live.image_stack import ImageStack, JoinedImages
 from markov_gym.history.options import Lengths, StackOptions
 from markov_gym.history.picture_shapes import channels_first, is_picture, planes_shape
 from markov_gym.history.spacing import spaced_window

@@ -7,8 +7,8 @@ import numpy as np
 
 from markov_gym.history.codec import Leaf
 from markov_gym.history.layout import WindowLayout
+from markov_gym.history.live.writers import make_writer
 from markov_gym.history.spacing import SpacedWindow
-from markov_gym.history.writers import make_writer
 
 
 class FlatStack:

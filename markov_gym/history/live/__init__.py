@@ -1,0 +1,1 @@
+"""The stacks that build a window step by step, for wrappers and trackers alike."""

@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import stats
 
-from benchmarks.state_runs import FIRST_SEED
-from benchmarks.state_tasks import PROBLEMS, TASKS
+from benchmarks.state.runs import FIRST_SEED
+from benchmarks.state.tasks import PROBLEMS, TASKS
 
 FORMS = {"none": "No history", "frames": "Four frames", "flat": "Flat window", "state": "State"}
 COLOURS = {"true": "black", "none": "#999999", "frames": "#E69F00", "flat": "#56B4E9"}

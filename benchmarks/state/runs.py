@@ -17,8 +17,8 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecMonitor, Ve
 
 import markov_gym as mg
 from benchmarks.harness import kernel
-from benchmarks.state_recurrent import WholeSequencePolicy
-from benchmarks.state_tasks import PROBLEMS, TASKS, Problem
+from benchmarks.state.recurrent import WholeSequencePolicy
+from benchmarks.state.tasks import PROBLEMS, TASKS, Problem
 
 # Lower seeds led to changes in the fit. On this one RecurrentPPO runs as it comes, to be timed.
 FIRST_SEED = 6

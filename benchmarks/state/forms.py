@@ -10,9 +10,9 @@ from itertools import groupby, product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from benchmarks import state_report, state_runs
 from benchmarks.harness import FIRST_TUNING_SEED, IMAGES, RESULTS, ROOT, parser_with_run_flags
-from benchmarks.state_tasks import PROBLEMS, TASKS
+from benchmarks.state import report, runs
+from benchmarks.state.tasks import PROBLEMS, TASKS
 from markov_gym.experiments.runs import run_jobs
 
 OFF_POLICY_TASKS = {"dqn": "CartPole, no speeds", "sac": "Pendulum, no speed"}
@@ -21,9 +21,9 @@ RECURRENT_SEEDS = 3
 PAGE = ROOT / "docs" / "state.md"
 TABLES_START = "<!-- python -m benchmarks.state writes the rest of this page. -->"
 SETTINGS = {
-    "n_envs": state_runs.N_ENVS,
-    "ppo": {**state_runs.PPO_SETTINGS, "rate": state_runs.PPO_RATE},
-    "recurrent": {"rate": state_runs.RECURRENT_RATE, "lstm": state_runs.LSTM_SIZE},
+    "n_envs": runs.N_ENVS,
+    "ppo": {**runs.PPO_SETTINGS, "rate": runs.PPO_RATE},
+    "recurrent": {"rate": runs.RECURRENT_RATE, "lstm": runs.LSTM_SIZE},
     "steps": {name: problem.steps for name, problem in PROBLEMS.items()},
 }
 
@@ -63,16 +63,16 @@ def design(seed_range: range, tasks: list[str]) -> Iterator[dict[str, Any]]:
 def run(folder: Path, seed_range: range, tasks: list[str], n_jobs: int) -> None:
     saved = partial(run_jobs, n_jobs=n_jobs)
     problems = [{"problem": TASKS[task].problem} for task in tasks]
-    saved(state_runs.random_return, problems, checkpoint=folder / "state_random.jsonl")
+    saved(runs.random_return, problems, checkpoint=folder / "state_random.jsonl")
     for seed, jobs in groupby(design(seed_range, tasks), key=lambda job: job["seed"]):
         fit_jobs = [{"task": task, "seed": seed} for task in tasks]
-        fits = saved(state_runs.fit, fit_jobs, checkpoint=folder / "state_fits.jsonl")
+        fits = saved(runs.fit, fit_jobs, checkpoint=folder / "state_fits.jsonl")
         train = partial(_train, dict(zip(tasks, fits, strict=True)))
         saved(train, list(jobs), settings=SETTINGS, checkpoint=folder / "state_runs.jsonl")
 
 
 def _train(fits: dict[str, Any], **job: Any) -> dict[str, Any]:
-    return state_runs.train(**job, fitted=fits.get(job["task"]))
+    return runs.train(**job, fitted=fits.get(job["task"]))
 
 
 def main() -> None:
@@ -86,13 +86,13 @@ def main() -> None:
     folder = ROOT / "runs" if args.tuning else RESULTS
     folder.mkdir(exist_ok=True)
     if not args.report:
-        first = FIRST_TUNING_SEED if args.tuning else state_runs.FIRST_SEED
+        first = FIRST_TUNING_SEED if args.tuning else runs.FIRST_SEED
         run(folder, range(first, first + args.seeds), tasks, args.jobs)
-    results = state_report.Results(folder)
-    text = "\n".join(state_report.tables(results, tasks, OFF_POLICY_TASKS))
+    results = report.Results(folder)
+    text = "\n".join(report.tables(results, tasks, OFF_POLICY_TASKS))
     print(text)
     if not (args.tuning or args.only):
-        state_report.plot(results, tasks, IMAGES / "state.png")
+        report.plot(results, tasks, IMAGES / "state.png")
         prose = PAGE.read_text("utf-8").partition(TABLES_START)[0]
         PAGE.write_text(f"{prose}{TABLES_START}\n{text}\n", "utf-8")
 

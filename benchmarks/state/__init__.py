@@ -1,0 +1,1 @@
+"""Which memory trains the best agent?"""

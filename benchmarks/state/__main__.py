@@ -1,0 +1,3 @@
+from benchmarks.state.forms import main
+
+main()

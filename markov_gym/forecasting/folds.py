@@ -30,3 +30,18 @@ def episode_folds(
     middles = np.empty(len(sizes))
     middles[shuffled] = np.cumsum(sizes[shuffled]) - sizes[shuffled] / 2
     return (middles * n_folds / len(episodes)).astype(np.intp)[pieces]
+
+
+def random_share(pieces: np.ndarray, share: float, rng: np.random.Generator) -> np.ndarray:
+    """A mask of whole pieces, drawn at random, that hold about this share of the steps.
+
+    Args:
+        pieces: Each step's piece, as :func:`stretches` numbers them.
+
+    >>> int(random_share(np.array([0, 0, 1, 1, 2, 2]), 1 / 3, np.random.default_rng(0)).sum())
+    2
+    """
+    sizes = np.bincount(pieces)
+    shuffled = rng.permutation(len(sizes))
+    misses = np.abs(np.cumsum(sizes[shuffled]) - share * len(pieces))
+    return np.isin(pieces, shuffled[: misses.argmin() + 1])

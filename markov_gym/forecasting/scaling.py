@@ -37,6 +37,24 @@ def standardized(values: np.ndarray) -> np.ndarray:
     return (centred / np.where(spread > 0, spread, 1)).astype(np.float32)
 
 
+def unit_spread(columns: np.ndarray) -> np.ndarray:
+    """The columns, centred and scaled together to a total variance of 1, or 0 if constant."""
+    centred = columns - columns.mean(axis=0)
+    total = np.sqrt(np.square(centred).sum() / len(centred))
+    is_constant = total <= 1e-9 * np.abs(columns).max(initial=0)
+    return np.zeros_like(centred) if is_constant else centred / total
+
+
+def coarsened(values: np.ndarray) -> np.ndarray:
+    """Values of about unit size, rounded so that their sums and products are exact in float64.
+
+    The last bit, which differs between BLAS kernels, would otherwise break ties between splits or
+    neighbours, and one other split grows a wholly different tree.
+    """
+    grid = 2.0**-12
+    return np.round(values / grid) * grid
+
+
 class Whitener:
     """Turns each column into what it adds to those before it, at unit variance.
 

@@ -1,11 +1,13 @@
 """Logged episodes as steps from one window to the next."""
 
 from dataclasses import dataclass, fields, replace
+from math import ceil
 
 import numpy as np
 from scipy.signal import lfilter
 
 from markov_gym.data.trajectories import Trajectories
+from markov_gym.forecasting.folds import random_share, stretches
 from markov_gym.history.layout import WindowLayout
 from markov_gym.support.errors import InputError
 
@@ -98,18 +100,16 @@ class Transitions:
 
     def pieces(self) -> np.ndarray:
         """For each step, the unit to hold out or resample: its episode, or a block of it if few."""
-        ends = self.last == np.arange(len(self))
-        if np.bincount(self.last).max() > len(self) / FEWEST_EPISODES:
-            ends |= (self.last - np.arange(len(self))) % -(-len(self) // N_BLOCKS) == 0
-        return np.cumsum(ends) - ends
+        longest = int(np.bincount(self.last).max())
+        if longest > len(self) / FEWEST_EPISODES:
+            longest = ceil(len(self) / N_BLOCKS)
+        # Counted from each episode's end, so that the piece with its outcome is a whole one.
+        from_the_end = stretches(-self.last[::-1], longest)[::-1]
+        return from_the_end[0] - from_the_end
 
     def sample(self, share: float, random: np.random.Generator) -> np.ndarray:
         """A mask of random pieces, which hold about this share of the steps."""
-        pieces = self.pieces()
-        sizes = np.bincount(pieces)
-        order = random.permutation(len(sizes))
-        count = np.abs(np.cumsum(sizes[order]) - share * len(self)).argmin() + 1
-        return np.isin(pieces, order[:count])
+        return random_share(self.pieces(), share, random)
 
     def select(self, chosen: np.ndarray) -> "Transitions":
         """The steps where ``chosen`` is true. An episode is cut short where steps are dropped."""

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.ensemble import ExtraTreesRegressor
 
+from markov_gym.forecasting.scaling import coarsened, column_scales
 from markov_gym.offline.protocols import VectorPolicy
-from markov_gym.offline.scaling import coarsened, column_scales
 from markov_gym.offline.transitions import Transitions
 
 # In standard deviations of the logged actions. Files round their numbers.

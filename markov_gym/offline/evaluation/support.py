@@ -3,9 +3,9 @@
 import numpy as np
 from sklearn.neighbors import NearestNeighbors
 
+from markov_gym.forecasting.scaling import coarsened, column_scales
 from markov_gym.offline.actions import MAX_ACTIONS
 from markov_gym.offline.evaluation.proposals import SAME_ACTION
-from markov_gym.offline.scaling import coarsened, column_scales
 from markov_gym.offline.transitions import Transitions, distinct_rows
 
 N_QUERIES = 1_000

@@ -7,11 +7,11 @@ will visit.
 
 import numpy as np
 
+from markov_gym.forecasting.scaling import unit_spread
 from markov_gym.offline.actions import Choices
 from markov_gym.offline.bellman import Solver
 from markov_gym.offline.iteration.q_function import ForestQ
 from markov_gym.offline.model.simulator import Drawn, Simulator, stratified_uniforms
-from markov_gym.offline.scaling import unit_spread
 from markov_gym.offline.transitions import Transitions
 from markov_gym.offline.trees.forest import Averager
 from markov_gym.offline.trees.projection import Projection

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from markov_gym.forecasting.smooth import SmoothRegression
 from markov_gym.offline.bellman import Solver
 from markov_gym.offline.model.simulator import Simulator
-from markov_gym.offline.model.smooth import SmoothRegression
 from markov_gym.offline.transitions import Transitions, distinct_rows
 
 MAX_MODEL_ERROR = 0.1

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.stats import rankdata
 from sklearn.tree import DecisionTreeRegressor
 
+from markov_gym.forecasting.scaling import coarsened
+from markov_gym.forecasting.smooth import SmoothRegression
 from markov_gym.history.variables import vector_bounds
-from markov_gym.offline.model.smooth import SmoothRegression
-from markov_gym.offline.scaling import coarsened
 from markov_gym.offline.transitions import MAX_LEVELS, Transitions
 
 WALL_STEPS = 10

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.stats import rankdata
 from sklearn.tree import DecisionTreeRegressor, ExtraTreeRegressor
 
-from markov_gym.offline.model.smooth import SmoothRegression
-from markov_gym.offline.scaling import coarsened
+from markov_gym.forecasting.scaling import coarsened
+from markov_gym.forecasting.smooth import SmoothRegression
 
 N_TREES = 8
 MAX_LEAVES = 400

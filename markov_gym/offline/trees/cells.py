@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from markov_gym.offline.scaling import unit_spread
+from markov_gym.forecasting.scaling import unit_spread
 from markov_gym.offline.trees.forest import Averager
 
 POOL_SIZES = (1, 4, 12, 36, 108)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.ensemble import ExtraTreesRegressor
 
-from markov_gym.offline.scaling import coarsened
+from markov_gym.forecasting.scaling import coarsened
 
 N_TREES = 16
 FEW_FEATURES = 12

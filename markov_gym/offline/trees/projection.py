@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from markov_gym.forecasting.ridge import RidgePath
-from markov_gym.offline.scaling import column_scales
+from markov_gym.forecasting.scaling import column_scales
 from markov_gym.offline.transitions import Transitions
 
 MAX_DIRECTIONS = 8

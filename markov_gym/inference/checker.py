@@ -36,10 +36,11 @@ def check_markov(
 
     >>> check_markov("CartPole-v1", steps=2000)
     """
-    __tracebackhide__ = True
+    __tracebackhide__ = True  # pytest then points at the caller's line
     alpha = significance_level(alpha, usual=0.001)
     data = collect(env, steps, policy=policy, seed=seed, encode=encode, progress=False)
-    test = markov_test(data, order, seed, **{"progress": False, **options})
+    options.setdefault("progress", False)
+    test = markov_test(data, order, seed, **options)
     name = data.source or "The environment"
     if test.pvalue <= alpha:
         claim = "not Markov" if order == 1 else f"not of order {order}"

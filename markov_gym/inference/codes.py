@@ -4,35 +4,48 @@ from collections.abc import Iterable
 
 import numpy as np
 
-# Values closer than this share of their range differ only by rounding.
-RESOLUTION = 1e-6 * np.pi
+# Values closer than this share of their range differ only by rounding. The factor of pi keeps
+# round numbers off the edges between codes.
+RELATIVE_RESOLUTION = 1e-6 * np.pi
 
 
 def value_codes(values: np.ndarray) -> np.ndarray:
-    """A code from 0 for each distinct value. NaN is a value too."""
-    low, high = np.nanmin(values, initial=np.inf), np.nanmax(values, initial=-np.inf)
+    """A code from 0 for each distinct value, in the values' order. NaN is a value too."""
+    low = np.nanmin(values, initial=np.inf)
+    high = np.nanmax(values, initial=-np.inf)
     if low < high:
-        values = np.rint((values - low) / ((high - low) * RESOLUTION))
-    return np.unique(values, return_inverse=True)[1]
+        values = np.rint((values - low) / ((high - low) * RELATIVE_RESOLUTION))
+    return dense_codes(values)
+
+
+def dense_codes(values: np.ndarray) -> np.ndarray:
+    """Each value's position among the sorted distinct values."""
+    _, codes = np.unique(values, return_inverse=True)
+    return codes
 
 
 def joint_codes(n_rows: int, parts: Iterable[np.ndarray]) -> np.ndarray:
     """A code from 0 for each distinct combination of the codes in ``parts``."""
-    codes, size = np.zeros(n_rows, dtype=np.int64), 1
+    codes = np.zeros(n_rows, dtype=np.int64)
+    n_possible = 1
     for part in parts:
-        width = int(part.max(initial=0)) + 1
-        if size * width >= 2**62:
-            distinct, codes = np.unique(codes, return_inverse=True)
-            if (size := len(distinct)) == n_rows:
+        n_values = int(part.max(initial=0)) + 1
+        if n_possible * n_values > np.iinfo(np.int64).max:
+            codes = dense_codes(codes)
+            n_possible = int(codes.max()) + 1
+            if n_possible == n_rows:  # every row is alone already
                 return codes
-        codes, size = codes * width + part, size * width
-    return np.unique(codes, return_inverse=True)[1]
+        codes = codes * n_values + part
+        n_possible *= n_values
+    return dense_codes(codes)
 
 
 def previous_match(codes: np.ndarray) -> np.ndarray:
     """For each position, the latest earlier one with the same code; -1 if there is none."""
-    order = np.argsort(codes, kind="stable")
-    matched = codes[order[1:]] == codes[order[:-1]]
+    by_code = np.argsort(codes, kind="stable")
+    earlier = by_code[:-1]
+    later = by_code[1:]
+    is_match = codes[earlier] == codes[later]
     previous = np.full(len(codes), -1)
-    previous[order[1:][matched]] = order[:-1][matched]
+    previous[later[is_match]] = earlier[is_match]
     return previous

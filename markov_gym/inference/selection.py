@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from markov_gym.data.trajectories import Trajectories
+from markov_gym.inference.options import MarkovTestOptions, options_among
 from markov_gym.inference.tester import OrderTester
 from markov_gym.support.arguments import significance_level, whole_number
 from markov_gym.verdict.advice import advice
@@ -20,16 +21,16 @@ def markov_test(
     order: int = 1,
     seed: int | None = 0,
     *,
-    method: str = "default",
+    method: str = MarkovTestOptions.method,
     targets: Sequence[str] | None = None,
     context: Sequence[str] | None = None,
     lookback: int | None = None,
     learner: "BaseEstimator | None" = None,
-    include_rewards: bool = False,
+    include_rewards: bool = MarkovTestOptions.include_rewards,
     encode: Callable[[Any], Any] | None = None,
     forest_options: Mapping[str, Any] | None = None,
     n_jobs: int | None = None,
-    progress: bool = True,
+    progress: bool = MarkovTestOptions.progress,
 ) -> MarkovTestResult:
     """Test whether ``order`` observations, and the actions between them, are all that matters.
 
@@ -68,20 +69,7 @@ def markov_test(
     True
     """
     order = whole_number(order, "order")
-    tester = OrderTester(
-        data,
-        seed,
-        method=method,
-        targets=targets,
-        context=context,
-        lookback=lookback,
-        learner=learner,
-        include_rewards=include_rewards,
-        encode=encode,
-        forest_options=forest_options,
-        n_jobs=n_jobs,
-        progress=progress,
-    )
+    tester = OrderTester(data, seed, **options_among(locals()))
     return tester.test(order)
 
 
@@ -91,16 +79,16 @@ def select_order(
     alpha: float = 0.01,
     seed: int | None = 0,
     *,
-    method: str = "default",
+    method: str = MarkovTestOptions.method,
     targets: Sequence[str] | None = None,
     context: Sequence[str] | None = None,
     lookback: int | None = None,
     learner: "BaseEstimator | None" = None,
-    include_rewards: bool = False,
+    include_rewards: bool = MarkovTestOptions.include_rewards,
     encode: Callable[[Any], Any] | None = None,
     forest_options: Mapping[str, Any] | None = None,
     n_jobs: int | None = None,
-    progress: bool = True,
+    progress: bool = MarkovTestOptions.progress,
 ) -> OrderSelection:
     """Test orders 1, 2, ... and stop at the first that passes: the paper's Algorithm 2.
 
@@ -123,20 +111,7 @@ def select_order(
     """
     max_order = whole_number(max_order, "max_order")
     alpha = significance_level(alpha, usual=0.01)
-    tester = OrderTester(
-        data,
-        seed,
-        method=method,
-        targets=targets,
-        context=context,
-        lookback=lookback,
-        learner=learner,
-        include_rewards=include_rewards,
-        encode=encode,
-        forest_options=forest_options,
-        n_jobs=n_jobs,
-        progress=progress,
-    )
+    tester = OrderTester(data, seed, **options_among(locals()))
     return tester.select(max_order, alpha)
 
 
@@ -150,8 +125,12 @@ def choose_order(data: Trajectories, *args: Any, **options: Any) -> tuple[int, O
         remedy, _ = advice(selection)
         warnings.warn(f"{selection.summary} Using k={rejected.order}. {remedy}", stacklevel=3)
         return rejected.order, selection
-    order = min(rejected.order + 1 if rejected else 1, selection.max_order)
-    remedy = "A recurrent policy may do better." if selection.conclusive else "Use more steps."
-    choice = "the maximum" if selection.conclusive else "the shortest window not ruled out"
-    warnings.warn(f"{selection.summary} Using {choice}, k={order}. {remedy}", stacklevel=3)
+    order = 1
+    if rejected is not None:
+        order = min(rejected.order + 1, selection.max_order)
+    if selection.conclusive:
+        choice = f"Using the maximum, k={order}. A recurrent policy may do better."
+    else:
+        choice = f"Using the shortest window not ruled out, k={order}. Use more steps."
+    warnings.warn(f"{selection.summary} {choice}", stacklevel=3)
     return order, selection

@@ -13,6 +13,7 @@ from markov_gym.inference.codes import joint_codes, previous_match, value_codes
 from markov_gym.inference.settings import DEFAULTS
 from markov_gym.support.errors import InputError
 
+# Fewer steps than this cannot fill the folds.
 MIN_TRANSITIONS = 20
 
 Role = Literal["observation", "context", "action", "reward", "terminated"]
@@ -35,7 +36,20 @@ class Signal:
 
 
 class Series:
-    """The variables that vary, each as one array with an entry for every observation."""
+    """The variables that vary, each as one array with a row for every observation.
+
+    Attributes:
+        episode: Each row's episode.
+        start: The first row of that episode.
+        age: The steps since then.
+        has_next: Whether the next observation was recorded.
+        has_step: Whether a step was taken from the row.
+        context: The names of the variables that are conditioned on and not tested.
+        targets: What the window must predict.
+        predictors: The variables whose past is searched.
+        stacked: The variables that a window holds.
+        minor: Those of a wide window that are neither tested nor searched.
+    """
 
     def __init__(
         self,
@@ -46,34 +60,31 @@ class Series:
         outlier_reach: float = DEFAULTS.outlier_reach,
     ) -> None:
         lengths = np.array([len(episode.observations) for episode in data])
+        n_steps = np.array([episode.n_steps for episode in data])
         self.episode = np.repeat(np.arange(len(data)), lengths)
         self.start = np.repeat(np.cumsum(lengths) - lengths, lengths)
         self.age = np.arange(len(self.start)) - self.start
         self.has_next = self.age < lengths[self.episode] - 1
-        self.has_step = self.age < np.array([episode.n_steps for episode in data])[self.episode]
+        self.has_step = self.age < n_steps[self.episode]
 
         observed = [variable.name for variable in data.observation_variables]
-        chosen_context = _known_names(context, observed, "context") or ()
+        chosen_context = _matching_names(() if context is None else context, observed, "context")
         self.context = tuple(dict.fromkeys([*data.context, *chosen_context]))
-        signals = [_tamed(signal, outlier_reach) for signal in self._read(data)]
         if include_rewards and not data.has_rewards:
             raise InputError("The data has no rewards to stack. Pass include_rewards=False.")
-        testable = [s for s in signals if s.role in ("observation", "reward", "terminated")]
-        chosen = _known_names(targets, [signal.name for signal in testable], "targets")
-        if not (testable if chosen is None else chosen):
-            raise InputError("There is no target to test. Name one, or use less as context.")
-
-        varying = [signal for signal in signals if _varies(signal.values)]
-        wanted = {s for s in testable if not chosen or s.name in chosen}
-        self.targets = [signal for signal in varying if signal in wanted]
-        # What changes only on an episode's last step is in no step's past.
-        in_a_past = self.has_step & np.roll(self.has_step & (self.age > 0), -1)
-        remembered = [s for s in varying if s.role in ("observation", "action", "reward")]
-        self.predictors = [s for s in remembered if _varies(s.values[in_a_past])]
-        stacked = ("observation", "context", "action", *["reward"] * include_rewards)
-        self.stacked = [signal for signal in varying if signal.role in stacked]
         self.include_rewards = include_rewards
-        self.minor: set[Signal] = set()  # in the window, but neither tested nor searched
+
+        signals = [_without_outliers(signal, outlier_reach) for signal in self._read(data)]
+        varying = [signal for signal in signals if _varies(signal.values)]
+        wanted = set(_chosen_targets(signals, targets))
+        self.targets = [signal for signal in varying if signal in wanted]
+        self.predictors = self._varying_in_a_past(varying)
+        stacked_roles = ["observation", "context", "action"]
+        if include_rewards:
+            stacked_roles.append("reward")
+        self.stacked = [signal for signal in varying if signal.role in stacked_roles]
+        self.minor: set[Signal] = set()
+
         self._codes: dict[tuple[Signal, ...], np.ndarray] = {}
         self._layout = WindowLayout(
             1, data.observation_variables, data.action_variables, include_rewards
@@ -94,17 +105,21 @@ class Series:
     def window(self, order: int) -> list[tuple[Signal, int]]:
         """Each variable and lag in the wrapper's window and the current action, newest first."""
         held = {("action", 0), *replace(self._layout, k=order).entries()}
-        return [
-            (signal, lag)
-            for lag in range(order)
-            for signal in sorted(self.stacked, key=lambda signal: signal.role != "action")
-            if ("observation" if signal.role == "context" else signal.role, lag) in held
-        ]
+        actions_first = sorted(self.stacked, key=lambda signal: signal.role != "action")
+        entries = []
+        for lag in range(order):
+            for signal in actions_first:
+                role = "observation" if signal.role == "context" else signal.role
+                if (role, lag) in held:
+                    entries.append((signal, lag))
+        return entries
 
     def codes(self, signals: Iterable[Signal]) -> np.ndarray:
         """At each observation, a code for the joint value of ``signals``."""
-        if (key := tuple(signals)) not in self._codes:
-            self._codes[key] = joint_codes(len(self.age), (value_codes(s.values) for s in key))
+        key = tuple(signals)
+        if key not in self._codes:
+            parts = (value_codes(signal.values) for signal in key)
+            self._codes[key] = joint_codes(len(self.age), parts)
         return self._codes[key]
 
     def role_codes(self, *roles: Role) -> np.ndarray:
@@ -121,22 +136,25 @@ class Series:
 
         Only steps at least ``min_lag`` earlier count.
         """
-        here = np.arange(len(self.age))
-        found = latest = previous_match(
-            joint_codes(len(here), [self.episode, self.role_codes(*roles)])
-        )
+        rows = np.arange(len(self.age))
+        previous = previous_match(joint_codes(len(rows), [self.episode, self.role_codes(*roles)]))
+        found = previous
         for _ in range(min_lag - 1):
-            found = np.where((found >= 0) & (here - found < min_lag), latest[found], found)
+            is_too_recent = (found >= 0) & (rows - found < min_lag)
+            found = np.where(is_too_recent, previous[found], found)
         return found
 
     def time(self, cause: Cause) -> np.ndarray:
         """The steps since collection began, for drift; since the episode began, for a clock."""
-        return 1.0 * (np.arange(len(self.age)) if cause == "drift" else self.age)
+        if cause == "drift":
+            return np.arange(len(self.age), dtype=float)
+        return self.age.astype(float)
 
     def with_time(self, cause: Cause) -> "Series":
         """The same series with the time as context. Its logarithm resolves the first steps."""
-        time, timed = self.time(cause), copy(self)
+        time = self.time(cause)
         clocks = [Signal(cause, "context", values) for values in (time, np.log1p(time))]
+        timed = copy(self)
         timed.stacked = [*clocks, *self.stacked]
         return timed
 
@@ -144,8 +162,11 @@ class Series:
         """What each step led to; NaN where that was not recorded."""
         if target.role != "observation":
             return target.values[rows]
-        known = self.has_next[rows]
-        return np.where(known, target.values[rows + known], np.nan)
+        return np.where(self.has_next[rows], target.values[self.next_rows(rows)], np.nan)
+
+    def next_rows(self, rows: np.ndarray) -> np.ndarray:
+        """The row of each step's next observation, or its own row where none was recorded."""
+        return np.where(self.has_next[rows], rows + 1, rows)
 
     def folds(
         self, rows: np.ndarray, n_folds: int, rng: np.random.Generator, pieces_per_fold: int = 1
@@ -161,40 +182,64 @@ class Series:
         middles[shuffled] = np.cumsum(sizes[shuffled]) - sizes[shuffled] / 2
         return (middles * n_folds / len(rows)).astype(np.intp)[piece]
 
-    def _read(self, data: Trajectories) -> list[Signal]:
-        def per_step(values: np.ndarray) -> np.ndarray:
-            spread = np.full(len(self.age), np.nan)
-            spread[self.has_step] = values
-            return spread
+    def _varying_in_a_past(self, signals: list[Signal]) -> list[Signal]:
+        """What changes only on an episode's last step is in no step's past."""
+        has_past = self.has_step & (self.age > 0)
+        is_in_a_past = self.has_step & np.roll(has_past, -1)
+        remembered = [s for s in signals if s.role in ("observation", "action", "reward")]
+        return [signal for signal in remembered if _varies(signal.values[is_in_a_past])]
 
+    def _read(self, data: Trajectories) -> list[Signal]:
+        signals = []
         observations = np.concatenate([episode.observations for episode in data])
+        for variable, column in zip(data.observation_variables, observations.T, strict=True):
+            role: Role = "context" if variable.name in self.context else "observation"
+            values = np.ascontiguousarray(column, dtype=np.float64)
+            signals.append(Signal(variable.name, role, values, variable.n_categories > 0))
         actions = np.concatenate([episode.actions for episode in data])
-        signals = [
-            _signal(
-                v.name, "context" if v.name in self.context else "observation", x, v.n_categories
-            )
-            for v, x in zip(data.observation_variables, observations.T, strict=True)
-        ] + [
-            _signal(v.name, "action", per_step(x), v.n_categories)
-            for v, x in zip(data.action_variables, actions.T, strict=True)
-        ]
+        for variable, column in zip(data.action_variables, actions.T, strict=True):
+            values = self._at_steps(column)
+            signals.append(Signal(variable.name, "action", values, variable.n_categories > 0))
         if data.has_rewards:
             rewards = np.concatenate([e.rewards for e in data if e.rewards is not None])
-            signals.append(_signal("reward", "reward", per_step(rewards), 0))
-        steps = np.array([episode.n_steps for episode in data])
-        flags = np.zeros(steps.sum())
-        # Many environments and logs flag their time limit as termination. That is a clock, not
-        # memory, so the last step of the longest episodes counts as unknown.
-        ends = np.where(steps == steps.max(), np.nan, [episode.terminated for episode in data])
-        flags[np.cumsum(steps)[steps > 0] - 1] = ends[steps > 0]
-        return [*signals, Signal("terminated", "terminated", per_step(flags))]
+            signals.append(Signal("reward", "reward", self._at_steps(rewards)))
+        signals.append(Signal("terminated", "terminated", self._at_steps(_terminations(data))))
+        return signals
+
+    def _at_steps(self, values: np.ndarray) -> np.ndarray:
+        """From a value for each step to one for each row, with NaN where no step was taken."""
+        by_row = np.full(len(self.age), np.nan)
+        by_row[self.has_step] = values
+        return by_row
 
 
-def _signal(name: str, role: Role, values: np.ndarray, n_categories: int) -> Signal:
-    return Signal(name, role, np.ascontiguousarray(values, dtype=np.float64), n_categories > 0)
+def _terminations(data: Trajectories) -> np.ndarray:
+    """For each step, 1 if it terminated its episode, 0 if not, and NaN if that is unknown.
+
+    Many environments and logs flag their time limit as termination. That is a clock, not memory,
+    so the last step of the longest episodes counts as unknown.
+    """
+    n_steps = np.array([episode.n_steps for episode in data])
+    terminated = [episode.terminated for episode in data]
+    last_flags = np.where(n_steps == n_steps.max(), np.nan, terminated)
+    last_steps = np.cumsum(n_steps) - 1
+    has_steps = n_steps > 0
+    flags = np.zeros(n_steps.sum())
+    flags[last_steps[has_steps]] = last_flags[has_steps]
+    return flags
 
 
-def _tamed(signal: Signal, reach: float) -> Signal:
+def _chosen_targets(signals: list[Signal], names: Sequence[str] | None) -> list[Signal]:
+    targets = [s for s in signals if s.role in ("observation", "reward", "terminated")]
+    if names is not None:
+        chosen = _matching_names(names, [signal.name for signal in targets], "targets")
+        targets = [signal for signal in targets if signal.name in chosen]
+    if not targets:
+        raise InputError("There is no target to test. Name one, or use less as context.")
+    return targets
+
+
+def _without_outliers(signal: Signal, reach: float) -> Signal:
     """Pull in wild outliers, such as a sensor's error code, which would swamp every regression."""
     known = signal.values[~np.isnan(signal.values)]
     if signal.categorical or not len(known):
@@ -211,12 +256,10 @@ def _varies(values: np.ndarray) -> bool:
     return bool(len(known) and known.min() < known.max())
 
 
-def _known_names(names: Sequence[str] | None, known: list[str], argument: str) -> list[str] | None:
+def _matching_names(names: Sequence[str], known: list[str], argument: str) -> list[str]:
     """The variables that ``names`` stand for; the name of a vector stands for all its entries."""
-    if names is None:
-        return None
     found = []
-    for name in [names] if isinstance(names, str) else names:
+    for name in names:
         matches = [k for k in known if k == name or k.startswith(f"{name}[")]
         if not matches:
             raise InputError(f"{argument} names {name!r}, which is not one of {known}. Use those.")

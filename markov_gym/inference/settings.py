@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 
-# Once an order is rejected at this level, costly searches that could only confirm it are left out.
-BEYOND_DOUBT = 1e-4
-# Conservative evidence at this level, though short of the test's own, leaves the verdict open.
-SUGGESTIVE = 0.1
+# Three levels of significance steer the work, whatever level the user asks for.
+# Below this an order is rejected beyond doubt, and work that could only confirm it is left out.
+DECISIVE_LEVEL = 1e-4
+# Findings below this count as equally sure, so they are ranked by how much they explain.
+CLEAR_LEVEL = 1e-3
+# Conservative evidence below this, though short of the test's own level, leaves the verdict open.
+SUGGESTIVE_LEVEL = 0.1
 
 
 @dataclass(frozen=True)

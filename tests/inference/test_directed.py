@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import markov_gym as mg
-from markov_gym.inference import default_test, testimony
+from markov_gym.inference import default_test, subtest_result
 from markov_gym.inference.repeats.directed import agreement, trend
 from markov_gym.inference.repeats.repeats_test import repeats_test
 from markov_gym.inference.series import Series
@@ -97,7 +97,9 @@ def test_long_windows_match_in_spite_of_idle_steps(rehung):
 
 @pytest.mark.parametrize(("pvalue", "enough"), [(0.005, False), (0.5, True)])
 def test_evidence_just_short_of_the_level_leaves_the_verdict_open(monkeypatch, pvalue, enough):
-    monkeypatch.setattr(default_test, "repeats_test", lambda *_: testimony.Testimony(pvalue))
+    monkeypatch.setattr(
+        default_test, "repeats_test", lambda *_: subtest_result.SubtestResult(pvalue)
+    )
     selection = mg.select_order(mg.collect(Gallery(rehung=True), 3000), 1)
     assert selection.tests[0].pvalue > selection.alpha
     assert selection.conclusive == enough

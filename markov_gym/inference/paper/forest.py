@@ -1,6 +1,6 @@
 """Algorithm 1 of Shi, Wan, Song, Lu and Leng (ICML 2020), with random forests as the learners."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +10,18 @@ from sklearn.model_selection import GridSearchCV
 
 from markov_gym.forecasting.chunks import Threads
 from markov_gym.inference.encodings import indicators, standardized
+from markov_gym.inference.options import MarkovTestOptions
 from markov_gym.inference.series import Series, Signal
 from markov_gym.support.arguments import whole_number
 from markov_gym.support.errors import InputError
+from markov_gym.verdict.results import MarkovTestResult
 
 UNTUNED = {"max_depth": 8, "min_samples_leaf": 10}
 TUNING_GRID = {"max_depth": [2, 4, 6, 8], "min_samples_leaf": [5, 10, 20]}
 N_DRAWS = 1999
 MAX_ONE_HOT = 16
+# A pass on fewer steps than this is "cannot tell".
+MIN_FOREST_STEPS = 250
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,40 @@ class ForestProblem(NamedTuple):
     dropped: np.ndarray
     episodes: np.ndarray
     folds: np.ndarray
+
+
+def forest_result(
+    series: Series,
+    order: int,
+    options: MarkovTestOptions,
+    rng: np.random.Generator,
+    threads: Threads,
+) -> MarkovTestResult:
+    """The paper's test of one order."""
+    settings = _forest_settings(options, order)
+    problem = forest_problem(series, order, settings.n_folds, rng)
+    statistic, pvalue = forest_test(problem, settings, rng, threads)
+    longest_past = int(series.age[problem.rows].max())
+    return MarkovTestResult(
+        order,
+        pvalue,
+        statistic,
+        method="forest",
+        n_steps=len(problem.rows),
+        lookback=min(order + settings.max_gap, longest_past),
+        enough_data=len(problem.rows) >= MIN_FOREST_STEPS,
+    )
+
+
+def _forest_settings(options: MarkovTestOptions, order: int) -> ForestSettings:
+    chosen = dict(options.forest_options or {})
+    known = [option.name for option in fields(ForestSettings)]
+    unknown = sorted(set(chosen) - set(known))
+    if unknown:
+        raise InputError(f"forest_options has no {unknown}. Choose from {known}.")
+    if options.lookback is not None:
+        chosen.setdefault("max_gap", options.lookback - order)
+    return ForestSettings(**chosen)
 
 
 def forest_problem(

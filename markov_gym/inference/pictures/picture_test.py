@@ -20,8 +20,8 @@ from markov_gym.inference.pictures.planes import Planes
 from markov_gym.inference.pictures.sampling import changing_steps, sampled_places
 from markov_gym.inference.pictures.steps import Steps, step_targets
 from markov_gym.inference.series import Series, spread_sample
-from markov_gym.inference.settings import BEYOND_DOUBT, SUGGESTIVE, Settings
-from markov_gym.inference.testimony import Testimony
+from markov_gym.inference.settings import DECISIVE_LEVEL, SUGGESTIVE_LEVEL, Settings
+from markov_gym.inference.subtest_result import SubtestResult
 from markov_gym.verdict.records import Finding, MarkedFrame
 
 # One more frame, the outline of all older ones, and such an outline from a lower order.
@@ -91,20 +91,20 @@ class PictureTest:
     def is_costly(self, order: int) -> bool:
         return True
 
-    def measure(self, order: int, rng: np.random.Generator, threads: Threads) -> Testimony:
+    def measure(self, order: int, rng: np.random.Generator, threads: Threads) -> SubtestResult:
         return self.test(order, order, rng, threads)
 
     def test(
         self, order: int, lookback: int, rng: np.random.Generator, threads: Threads
-    ) -> Testimony:
+    ) -> SubtestResult:
         self.series.rows(order)  # raises if the episodes are too short
         results: list[_Result] = []
         for name in self.forecasts:
-            is_settled = any(result.pvalue < BEYOND_DOUBT for result in results)
+            is_settled = any(result.pvalue < DECISIVE_LEVEL for result in results)
             reach = order if is_settled else lookback
             results.append(self._result(name, order, reach, threads.tick))
         if not results:  # nothing varies, or too few steps do to train and to test
-            return Testimony(1.0, enough_data=not self.series.targets)
+            return SubtestResult(1.0, enough_data=not self.series.targets)
 
         # A pass rests on the pictures if there are any; an event too rare to judge is left out.
         rare = [result for result in results if result.n_events < self.settings.min_events]
@@ -113,7 +113,7 @@ class PictureTest:
         worst = max(judged, key=lambda result: result.hidden)
         suspects = sorted((r for r in results if r.pvalue < 0.5), key=lambda r: -r.strongest.gain)
         pvalue = min(result.pvalue for result in results)
-        return Testimony(
+        return SubtestResult(
             pvalue,
             tuple(_finding(result, order, rng) for result in suspects),
             statistic=max(
@@ -129,7 +129,7 @@ class PictureTest:
                 for r in results
                 if r.is_picture and Past(order + 1) in r.forecasts.fitted
             },
-            enough_data=all(map(self._is_sharp, decisive)) and pvalue > SUGGESTIVE,
+            enough_data=all(map(self._is_sharp, decisive)) and pvalue > SUGGESTIVE_LEVEL,
             learner_limited=any(
                 r.pvalue > 0.5 and r.strongest.gain > 3 * r.strongest.standard_error
                 for r in results
@@ -159,7 +159,7 @@ class PictureTest:
             # More inputs cost the learner something, which memory must first make up.
             unseen = margin + max(-found.gain, 0) + _ERRORS_TO_FIND * found.standard_error
             hidden = max(hidden, min(unseen, found.error))
-            if tried[-1][0] < BEYOND_DOUBT:
+            if tried[-1][0] < DECISIVE_LEVEL:
                 break
         pvalue, strongest = min(tried, key=lambda entry: (entry[0], -entry[1].gain))
         return _Result(name, forecasts, strongest, pvalue, float(min(hidden, 1.0)))

@@ -10,13 +10,13 @@ from markov_gym.inference.repeats.groups import first_visits, matching_windows
 from markov_gym.inference.repeats.shuffle import Association, association, varies_within
 from markov_gym.inference.series import CAUSES, Series
 from markov_gym.inference.settings import Settings
-from markov_gym.inference.testimony import Testimony
+from markov_gym.inference.subtest_result import SubtestResult
 from markov_gym.verdict.records import Finding
 
 
 def repeats_test(
     series: Series, order: int, lookback: int, settings: Settings, rng: np.random.Generator
-) -> Testimony | None:
+) -> SubtestResult | None:
     """Each outcome against each clue, by Bonferroni. None if no window led to two outcomes."""
     rows = series.rows(order)[: settings.max_sampled_steps]
     if np.bincount(series.role_codes("observation", "context")[rows]).max() == 1:
@@ -32,7 +32,7 @@ def repeats_test(
         pvalue = min(result.pvalue * len(tested), 1.0)
         where = clue.predictor, clue.role, clue.lag, clue.lag
         best[target] = Finding(target, *where, result.share, pvalue, form=clue.form, exact=True)
-    return Testimony(
+    return SubtestResult(
         min(finding.pvalue for finding in best.values()),
         tuple(best.values()),
         tuple(

@@ -15,11 +15,11 @@ from markov_gym.inference.residuals.focus import focused
 from markov_gym.inference.residuals.forward import Forward
 from markov_gym.inference.residuals.past import Past
 from markov_gym.inference.residuals.products import Moments
-from markov_gym.inference.residuals.time_trends import likely_causes
 from markov_gym.inference.residuals.weights import moment_weights
 from markov_gym.inference.series import Series
 from markov_gym.inference.settings import Settings
-from markov_gym.inference.testimony import Testimony
+from markov_gym.inference.subtest_result import SubtestResult
+from markov_gym.inference.time_trends import likely_causes
 
 if TYPE_CHECKING:
     from sklearn.base import BaseEstimator
@@ -51,16 +51,16 @@ class ResidualTest:
         """Order 1 is always searched, to say which variables need history."""
         return order > 1 and len(self.series.stacked) > self.settings.n_focused_columns
 
-    def measure(self, order: int, rng: np.random.Generator, threads: Threads) -> Testimony:
+    def measure(self, order: int, rng: np.random.Generator, threads: Threads) -> SubtestResult:
         steps = Steps(focused(self._variables, order, rng), order, rng)
         if not steps.targets.signals:
-            return Testimony(1.0)
+            return SubtestResult(1.0)
         errors = steps.targets.per_target(Fit(steps, self._regressor, rng, threads).mean_squares)
-        return Testimony(1.0, errors=_by_name(steps, np.minimum(errors, 1)))
+        return SubtestResult(1.0, errors=_by_name(steps, np.minimum(errors, 1)))
 
     def test(
         self, order: int, lookback: int, rng: np.random.Generator, threads: Threads
-    ) -> Testimony:
+    ) -> SubtestResult:
         steps = Steps(focused(self._variables, order, rng), order, rng)
         if steps.targets.signals and steps.variables.history.signals:
             return _searched(
@@ -69,12 +69,12 @@ class ResidualTest:
         # Nothing varies to be remembered.
         hidden = min(_detectable_correlation(len(steps.rows), 1.0) ** 2, 1.0)
         enough = hidden <= self.settings.max_hidden_share
-        return Testimony(1.0, hidden_share=hidden, hidden_change=0.0, enough_data=enough)
+        return SubtestResult(1.0, hidden_share=hidden, hidden_change=0.0, enough_data=enough)
 
 
 def _searched(
     steps: Steps, fit: Fit, lookback: int, rng: np.random.Generator, threads: Threads
-) -> Testimony:
+) -> SubtestResult:
     targets, settings, n_rows = steps.targets, steps.settings, len(steps.rows)
     forward = Forward(steps, fit, rng)
     past = Past(steps, fit, forward, lookback, rng)
@@ -118,7 +118,7 @@ def _searched(
     worst = int(np.argmax(hidden * errors - rare))
     limited = bool(unaudited.min() < CLEAR <= bounds.min())
     needed = max(settings.min_audited_steps, settings.min_steps_per_input * fit.n_inputs)
-    return Testimony(
+    return SubtestResult(
         pvalue,
         tuple(found),
         likely_causes(steps, forward, past, shares, bounds < suspect),

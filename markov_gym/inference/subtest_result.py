@@ -1,4 +1,4 @@
-"""What one kind of evidence says about one order."""
+"""What one subtest of the default test says about one order."""
 
 from dataclasses import dataclass, field
 
@@ -7,8 +7,8 @@ from markov_gym.verdict.records import Evidence, Finding, MarkedFrame
 
 
 @dataclass(frozen=True)
-class Testimony:
-    """The fields are those of :class:`~markov_gym.verdict.records.TestRecord`, and:
+class SubtestResult:
+    """The fields are those of :class:`~markov_gym.verdict.records.TestRecord`, and one more.
 
     Attributes:
         likely_causes: The kinds of time that may explain the findings, likeliest first.

@@ -168,20 +168,6 @@ class Series:
         """The row of each step's next observation, or its own row where none was recorded."""
         return np.where(self.has_next[rows], rows + 1, rows)
 
-    def folds(
-        self, rows: np.ndarray, n_folds: int, rng: np.random.Generator, pieces_per_fold: int = 1
-    ) -> np.ndarray:
-        """A fold for each row. An episode stays whole unless it outgrows a piece of a fold."""
-        episodes = self.episode[rows]
-        longest = max(len(rows) // (n_folds * pieces_per_fold), 1)
-        position = np.arange(len(rows)) - np.searchsorted(episodes, episodes)
-        piece = np.cumsum(position % longest == 0) - 1
-        sizes = np.bincount(piece)
-        shuffled = rng.permutation(len(sizes))
-        middles = np.empty(len(sizes))
-        middles[shuffled] = np.cumsum(sizes[shuffled]) - sizes[shuffled] / 2
-        return (middles * n_folds / len(rows)).astype(np.intp)[piece]
-
     def _varying_in_a_past(self, signals: list[Signal]) -> list[Signal]:
         """What changes only on an episode's last step is in no step's past."""
         has_past = self.has_step & (self.age > 0)

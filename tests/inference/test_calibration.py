@@ -8,6 +8,7 @@ from scipy.stats import kstest
 
 import markov_gym as mg
 from benchmarks.series_models import simulate
+from markov_gym.forecasting.folds import episode_folds
 from markov_gym.inference.series import Series
 from tests.inference.processes import autoregression, recall_data
 
@@ -79,7 +80,7 @@ def test_any_small_data_gives_a_pvalue(lengths, levels, order, with_final, metho
 def test_folds_keep_short_episodes_whole(lengths, n_folds):
     series = Series(mg.Trajectories.from_episodes([np.arange(n) for n in [*lengths, 40]]))
     rows = series.rows(1)
-    folds = series.folds(rows, n_folds, np.random.default_rng(0))
+    folds = episode_folds(series.episode[rows], n_folds, np.random.default_rng(0))
     assert set(folds) == set(range(n_folds))
     for episode in np.unique(series.episode[rows]):
         own = folds[series.episode[rows] == episode]

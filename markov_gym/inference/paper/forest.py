@@ -9,7 +9,9 @@ from sklearn.ensemble import RandomForestRegressor
 from sklearn.model_selection import GridSearchCV
 
 from markov_gym.forecasting.chunks import Threads
-from markov_gym.inference.encodings import indicators, standardized
+from markov_gym.forecasting.folds import episode_folds
+from markov_gym.forecasting.scaling import standardized
+from markov_gym.inference.encodings import indicators
 from markov_gym.inference.options import MarkovTestOptions
 from markov_gym.inference.series import Series, Signal
 from markov_gym.support.arguments import whole_number
@@ -114,7 +116,7 @@ def forest_problem(
         gather(following),
         gather([columns[s][rows - order] for s in series.stacked if s.role != "context"]),
         series.episode[rows],
-        series.folds(rows, n_folds, rng),
+        episode_folds(series.episode[rows], n_folds, rng),
     )
 
 

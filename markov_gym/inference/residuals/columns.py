@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from markov_gym.forecasting.scaling import standardized
 from markov_gym.inference.codes import value_codes
-from markov_gym.inference.encodings import bounded_size, indicators, standardized
+from markov_gym.inference.encodings import bounded_size, indicators
 from markov_gym.inference.series import Series, Signal
 from markov_gym.inference.settings import Settings
 

@@ -3,9 +3,10 @@
 import numpy as np
 
 from markov_gym.forecasting.chunks import Chunk
+from markov_gym.forecasting.scaling import Whitener
 from markov_gym.inference.residuals.columns import Variables
 from markov_gym.inference.residuals.targets import Targets
-from markov_gym.inference.residuals.window import Narrower, Whitener, Window
+from markov_gym.inference.residuals.window import Narrower, Window
 from markov_gym.inference.series import spread_sample
 
 KNOT_QUANTILES = (0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98)

@@ -6,6 +6,7 @@ import numpy as np
 
 from markov_gym.forecasting.chunks import FittedResiduals, Threads, cached, split_into_chunks
 from markov_gym.forecasting.cross_fitting import StreamedRidge
+from markov_gym.forecasting.folds import episode_folds
 from markov_gym.forecasting.table import CellTable
 from markov_gym.inference.residuals.columns import Variables
 from markov_gym.inference.residuals.design import Design
@@ -25,7 +26,7 @@ class Steps:
         self.variables, self.order = variables, order
         self.series, self.settings = series, settings = variables.series, variables.settings
         rows = series.rows(order)
-        folds = series.folds(rows, settings.n_folds, rng, pieces_per_fold=4)
+        folds = episode_folds(series.episode[rows], settings.n_folds, rng, pieces_per_fold=4)
         by_fold = np.argsort(folds, kind="stable")
         self.rows, self.folds = rows[by_fold], folds[by_fold]
         self.chunks = split_into_chunks(self.rows, self.folds)

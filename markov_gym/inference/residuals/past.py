@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from markov_gym.forecasting.chunks import Chunk
-from markov_gym.inference.encodings import standardized
+from markov_gym.forecasting.scaling import standardized
 from markov_gym.inference.residuals.echoes import Echoes
 from markov_gym.inference.residuals.fit import Fit, Steps
 from markov_gym.inference.residuals.forward import Forward

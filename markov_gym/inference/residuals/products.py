@@ -4,9 +4,9 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri
 
 from markov_gym.forecasting.chunks import Chunk, Responses, Threads
+from markov_gym.forecasting.scaling import NEGLIGIBLE_VARIANCE
 from markov_gym.inference.residuals.fit import Steps
 from markov_gym.inference.residuals.forward import Forward
-from markov_gym.inference.residuals.window import NEGLIGIBLE_VARIANCE
 
 N_DRAWS = 1999
 MAX_BOOTSTRAPPED = 1000

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from markov_gym.forecasting.scaling import standardized
 from markov_gym.inference.codes import value_codes
-from markov_gym.inference.encodings import indicators, standardized
+from markov_gym.inference.encodings import indicators
 from markov_gym.inference.series import Series, Signal
 
 

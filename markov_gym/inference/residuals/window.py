@@ -1,14 +1,10 @@
 """The current window and action as regression inputs."""
 
 import numpy as np
-from scipy.linalg import solve_triangular
 from scipy.sparse import csr_array
 
 from markov_gym.inference.residuals.columns import Columns
 from markov_gym.inference.series import Series, Signal
-
-# A direction with less variance than this holds little but rounding error.
-NEGLIGIBLE_VARIANCE = 1e-8
 
 
 class Window:
@@ -48,27 +44,3 @@ class Narrower:
         if self.n_kept == self.size:
             return values
         return np.hstack([values[:, : self.n_kept], values[:, self.n_kept :] @ self._sums])
-
-
-class Whitener:
-    """Turns each column into what it adds to those before it, at unit variance.
-
-    Lags are nearly collinear, and their differences matter. A Cholesky factor, unlike
-    eigenvectors, moves little when the data or the processor's rounding does.
-    """
-
-    def __init__(self, sample: np.ndarray) -> None:
-        self._mean = sample.mean(axis=0, dtype=np.float64)
-        centred, identity = sample - self._mean, np.eye(sample.shape[1])
-        root = np.linalg.cholesky(
-            centred.T @ centred / len(sample) + NEGLIGIBLE_VARIANCE * identity
-        )
-        inverse = solve_triangular(root, identity, lower=True) if len(root) else root
-        rotation = inverse.T
-        # The added variance accounts for this share of each new column; the rest is real.
-        artificial = NEGLIGIBLE_VARIANCE * np.square(rotation).sum(axis=0)
-        self._rotation = rotation[:, artificial < 0.5]
-        self.size = self._rotation.shape[1]
-
-    def __call__(self, values: np.ndarray) -> np.ndarray:
-        return ((values - self._mean) @ self._rotation).astype(np.float32)

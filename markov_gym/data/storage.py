@@ -15,7 +15,7 @@ from markov_gym.history.serialization import (
     variables_from_json,
     variables_to_json,
 )
-from markov_gym.support.archive import read_archive, write_archive
+from markov_gym.support.archive import read_archive, refusing_damage, write_archive
 from markov_gym.support.errors import InputError
 
 KIND = "trajectories"
@@ -39,7 +39,8 @@ def write(path: str | PathLike[str], fields: Mapping[str, Any]) -> None:
     }
     if episodes[0].rewards is not None:
         arrays["rewards"] = np.concatenate([episode.rewards for episode in episodes])
-    if pictures := fields["pictures"]:
+    pictures = fields["pictures"]
+    if pictures:
         header["pictures"] = [asdict(picture) for picture in pictures]
     for number, picture in enumerate(pictures):
         for kind in ("frames", "fingerprints"):
@@ -52,7 +53,7 @@ def write(path: str | PathLike[str], fields: Mapping[str, Any]) -> None:
 def read(path: str | PathLike[str]) -> dict[str, Any]:
     """The fields of a saved Trajectories."""
     header, arrays = read_archive(path, KIND, FORMAT_VERSION)
-    try:
+    with refusing_damage(path, KIND):
         pictures = tuple(map(_picture, header.get("pictures", ())))
         fields = {
             "episodes": _episodes(arrays, pictures),
@@ -65,14 +66,13 @@ def read(path: str | PathLike[str]) -> dict[str, Any]:
         for part in ("observation", "action"):
             fields[f"{part}_variables"] = variables_from_json(header[f"{part}_variables"])
             fields[f"{part}_space"] = space_from_json(header[f"{part}_space"])
-    except (KeyError, TypeError, ValueError) as error:
-        raise InputError(f"{path} is damaged ({error!r}). Save it again.") from error
     return fields
 
 
 def _picture(entry: Mapping[str, Any]) -> Picture:
-    shape, offsets, scales = (tuple(entry[key]) for key in ("shape", "offsets", "scales"))
-    picture = Picture(entry["name"], shape, entry["shrunk_by"], offsets, scales)
+    offsets = tuple(entry["offsets"])
+    scales = tuple(entry["scales"])
+    picture = Picture(entry["name"], tuple(entry["shape"]), entry["shrunk_by"], offsets, scales)
     if picture.shrunk_by < 1 or not len(offsets) == len(scales) == picture.kept_shape[0]:
         raise InputError(f"the description of {picture.name!r} does not fit its shape")
     return picture
@@ -82,7 +82,9 @@ def _episodes(
     arrays: Mapping[str, np.ndarray], pictures: tuple[Picture, ...]
 ) -> tuple[Episode, ...]:
     def split(name: str, counts: np.ndarray) -> list[Any]:
-        if counts.sum() != len(arrays[name]):
+        if arrays[name].dtype.kind not in "biuf":
+            raise InputError(f"the {name} are of type {arrays[name].dtype}")
+        if counts.min() < 0 or counts.sum() != len(arrays[name]):
             raise InputError(f"the episode lengths do not add up to the {name}")
         return np.split(arrays[name], np.cumsum(counts)[:-1])
 
@@ -92,6 +94,8 @@ def _episodes(
         return [{name: part[i] for name, part in parts.items()} for i in range(len(counts))]
 
     steps = arrays["step_counts"]
+    if not len(steps) == len(arrays["observation_counts"]) <= len(arrays["observations"]):
+        raise InputError("the number of episodes does not fit the observations")
     columns = (
         split("observations", arrays["observation_counts"]),
         split("actions", steps),

@@ -15,6 +15,7 @@ from markov_gym.data.episode import Episode
 from markov_gym.data.frames import Picture
 from markov_gym.data.validation import check_episodes, check_frames, check_names
 from markov_gym.history.variables import Variable
+from markov_gym.support.archive import refusing_damage
 from markov_gym.support.errors import InputError
 
 
@@ -100,7 +101,9 @@ class Trajectories:
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Trajectories":
         """Open a file written by :meth:`save`."""
-        return cls(**storage.read(path))
+        fields = storage.read(path)
+        with refusing_damage(path, storage.KIND):
+            return cls(**fields)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a versioned, pickle-free NPZ file. A failed write leaves ``path`` as it was."""

@@ -104,7 +104,9 @@ def _check_values(arrays: list[np.ndarray], variables: Sequence[Variable], kind:
     valid = np.isfinite(values)
     for column, variable in enumerate(variables):
         if variable.n_categories:
-            valid[:, column] &= np.isin(values[:, column], np.arange(variable.n_categories))
+            codes = values[:, column]
+            is_in_range = (codes >= 0) & (codes < variable.n_categories)
+            valid[:, column] &= is_in_range & (codes == np.floor(codes))
     if valid.all():
         return
     row, column = map(int, np.argwhere(~valid)[0])

@@ -1,4 +1,6 @@
+import io
 import json
+import zipfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -144,3 +146,49 @@ def test_writing_again_keeps_links_and_permissions(tmp_path):
 def test_a_hopeless_path_is_named(tmp_path, name, message):
     with pytest.raises(OSError, match=message):
         sample().save(tmp_path / name)
+
+
+def claiming(shape):
+    header = io.BytesIO()
+    description = {"descr": "<f8", "fortran_order": False, "shape": shape}
+    np.lib.format.write_array_header_1_0(header, description)
+    return header.getvalue()
+
+
+def saved_with(folder, name, content):
+    mg.Trajectories.from_episodes([np.arange(5.0)], [[0, 1, 0, 1]]).save(folder / "good.npz")
+    with (
+        zipfile.ZipFile(folder / "good.npz") as good,
+        zipfile.ZipFile(folder / "a.npz", "w") as bad,
+    ):
+        for member in good.namelist():
+            bad.writestr(member, content if member == f"{name}.npy" else good.read(member))
+    return folder / "a.npz"
+
+
+def as_npy(array):
+    content = io.BytesIO()
+    np.save(content, array)
+    return content.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("observations", claiming((10**12, 4)), "but only 0 follow"),
+        ("observations", claiming((-1, 4)), "damaged"),
+        ("observations", as_npy(np.full((5, 1), "a")), "damaged"),
+        ("step_counts", as_npy(np.zeros(1000, int)), "number of episodes"),
+        ("markov_gym_header", as_npy(np.frombuffer(b"[" * 100_000, np.uint8)), "damaged"),
+    ],
+    ids=["too long", "negative", "text", "too many episodes", "nested"],
+)
+def test_no_header_is_believed_without_its_bytes(tmp_path, name, content, message):
+    with pytest.raises(ValueError, match=message):
+        mg.Trajectories.load(saved_with(tmp_path, name, content))
+
+
+def test_the_limit_on_values_holds_for_saved_files(tmp_path, monkeypatch):
+    monkeypatch.setattr("markov_gym.support.archive.MAX_VALUES", 10)
+    with pytest.raises(ValueError, match="13 values, and the limit is 10"):
+        mg.Trajectories.load(saved_with(tmp_path, "", b""))

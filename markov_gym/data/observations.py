@@ -108,6 +108,7 @@ class ObservationReader:
             for number, stretch in enumerate(stretches):
                 stacked = shrinker.stack([step[position] for step in stretch.frames])
                 frames[number][leaf.name], fingerprints[number][leaf.name] = stacked
+            notes += shrinker.notes
         pictures = tuple(shrinker.picture for _, shrinker in self._shrinkers)
         space = self._without_text(text_spaces.__getitem__)
         return Observations(

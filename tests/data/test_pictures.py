@@ -177,7 +177,7 @@ def test_frames_survive_saving_and_version_2_still_opens(tmp_path):
 
 
 def test_a_budget_in_episodes_stops_at_the_memory_limit(monkeypatch):
-    monkeypatch.setattr("markov_gym.data.frames.MAX_BYTES", 9000)
+    monkeypatch.setattr("markov_gym.data.frames.MAX_FRAME_BYTES", 9000)
     env = Replay(spaces.Box(0, 255, (30, 30), np.uint8), noise(50, 30, 30))
     with pytest.raises(ValueError, match="at most 10 steps"):
         mg.collect(env, episodes=1)
@@ -202,3 +202,73 @@ def test_frames_must_line_up_with_the_observations():
 def test_what_needs_vectors_refuses_frames():
     with pytest.raises(ValueError, match=r"FQI needs vectors.*'camera'.*encode="):
         sample().require_variables("FQI")
+
+
+def depth_scene(side, dtype):
+    """A sloping table, in millimetres, and a 5 cm object that moves along it."""
+    frames = np.tile(np.linspace(700, 900, side).round()[:, None], (6, 1, side))
+    for t, frame in enumerate(frames):
+        frame[12:20, 2 * t : 2 * t + 8] -= 50
+    return frames.astype(dtype)
+
+
+@pytest.mark.parametrize("side", [32, 160])
+@pytest.mark.parametrize(
+    "pixels", [np.s_[0, 0, 0], np.s_[4, 0, 0], np.s_[:, :6]], ids=["first", "late", "sky"]
+)
+@pytest.mark.parametrize(
+    ("dtype", "code"),
+    [
+        (np.uint16, 65535),
+        (np.int16, -32768),
+        (np.float32, 3e38),
+        (np.float32, np.inf),
+        (np.float64, -np.inf),
+        (np.float32, np.nan),
+    ],
+)
+def test_a_code_for_no_reading_does_not_flatten_the_scene(side, pixels, dtype, code):
+    frames = depth_scene(side, dtype)
+    frames[pixels] = code
+    space = spaces.Box(0, 1, (side, side), dtype)
+    for data in collected(space, frames), mg.load({"obs": frames, "action": np.arange(6) % 2}):
+        restored = np.array([data.pictures[0].restored(f) for f in data.episodes[0].frames["obs"]])
+        assert_allclose(restored[:, 6:], frames[:, 6:], atol=3)
+        assert "far from all others" in " ".join(data.notes)
+        if pixels == np.s_[:, :6]:
+            (sky,) = np.unique(restored[:, :6])
+            assert not 600 < sky < 1000
+
+
+def test_a_wild_pixel_in_a_blank_first_frame_is_set_apart_later():
+    frames = depth_scene(32, np.float32)
+    frames[0] = 800
+    frames[0, 0, 0] = 1e6
+    picture, pixels, _ = shrink_all("obs", frames)
+    assert_allclose([picture.restored(frame) for frame in pixels[1:]], frames[1:], atol=3)
+
+
+def test_a_value_that_only_seemed_far_gets_its_place_back():
+    frames = np.array([0, 0.01, 5, 1, 2, 3, 4])[:, None, None] * np.ones((24, 24))
+    picture, pixels, _ = shrink_all("obs", frames)
+    assert_allclose([picture.restored(frame) for frame in pixels], frames, atol=0.02)
+
+
+def test_a_lone_bright_pixel_is_the_scene():
+    frames = np.eye(24 * 24)[:5].reshape(5, 24, 24) * 1000.5
+    data = from_episodes([frames])
+    assert_array_equal(data.episodes[0].frames["obs"][:, 0] > 0, frames > 0)
+    assert data.notes == ()
+
+
+def test_frames_that_were_flattened_all_the_same_are_noted():
+    frames = np.random.default_rng(0).random((50, 24, 24))
+    frames[0, 0] = np.arange(24) * 1e4
+    assert "nearly blank" in from_episodes([frames]).notes[0]
+
+
+def test_an_encoder_gets_depth_frames_with_their_infinities():
+    frames = depth_scene(32, np.float32)
+    frames[:, :6] = np.inf
+    data = mg.load({"obs": frames, "action": np.arange(6) % 2}, encode=lambda frame: frame.min())
+    assert data.episodes[0].observations[:, 0].tolist() == frames.min(axis=(1, 2)).tolist()

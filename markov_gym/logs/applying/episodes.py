@@ -61,25 +61,31 @@ def apply_schema(log: Log, options: Options) -> Trajectories:
     log.check_readable()
     if "max_gap" in options.stated and not log.having("time"):
         raise InputError(f"{option('max_gap')} needs a time. Name it with {option('time')}.")
-    acted, reward = values.actions(log), values.reward(log)
+    acted = values.actions(log)
+    reward = values.reward(log)
     state, successors, n_context = values.state(log, options)
     pictures = [column.name for column in state if column.kind == "picture"]
     check_width(sum(c.width for c in state), f" Or choose some with {option('observations')}.")
-    rows, variables = (sequence := ordered(log)).rows, values.variables_of(state)
+    sequence = ordered(log)
+    rows = sequence.rows
+    variables = values.variables_of(state)
     actions, action_variables, action_space = values.choices(acted, rows)
     later = values.rows_of(successors, rows) if successors else None
     found = steps.Steps(values.rows_of(state, rows), later, actions, values.rows_of(reward, rows))
     episodes = steps.cut_episodes(found, sequence)
     row_notes = notes.describe_rows(sequence)
     if not episodes:
+        reasons = " ".join([*notes.remarks(state + acted + reward), *row_notes])
         raise InputError(
-            f"No two successive rows are complete, so there is no step to test. "
-            f"{' '.join(row_notes)} Use a longer log, or choose fuller columns with "
-            f"{option('observations')} and {option('actions')}."
+            f"No two successive rows are complete, so there is no step to test. {reasons} Use a "
+            f"longer log, or choose fuller columns with {option('observations')} and "
+            f"{option('actions')}."
         )
     if pictures:
         episodes = [options.frames.with_frames(episode, pictures) for episode in episodes]
-    table, column_notes = log.table, notes.describe_columns(sequence, action_variables)
+    table = log.table
+    column_notes = notes.describe_columns(sequence, action_variables)
+    column_notes += options.frames.notes(pictures)
     return Trajectories(
         tuple(episodes),
         tuple(variables[len(pictures) :]),

@@ -43,8 +43,11 @@ def describe_columns(sequence: Sequence, action_variables: list[Variable]) -> li
     notes += [
         f"Not used ({why}): {listed(found, _MOST_SHOWN)}." for why, found in by_reason.items()
     ]
-    remarks = [f"In {c.name!r}, {c.remark}." for found in shown.values() for c in found if c.remark]
-    return notes + remarks[:_MOST_SHOWN]
+    return notes + remarks([column for columns in shown.values() for column in columns])
+
+
+def remarks(columns: list[Column]) -> list[str]:
+    return [f"In {c.name!r}, {c.remark}." for c in columns if c.remark][:_MOST_SHOWN]
 
 
 def _form(column: Column, n_choices: int, role: str) -> str:

@@ -80,7 +80,8 @@ def _encoded(columns: Sequence[Column], encode: Callable[[Any], Any]) -> Column:
     raw = columns[0].values if len(columns) == 1 else rows_of(columns, np.arange(len(known)))
     outputs: list[np.ndarray] = []
     for row in np.flatnonzero(known):
-        output = pd.to_numeric(np.ravel(returned := encode(raw[row])), errors="coerce")
+        returned = encode(raw[row])
+        output = pd.to_numeric(np.ravel(returned), errors="coerce")
         outputs.append(np.array(output, np.float64))
         check_width(outputs[-1].size)
         if outputs[-1].shape != outputs[0].shape or not np.isfinite(outputs[-1]).all():

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from markov_gym.logs.cells.pictures import holds_frames
 from markov_gym.logs.cells.spacing import DAY
 from markov_gym.logs.schema import ColumnSchema
 
@@ -49,6 +50,9 @@ class Column:
     def known(self) -> np.ndarray:
         if self.values.dtype.kind != "f":
             return np.ones(len(self.values), bool)
+        if holds_frames(self.values.shape, self.values.dtype):
+            # A depth picture has infinity or NaN wherever there was no hit.
+            return ~np.isnan(self.values).reshape(len(self.values), -1).all(axis=1)
         return np.isfinite(self.values).reshape(len(self.values), -1).all(axis=1)
 
     @cached_property

@@ -9,13 +9,18 @@ import numpy as np
 from gymnasium import spaces
 
 from markov_gym.data.episode import Episode
-from markov_gym.data.frames import Frame, FrameArray, FrameShrinker, Picture, check_memory
+from markov_gym.data.frames import (
+    FRAMES_PER_READ,
+    Frame,
+    FrameArray,
+    FrameShrinker,
+    Picture,
+    check_memory,
+)
 from markov_gym.data.observations import MAX_VARIABLES_WITH_PIXELS
 from markov_gym.history.picture_shapes import is_picture
 from markov_gym.logs.names import successor_key
 from markov_gym.support.errors import InputError
-
-_FRAMES_PER_READ = 64
 
 
 def holds_frames(shape: tuple[int, ...], dtype: np.dtype) -> bool:
@@ -33,29 +38,39 @@ class FrameStore:
         self._kept: dict[tuple[int, ...], dict[float, Frame]] = defaultdict(dict)
 
     def add(self, name: str, frames: FrameArray) -> np.ndarray:
-        """The number of each frame; NaN for one with missing values."""
-        shape, shared = frames.shape[1:], successor_key(name)[1]
-        alike = (s for other, s in self.shrinkers.items() if successor_key(other)[1] == shared)
-        same = next((s for s in alike if s.picture.shape == shape), FrameShrinker(name, shape))
-        shrinker = self.shrinkers.setdefault(name, same)
-        check_memory(max(len(kept := self._kept[shape]), frames.shape[0]), shrinker.bytes_per_frame)
+        """The number of each frame; NaN for a missing one, which holds nothing but NaN."""
+        shrinker = self._shrinker(name, frames.shape[1:])
+        kept = self._kept[frames.shape[1:]]
+        check_memory(max(len(kept), frames.shape[0]), shrinker.bytes_per_frame)
         numbers = np.full(frames.shape[0], np.nan)
-        for start in range(0, len(numbers), _FRAMES_PER_READ):
-            for row, raw in enumerate(frames[start : start + _FRAMES_PER_READ], start):
-                if raw.dtype.kind != "f" or np.isfinite(raw).all():
+        for start in range(0, len(numbers), FRAMES_PER_READ):
+            for row, raw in enumerate(frames[start : start + FRAMES_PER_READ], start):
+                if raw.dtype.kind != "f" or not np.isnan(raw).all():
                     frame = shrinker.shrink(raw)
-                    numbers[row] = frame.fingerprint >> 12
+                    numbers[row] = frame.fingerprint >> 12  # float64 holds the other 52 bits
                     kept.setdefault(numbers[row], frame)
         return numbers
+
+    def _shrinker(self, name: str, shape: tuple[int, ...]) -> FrameShrinker:
+        for other, shrinker in self.shrinkers.items():
+            is_counterpart = successor_key(other)[1] == successor_key(name)[1]
+            if is_counterpart and shrinker.picture.shape == shape:
+                return self.shrinkers.setdefault(name, shrinker)
+        return self.shrinkers.setdefault(name, FrameShrinker(name, shape))
+
+    def notes(self, names: Sequence[str]) -> list[str]:
+        return [note for name in names for note in self.shrinkers[name].notes]
 
     def pictures(self, names: Sequence[str]) -> tuple[Picture, ...]:
         return tuple(replace(self.shrinkers[name].picture, name=name) for name in names)
 
     def with_frames(self, episode: Episode, names: Sequence[str]) -> Episode:
         """The episode with frames in place of its first columns, which hold their numbers."""
-        frames, fingerprints = {}, {}
+        frames = {}
+        fingerprints = {}
         for name, numbers in zip(names, episode.observations.T, strict=False):
-            kept = self._kept[(shrinker := self.shrinkers[name]).picture.shape]
+            shrinker = self.shrinkers[name]
+            kept = self._kept[shrinker.picture.shape]
             if not kept.keys() >= {*numbers}:
                 raise InputError(f"{name!r} and its next value differ in shape. Write them alike.")
             frames[name], fingerprints[name] = shrinker.stack([kept[n] for n in numbers])

@@ -95,7 +95,8 @@ def _numbers(table: Table, values: np.ndarray, spec: ColumnSchema, cells: Any) -
         column.remark = f"{values[coded][0]:.7g} counts as missing ({counted(coded.sum(), 'cell')})"
     if cells is not None and values.ndim == 1 and np.any(np.abs(values[column.known]) > 2**53):
         column.cells = cells
-    if values.dtype.kind == "f" and np.isinf(values).any():
+    is_picture = holds_frames(values.shape, values.dtype)
+    if values.dtype.kind == "f" and not is_picture and np.isinf(values).any():
         first = table.place(np.argwhere(np.isinf(values))[0, 0])
         column.remark = f"infinite values count as missing (the first is in {first})"
     return column

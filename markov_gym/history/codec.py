@@ -1,7 +1,7 @@
 """Turn the values of a Gymnasium space into rows of numbers, and back."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,10 +15,17 @@ _ARRAY_SPACES = (spaces.Box, spaces.Discrete, spaces.MultiDiscrete, spaces.Multi
 
 
 class Leaf:
-    """One array-valued part of a space, and the keys that lead to it."""
+    """One array-valued part of a space, and the keys that lead to it.
+
+    Attributes:
+        aliases: The environment's own name for each of its variables; empty if it has none.
+    """
 
     def __init__(self, space: spaces.Space, path: tuple[Any, ...], name: str) -> None:
-        self.space, self.path, self.name = space, path, name
+        self.space = space
+        self.path = path
+        self.name = name
+        self.aliases: tuple[str, ...] = ()
         self.shape: tuple[int, ...] = space.shape or ()
         self.size = int(np.prod(self.shape))
         self.counts: np.ndarray | None = None
@@ -57,19 +64,30 @@ class Leaf:
         return rows
 
     def variables(self) -> Iterator[Variable]:
-        low, high = np.zeros(self.size), np.ones(self.size)
-        if isinstance(self.space, spaces.Box):
-            low, high = self.space.low.ravel(), self.space.high.ravel()
+        """Its variables, named after its keys and their indices."""
+        low = self.space.low.ravel() if isinstance(self.space, spaces.Box) else np.zeros(self.size)
+        high = self.space.high.ravel() if isinstance(self.space, spaces.Box) else np.ones(self.size)
         for i, index in enumerate(np.ndindex(self.shape)):
             name = self.name if self.size == 1 else f"{self.name}[{','.join(map(str, index))}]"
             if self.counts is None:
                 yield Variable(name, low=float(low[i]), high=float(high[i]))
             else:
-                yield Variable(name, n_categories=int(self.counts[i]))
+                yield Variable(name, n_categories=int(self.counts[i]), start=int(self.starts[i]))
+
+    def named_variables(self) -> list[Variable]:
+        """Its variables under the environment's own names, where there are any."""
+        if not self.aliases:
+            return list(self.variables())
+        pairs = zip(self.variables(), self.aliases, strict=True)
+        return [replace(variable, name=alias) for variable, alias in pairs]
 
 
 def variables_of(leaves: Iterable[Leaf]) -> tuple[Variable, ...]:
     return tuple(variable for leaf in leaves for variable in leaf.variables())
+
+
+def named_variables_of(leaves: Iterable[Leaf]) -> tuple[Variable, ...]:
+    return tuple(variable for leaf in leaves for variable in leaf.named_variables())
 
 
 def is_text(space: spaces.Space | None) -> bool:
@@ -77,13 +95,12 @@ def is_text(space: spaces.Space | None) -> bool:
     return getattr(getattr(space, "dtype", None), "kind", "") == "U"
 
 
-def split_text(space: spaces.Space, name: str) -> tuple[list[Leaf], list[str]]:
-    """The leaves of ``space`` but for its text fields, and the names of those."""
-    parts = list(_parts(space, (), name))
-    leaves = [_leaf(*part) for part in parts if not is_text(part[0])]
-    if not any(leaf.size for leaf in leaves):
-        return SpaceCodec(space, name).leaves, []  # which says why it cannot be used
-    return leaves, [part_name for part, _, part_name in parts if is_text(part)]
+def leaves_with_text(space: spaces.Space, name: str) -> list[Leaf]:
+    """The leaves of ``space``, its text fields included. It must hold some numbers too."""
+    leaves = [Leaf(*part) if is_text(part[0]) else _leaf(*part) for part in _parts(space, (), name)]
+    if not any(leaf.size for leaf in leaves if not is_text(leaf.space)):
+        return SpaceCodec(space, name).leaves  # which says why it cannot be used
+    return leaves
 
 
 def _parts(
@@ -145,7 +162,8 @@ class SpaceCodec:
 
     def from_row(self, row: np.ndarray) -> Any:
         """The value of the space that ``row`` stands for."""
-        parts, offset = {}, 0
+        parts = {}
+        offset = 0
         for leaf in self.leaves:
             part = (row[offset : offset + leaf.size] + leaf.starts).astype(leaf.space.dtype)
             parts[leaf.path] = part.reshape(leaf.shape)[()]

@@ -39,10 +39,22 @@ class WindowLayout:
     def action_size(self) -> int:
         return vector_size(self.action_variables)
 
+    @property
+    def reward_size(self) -> int:
+        return 1 if self.include_rewards else 0
+
+    @property
+    def holds_actions(self) -> bool:
+        return self.k > 1 and bool(self.action_variables)
+
+    @property
+    def holds_rewards(self) -> bool:
+        return self.k > 1 and self.include_rewards
+
     @cached_property
     def stride(self) -> int:
         """Columns from one observation to the next."""
-        return self.observation_size + self.action_size + self.include_rewards
+        return self.observation_size + self.action_size + self.reward_size
 
     @cached_property
     def size(self) -> int:
@@ -50,27 +62,26 @@ class WindowLayout:
 
     def entries(self) -> list[tuple[str, int]]:
         """The window's parts in order: "observation", "action" or "reward", and its steps back."""
-        between = ["action"] * bool(self.action_variables) + ["reward"] * self.include_rewards
-        older = range(self.k - 1, 0, -1)
-        return [(part, lag) for lag in older for part in ("observation", *between)] + [
-            ("observation", 0)
-        ]
+        step = ["observation"]
+        if self.action_variables:
+            step.append("action")
+        if self.include_rewards:
+            step.append("reward")
+        older = [(part, lag) for lag in range(self.k - 1, 0, -1) for part in step]
+        return [*older, ("observation", 0)]
 
     def space(self) -> spaces.Box:
         """The Box that holds every window, padded ones included."""
         low, high = vector_bounds(self.observation_variables)
         action_low, action_high = vector_bounds(self.action_variables)
-        zero_padded = self.padding == "zero"
-        reward = np.full(int(self.include_rewards), np.inf, dtype=np.float32)
-        step_low = [np.minimum(low, 0) if zero_padded else low, np.minimum(action_low, 0), -reward]
-        step_high = [
-            np.maximum(high, 0) if zero_padded else high,
-            np.maximum(action_high, 0),
-            reward,
-        ]
+        older_low = np.minimum(low, 0) if self.padding == "zero" else low
+        older_high = np.maximum(high, 0) if self.padding == "zero" else high
+        reward_high = np.full(self.reward_size, np.inf, dtype=np.float32)
+        step_low = np.concatenate([older_low, np.minimum(action_low, 0), -reward_high])
+        step_high = np.concatenate([older_high, np.maximum(action_high, 0), reward_high])
         return spaces.Box(
-            np.concatenate([*step_low * (self.k - 1), low]),
-            np.concatenate([*step_high * (self.k - 1), high]),
+            np.concatenate([np.tile(step_low, self.k - 1), low]),
+            np.concatenate([np.tile(step_high, self.k - 1), high]),
             dtype=np.float32,
         )
 
@@ -85,9 +96,11 @@ class WindowLayout:
         self, observations: np.ndarray, actions: np.ndarray, rewards: np.ndarray | None = None
     ) -> np.ndarray:
         """The window at each observation of one episode, given as rows, from its reset on."""
-        n, pad = len(observations), self.k - 1
+        n = len(observations)
+        pad = self.k - 1
         steps = np.zeros((pad + n, self.stride), dtype=np.float32)
-        observed, acted = self.observation_size, self.observation_size + self.action_size
+        observed = self.observation_size
+        acted = observed + self.action_size
         steps[pad:, :observed] = rows_to_vectors(observations, self.observation_variables)
         if self.padding == "reset":
             steps[:pad, :observed] = steps[pad, :observed]

@@ -119,12 +119,13 @@ def _found_by_name(fitted: Sequence[str], given: Sequence[str]) -> dict[str, int
 
 
 def _by_spelling(names: Sequence[str]) -> dict[str, list[str]]:
-    """Group names that differ only in capitals, punctuation or a prefix such as ``obs.``."""
+    """Group names that differ only in capitals, punctuation, a leading ``obs.`` or ``[t]``."""
     groups: dict[str, list[str]] = {}
     for name in names:
         # Placeholders count from 0 or from 1, so obs_1 need not be obs[1].
         if not is_placeholder(name):
-            words = re.findall(r"[^\W_]+", _ROLE_PREFIX.sub("", name).casefold())
+            bare = _ROLE_PREFIX.sub("", name).removesuffix("[t]")
+            words = re.findall(r"[^\W_]+", bare.casefold())
             groups.setdefault(" ".join(words), []).append(name)
     return groups
 

@@ -11,7 +11,11 @@ from markov_gym.support.errors import InputError
 
 
 def variables_to_json(variables: tuple[Variable, ...]) -> list[dict[str, Any]]:
-    return [asdict(variable) for variable in variables]
+    entries = [asdict(variable) for variable in variables]
+    for entry in entries:
+        if entry["start"] == 0:
+            del entry["start"]  # so that earlier releases read what they can
+    return entries
 
 
 def variables_from_json(entries: list[dict[str, Any]]) -> tuple[Variable, ...]:
@@ -23,12 +27,13 @@ def space_to_json(space: spaces.Space | None) -> dict[str, Any] | None:
         case None:
             return None
         case spaces.Box():
-            low, high = space.low.tolist(), space.high.tolist()
-            return {"type": "Box", "low": low, "high": high, "dtype": str(space.dtype)}
+            bounds = {"low": space.low.tolist(), "high": space.high.tolist()}
+            return {"type": "Box", **bounds, "dtype": str(space.dtype)}
         case spaces.Discrete():
             return {"type": "Discrete", "n": int(space.n), "start": int(space.start)}
         case spaces.MultiDiscrete():
-            counts, start = space.nvec.tolist(), space.start.tolist()
+            counts = space.nvec.tolist()
+            start = space.start.tolist()
             return {"type": "MultiDiscrete", "n": counts, "start": start, "dtype": str(space.dtype)}
         case spaces.MultiBinary():
             return {"type": "MultiBinary", "n": np.asarray(space.n).tolist()}
@@ -48,7 +53,8 @@ def _build_space(entry: dict[str, Any]) -> spaces.Space:
     match entry["type"]:
         case "Box":
             dtype = np.dtype(entry["dtype"]).type
-            low, high = np.array(entry["low"], dtype), np.array(entry["high"], dtype)
+            low = np.array(entry["low"], dtype)
+            high = np.array(entry["high"], dtype)
             return spaces.Box(low, high, dtype=dtype)
         case "Discrete":
             return spaces.Discrete(entry["n"], start=entry["start"])

@@ -1,5 +1,6 @@
 """Windows with a length for each variable, or with spaced steps: columns of a longer window."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,59 +9,10 @@ import numpy as np
 from gymnasium import spaces
 
 from markov_gym.history.layout import WindowLayout
-from markov_gym.history.options import Lengths, StackOptions
+from markov_gym.history.matching import listed
+from markov_gym.history.options import ACTIONS_KEY, REWARDS_KEY, Lengths, StackOptions
 from markov_gym.history.variables import Variable
 from markov_gym.support.errors import InputError
-
-ACTIONS_KEY, REWARDS_KEY = "past_actions", "past_rewards"
-
-
-def spaced_window(
-    k: Lengths,
-    names: Sequence[Sequence[str]],
-    observed: tuple[Variable, ...],
-    acted: tuple[Variable, ...],
-    options: StackOptions,
-) -> "tuple[SpacedWindow, list[int]]":
-    """The window that ``k`` asks for, and the lengths of the pictures beside it.
-
-    Args:
-        names: All the names of each picture, and then of each variable in ``observed``.
-    """
-    asked = dict(k) if isinstance(k, Mapping) else {}
-    counts = {
-        key: asked.pop(key)
-        for key, is_kept in ((ACTIONS_KEY, acted), (REWARDS_KEY, options.include_rewards))
-        if is_kept and key in asked and not any(_covers(key, own[0]) for own in names)
-    }
-    lengths = _lengths_by_name(asked, names) if isinstance(k, Mapping) else [k] * len(names)
-    n_actions, n_rewards = (counts.get(key, max(lengths) - 1) for key in (ACTIONS_KEY, REWARDS_KEY))
-    longest, n_pictures = max(*lengths, n_actions + 1, n_rewards + 1), len(names) - len(observed)
-    layout = WindowLayout(longest, observed, acted, options.include_rewards, options.padding)
-    window = SpacedWindow(layout, tuple(lengths[n_pictures:]), n_actions, n_rewards, options.stride)
-    return window, lengths[:n_pictures]
-
-
-def _lengths_by_name(k: Mapping[str, int], names: Sequence[Sequence[str]]) -> list[int]:
-    """A key covers the item of that name and all within it. An item that none covers gets 1."""
-    keys = [[key for key in k if any(_covers(key, name) for name in own)] for own in names]
-    if unknown := [key for key in k if not any(key in own for own in keys)]:
-        known = list(dict.fromkeys(name for own in names for name in own))
-        shown = ", ".join(known[:12]) + ", ..." * (len(known) > 12)
-        raise InputError(
-            f"k names {unknown[0]!r}, which is no part of the window. Choose from {shown}."
-        )
-    # An item's own name is more exact than any part's, however short it is.
-    return [
-        k[max(found, key=lambda key: (key in own, len(key)))] if found else 1
-        for found, own in zip(keys, names, strict=True)
-    ]
-
-
-def _covers(key: str, name: str) -> bool:
-    """Whether ``name`` is ``key`` or lies within it. Nested keys are joined by "." or "/"."""
-    key, name = key.replace("/", "."), name.replace("/", ".")
-    return name == key or name.startswith((f"{key}.", f"{key}["))
 
 
 @dataclass(frozen=True)
@@ -76,6 +28,12 @@ class SpacedWindow:
     n_actions: int
     n_rewards: int
     stride: int
+
+    @classmethod
+    def whole(cls, layout: WindowLayout) -> "SpacedWindow":
+        """The window that keeps all of ``layout``."""
+        lengths = (layout.k,) * len(layout.observation_variables)
+        return cls(layout, lengths, layout.k - 1, layout.k - 1, stride=1)
 
     @cached_property
     def dense(self) -> WindowLayout:
@@ -93,9 +51,10 @@ class SpacedWindow:
     @cached_property
     def columns(self) -> np.ndarray:
         """The columns of ``dense`` that are kept."""
-        layout, (lags, within) = self.layout, self._places
+        layout = self.layout
+        lags, within = self._places
         widths = [variable.width for variable in layout.observation_variables]
-        widths = [layout.action_size, int(layout.include_rewards), *widths]
+        widths = [layout.action_size, layout.reward_size, *widths]
         counts = np.repeat([self.n_actions, self.n_rewards, *self.lengths], widths)
         return np.flatnonzero((lags % self.stride == 0) & (lags < counts[within] * self.stride))
 
@@ -110,15 +69,109 @@ class SpacedWindow:
 
     def names(self) -> list[str]:
         """A name for each column, such as ``"angle[t-2]"`` or ``"action=1[t-1]"``."""
-        layout, (lags, within) = self.layout, self._places
-        between = [name for variable in layout.action_variables for name in variable.column_names]
-        between += ["reward"] * layout.include_rewards
-        step = between + [name for v in layout.observation_variables for name in v.column_names]
-        ages = lags + (within < len(between))
-        return [f"{step[within[i]]}[t{f'-{ages[i]}' if ages[i] else ''}]" for i in self.columns]
+        layout = self.layout
+        observed = _column_names(layout.observation_variables)
+        between = _column_names(layout.action_variables)
+        if layout.include_rewards:
+            between.append("reward")
+        while not set(observed).isdisjoint(between):  # an observation may be called "reward" too
+            between = [f"past_{name}" for name in between]
+        step = between + observed
+        lags, within = self._places
+        ages = np.where(within < len(between), lags + 1, lags)
+        return [lagged_name(step[within[i]], ages[i]) for i in self.columns]
 
     def windows(
         self, observations: np.ndarray, actions: np.ndarray, rewards: np.ndarray | None = None
     ) -> np.ndarray:
         """As ``WindowLayout.windows``."""
         return self.dense.windows(observations, actions, rewards)[:, self.columns]
+
+
+def spaced_window(
+    k: Lengths,
+    names: Sequence[Sequence[str]],
+    observed: tuple[Variable, ...],
+    acted: tuple[Variable, ...],
+    options: StackOptions,
+) -> tuple[SpacedWindow, list[int]]:
+    """The window that ``k`` asks for, and the lengths of the pictures beside it.
+
+    Args:
+        names: All the names of each picture, and then of each variable in ``observed``.
+    """
+    include_rewards = options.include_rewards
+    if isinstance(k, Mapping):
+        counts = _counts(k, names, bool(acted), options)
+        asked = {key: length for key, length in k.items() if key not in counts}
+        lengths = _lengths_by_name(asked, names)
+        n_actions = counts.get(ACTIONS_KEY, max(lengths) - 1)
+        n_rewards = counts.get(REWARDS_KEY, max(lengths) - 1 if include_rewards else 0)
+        acted = acted if n_actions else ()
+        include_rewards = n_rewards > 0
+    else:
+        lengths = [k] * len(names)
+        n_actions = n_rewards = k - 1
+    longest = max(*lengths, n_actions + 1, n_rewards + 1)
+    layout = WindowLayout(longest, observed, acted, include_rewards, options.padding)
+    n_pictures = len(names) - len(observed)
+    window = SpacedWindow(layout, tuple(lengths[n_pictures:]), n_actions, n_rewards, options.stride)
+    return window, lengths[:n_pictures]
+
+
+def lagged_name(name: str, lag: int) -> str:
+    return f"{name}[t-{lag}]" if lag else f"{name}[t]"
+
+
+def covers(key: str, name: str) -> bool:
+    """Whether ``name`` is ``key`` or lies within it. Nested keys are joined by "." or "/"."""
+    key = key.replace("/", ".")
+    name = name.replace("/", ".")
+    return name == key or name.startswith((f"{key}.", f"{key}["))
+
+
+def _column_names(variables: Sequence[Variable]) -> list[str]:
+    return [name for variable in variables for name in variable.column_names]
+
+
+def _counts(
+    k: Mapping[str, int], names: Sequence[Sequence[str]], has_actions: bool, options: StackOptions
+) -> dict[str, int]:
+    """The numbers of past actions and rewards that ``k`` states, and that the window can hold."""
+    counts = {}
+    for key in (ACTIONS_KEY, REWARDS_KEY):
+        is_observed = any(covers(key, own[0]) for own in names)
+        if key in k and not (is_observed and k[key]):
+            counts[key] = k[key]
+    for key, count in counts.items():
+        if not count:
+            continue
+        if options.output == "image":
+            reason = "output='image' holds frames alone. Use output='dict' with convert_images=True"
+        elif key == ACTIONS_KEY and not options.include_actions:
+            reason = "include_actions is False. Leave that option out"
+        elif key == ACTIONS_KEY and not has_actions:
+            raise InputError(f"k asks for {key!r}, but there are no actions. Leave that key out.")
+        else:
+            continue
+        warnings.warn(f"k asks for {key!r}, but {reason} to keep them.", stacklevel=4)
+        counts[key] = 0
+    return counts
+
+
+def _lengths_by_name(k: Mapping[str, int], names: Sequence[Sequence[str]]) -> list[int]:
+    """Each item's length: that of its own name, or of the smallest part that holds it, or 1."""
+    known = dict.fromkeys(name for own in names for name in own)
+    parts = sorted((key for key in k if key not in known), key=len, reverse=True)
+    for key in parts:
+        if not any(covers(key, name) for name in known):
+            raise InputError(
+                f"k names {key!r}, which is no part of the window. Choose from "
+                f"{listed(list(known))[1:-1]}."
+            )
+    lengths = []
+    for own in names:
+        keys = [name for name in own if name in k]
+        keys += [key for key in parts if any(covers(key, name) for name in own)]
+        lengths.append(k[keys[0]] if keys else 1)
+    return lengths

@@ -5,7 +5,7 @@ rows. A *vector* is what agents see: float32, with each category one-hot.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import inf
 
 import numpy as np
@@ -13,13 +13,19 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Variable:
-    """One scalar of an observation or action: a number, or one of ``n_categories`` categories."""
+    """One scalar of an observation or action: a number, or one of ``n_categories`` categories.
+
+    Attributes:
+        labels: What each category is called in a log.
+        start: Without labels, the value of the first category, as in ``Discrete(n, start=...)``.
+    """
 
     name: str
     n_categories: int = 0
     low: float = -inf
     high: float = inf
     labels: tuple[str, ...] = ()
+    start: int = field(default=0, compare=False, repr=False)  # older files do not hold it
 
     @property
     def width(self) -> int:
@@ -29,12 +35,20 @@ class Variable:
     @property
     def column_names(self) -> list[str]:
         """A name for each of its columns in a vector."""
-        labels = self.labels or range(self.n_categories)
-        return [f"{self.name}={label}" for label in labels] if self.n_categories else [self.name]
+        if not self.n_categories:
+            return [self.name]
+        return [f"{self.name}={label}" for label in self.labels or range(self.n_categories)]
 
 
 def vector_size(variables: Sequence[Variable]) -> int:
     return sum(variable.width for variable in variables)
+
+
+def vector_columns(variables: Sequence[Variable], order: Sequence[int]) -> np.ndarray:
+    """The columns of a vector that hold the variables at the positions ``order``, in that order."""
+    ends = np.cumsum([variable.width for variable in variables]).tolist()
+    columns = [c for i in order for c in range(ends[i] - variables[i].width, ends[i])]
+    return np.array(columns, dtype=np.intp)
 
 
 def vector_bounds(variables: Sequence[Variable]) -> tuple[np.ndarray, np.ndarray]:

@@ -1,7 +1,7 @@
 """Choose k once, and build the vector environment to train on."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from functools import partial
 from typing import Any, Literal, Unpack
@@ -11,7 +11,7 @@ from gymnasium.envs.registration import EnvSpec
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv
 
-from markov_gym.history.options import Lengths, StackOptions
+from markov_gym.history.options import DEFAULTS, Lengths, PixelRange, StackOptions
 from markov_gym.rollouts.environments import make_env
 from markov_gym.sb3.vec_history_stack import VecHistoryStack
 from markov_gym.support.arguments import whole_number
@@ -30,12 +30,14 @@ def make_stacked_vec_env(
     vec_env_cls: type[DummyVecEnv | SubprocVecEnv] | None = None,
     vec_env_kwargs: dict[str, Any] | None = None,
     monitor_dir: str | None = None,
-    include_actions: bool = True,
-    include_rewards: bool = False,
-    padding: str = "reset",
-    output: str = "flat",
-    stride: int = 1,
-    convert_images: bool = False,
+    include_actions: bool = DEFAULTS.include_actions,
+    include_rewards: bool = DEFAULTS.include_rewards,
+    padding: str = DEFAULTS.padding,
+    output: str = DEFAULTS.output,
+    stride: int = DEFAULTS.stride,
+    convert_images: bool = DEFAULTS.convert_images,
+    pixel_range: PixelRange | None = None,
+    variables: Sequence[Any] | None = None,
     state: SavedState | None = None,
     **auto: Unpack[AutoOptions],
 ) -> VecHistoryStack:
@@ -56,7 +58,14 @@ def make_stacked_vec_env(
     """
     n_envs = whole_number(n_envs, "n_envs")
     options = StackOptions(
-        include_actions, include_rewards, padding, output, stride, convert_images
+        include_actions,
+        include_rewards,
+        padding,
+        output,
+        stride,
+        convert_images,
+        pixel_range,
+        variables,
     )
     with closing(_maker(env_id)(**(env_kwargs or {}))) as env:
         probe = HistoryStackWrapper(env, k, state=state, **vars(options), **auto)

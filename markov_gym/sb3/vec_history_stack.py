@@ -1,5 +1,6 @@
 """The history wrapper for a Stable-Baselines3 VecEnv."""
 
+from collections.abc import Sequence
 from copy import deepcopy
 from functools import partial
 from typing import Any, Literal, Unpack
@@ -7,18 +8,18 @@ from typing import Any, Literal, Unpack
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import batch_space, iterate
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, unwrap_vec_normalize
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
 from markov_gym.history.autoreset import final_observations_copied
 from markov_gym.history.batches import to_batch
-from markov_gym.history.options import Lengths, StackOptions
-from markov_gym.support.errors import InputError, InputTypeError
+from markov_gym.history.options import DEFAULTS, Lengths, PixelRange, StackOptions
+from markov_gym.support.errors import InputTypeError
 from markov_gym.wrappers.auto_order import AutoOptions
 from markov_gym.wrappers.goals import GOAL_METHODS
-from markov_gym.wrappers.history import SavedState, build_history
+from markov_gym.wrappers.history import HistoryWrapper, SavedState, build_history
 
 
-class VecHistoryStack(VecEnvWrapper):
+class VecHistoryStack(HistoryWrapper, VecEnvWrapper):
     """``HistoryStackWrapper`` for a VecEnv, with the same arguments.
 
     ``terminal_observation`` is stacked too. Put VecNormalize outside this wrapper, so that the
@@ -26,6 +27,10 @@ class VecHistoryStack(VecEnvWrapper):
 
     Raises:
         ValueError, TypeError: As ``HistoryStackWrapper`` does.
+
+    >>> from stable_baselines3.common.env_util import make_vec_env
+    >>> VecHistoryStack(make_vec_env("CartPole-v1", 3), 2).reset().shape
+    (3, 10)
     """
 
     def __init__(
@@ -33,12 +38,14 @@ class VecHistoryStack(VecEnvWrapper):
         venv: VecEnv,
         k: Lengths | Literal["auto"] = "auto",
         *,
-        include_actions: bool = True,
-        include_rewards: bool = False,
-        padding: str = "reset",
-        output: str = "flat",
-        stride: int = 1,
-        convert_images: bool = False,
+        include_actions: bool = DEFAULTS.include_actions,
+        include_rewards: bool = DEFAULTS.include_rewards,
+        padding: str = DEFAULTS.padding,
+        output: str = DEFAULTS.output,
+        stride: int = DEFAULTS.stride,
+        convert_images: bool = DEFAULTS.convert_images,
+        pixel_range: PixelRange | None = None,
+        variables: Sequence[Any] | None = None,
         state: SavedState | None = None,
         **auto: Unpack[AutoOptions],
     ) -> None:
@@ -48,14 +55,19 @@ class VecHistoryStack(VecEnvWrapper):
                 "Gymnasium environment, use HistoryStackWrapper or VectorHistoryStackWrapper."
             )
         options = StackOptions(
-            include_actions, include_rewards, padding, output, stride, convert_images
+            include_actions,
+            include_rewards,
+            padding,
+            output,
+            stride,
+            convert_images,
+            pixel_range,
+            variables,
         )
-        _refuse_state_of_normalized_values(venv, options)
         history = build_history(venv, k, options, state, auto)
-        stack, self._goals = history.stack, history.goals
-        super().__init__(venv, observation_space=stack.space)
-        self.k, self.selection, self.fitted_state = history.k, history.selection, history.state
-        self._stacks = [deepcopy(stack) for _ in range(venv.num_envs)]
+        super().__init__(venv, observation_space=history.stack.space)
+        self._adopt(history)
+        self._stacks = [deepcopy(history.stack) for _ in range(venv.num_envs)]
         self._inner_observations = batch_space(venv.observation_space, venv.num_envs)
         self._batched_actions = batch_space(venv.action_space, venv.num_envs)
         self._started = False
@@ -77,10 +89,12 @@ class VecHistoryStack(VecEnvWrapper):
     def step_wait(self) -> Any:
         with final_observations_copied(self.venv):
             batch, rewards, dones, infos = self.venv.step_wait()
-        windows, infos = [], list(infos)
+        windows = []
+        infos = list(infos)
         for i, observation in enumerate(iterate(self._inner_observations, batch)):
             stack = self._stacks[i]
-            if dones[i] and (final := infos[i].get("terminal_observation")) is not None:
+            final = infos[i].get("terminal_observation")
+            if dones[i] and final is not None:
                 infos[i] = {**infos[i], "terminal_observation": stack.push(final, rewards[i])}
             windows.append(
                 stack.reset(observation) if dones[i] else stack.push(observation, rewards[i])
@@ -93,12 +107,3 @@ class VecHistoryStack(VecEnvWrapper):
         if self._goals is not None and method_name in GOAL_METHODS:
             return self._goals.call(method, *args, **kwargs)
         return method(*args, **kwargs)
-
-
-def _refuse_state_of_normalized_values(venv: VecEnv, options: StackOptions) -> None:
-    normalizer = unwrap_vec_normalize(venv) if options.output == "state" else None
-    if normalizer and (normalizer.norm_obs or (normalizer.norm_reward and options.include_rewards)):
-        raise InputError(
-            "A state is fitted on raw values, but venv normalises them. Put VecNormalize outside "
-            "VecHistoryStack."
-        )

@@ -48,7 +48,8 @@ _FOR_BOTH = {"seed", "progress"}
 
 
 def check_options(options: AutoOptions, *other_names: str) -> None:
-    if unknown := sorted(set(options) - AutoOptions.__optional_keys__):
+    unknown = sorted(set(options) - AutoOptions.__optional_keys__)
+    if unknown:
         known = ", ".join([*other_names, *sorted(AutoOptions.__optional_keys__)])
         raise InputTypeError(f"Unknown option {unknown[0]!r}. The options are {known}.")
 
@@ -104,7 +105,8 @@ def _own_randomness_kept(env: EnvSource) -> Iterator[None]:
     else:
         # A Stable-Baselines3 VecEnv keeps its seeds and options for the coming reset.
         base = layers(env)[-1]
-        seed, options = base._seeds[0], list(base._options)
+        seed = base._seeds[0]
+        options = list(base._options)
         yield
         base.seed(seed)
         base.set_options(options)

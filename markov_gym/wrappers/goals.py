@@ -39,7 +39,9 @@ class StackedGoals:
         return method(*goals, *args[2:], **named)
 
     def _newest(self, key: str, value: Any) -> np.ndarray:
-        leaf, shape, stack = self._leaves[key], self._shapes[key], np.asarray(value)
+        leaf = self._leaves[key]
+        shape = self._shapes[key]
+        stack = np.asarray(value)
         if stack.shape[-len(shape) :] != shape:
             return value  # already a plain goal, such as one from the environment itself
         batch = stack.shape[: -len(shape)]

@@ -2,24 +2,30 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-import gymnasium as gym
 from gymnasium import spaces
 
-from markov_gym.data.observations import MAX_VARIABLES_WITH_PIXELS
-from markov_gym.history.codec import Leaf, SpaceCodec, split_text
+from markov_gym.history.codec import SpaceCodec
 from markov_gym.history.live.stack import Stack, make_stack, observed_leaves
-from markov_gym.history.options import Lengths, StackOptions, checked_lengths
-from markov_gym.history.picture_shapes import is_picture
-from markov_gym.rollouts.layers import layers, visiting_parts
+from markov_gym.history.live.tracker import Tracker
+from markov_gym.history.options import (
+    DEFAULTS,
+    Lengths,
+    StackOptions,
+    as_one_length,
+    checked_lengths,
+)
+from markov_gym.rollouts.capabilities import observation_names
+from markov_gym.rollouts.layers import visiting_parts
 from markov_gym.rollouts.protocols import LiveEnv
 from markov_gym.state.fitted import FittedState, refuse_encoder
 from markov_gym.state.stack import StateStack
 from markov_gym.support.errors import InputError, InputTypeError
-from markov_gym.wrappers import auto_order
+from markov_gym.wrappers import auto_order, state_checks
 from markov_gym.wrappers.auto_order import AutoOptions, check_options
 from markov_gym.wrappers.goals import GOAL_KEYS, StackedGoals
 
@@ -28,7 +34,8 @@ if TYPE_CHECKING:
 
 SavedState: TypeAlias = FittedState | Mapping[str, Any] | str | PathLike[str]
 
-_NORMALIZERS = (gym.wrappers.NormalizeObservation, gym.wrappers.vector.NormalizeObservation)
+# A spec holds these only where they are set, so that earlier releases read what they can.
+_LATER_OPTIONS = ("stride", "convert_images", "variables", "pixel_range")
 
 
 @dataclass
@@ -45,10 +52,44 @@ class History:
     def arguments(self) -> dict[str, Any]:
         """JSON values that build the same wrapper again, without running the environment."""
         arguments = {"k": self.k, **vars(self.options)}
-        for name in ("stride", "convert_images"):  # so that release 0.1.0 reads what it can
-            if arguments[name] == getattr(StackOptions, name):
+        for name in _LATER_OPTIONS:
+            if arguments[name] == getattr(DEFAULTS, name):
                 del arguments[name]
-        return arguments | ({"state": self.state.to_dict()} if self.state else {})
+        if self.state is not None:
+            arguments["state"] = self.state.to_dict()
+        return arguments
+
+
+class HistoryWrapper:
+    """What the wrappers for an Env, a VectorEnv and a VecEnv have in common."""
+
+    def _adopt(self, history: History) -> None:
+        self.k = history.k
+        self.selection = history.selection
+        self.fitted_state = history.state
+        self._stack = history.stack
+        self._goals = history.goals
+
+    def tracker(self) -> Tracker:
+        """A new tracker, which gives this wrapper's numbers for one system with no environment.
+
+        It holds this wrapper alone, and no normaliser or other wrapper around it.
+
+        >>> import gymnasium as gym
+        >>> import markov_gym as mg
+        >>> tracker = mg.HistoryStackWrapper(gym.make("FrozenLake-v1"), 2).tracker()
+        >>> _ = tracker.reset(0)
+        >>> features = tracker.step(4, action=1)
+        >>> [name for name, value in zip(tracker.names, features) if value]
+        ['obs=0[t-1]', 'action=1[t-1]', 'obs=4[t]']
+        """
+        return Tracker(deepcopy(self._stack))
+
+    @property
+    def observation_names(self) -> tuple[str, ...] | None:
+        """A name for each entry of a flat window or a state; None for the other outputs."""
+        is_vector = len(self._stack.space.shape or ()) == 1
+        return tuple(self._stack.names) if is_vector else None
 
 
 def build_history(
@@ -60,79 +101,74 @@ def build_history(
 ) -> History:
     """Settle the window or the state, running ``env`` if need be."""
     check_options(auto, *vars(options), "state")
-    observed = getattr(env, "single_observation_space", env.observation_space)
-    acted = getattr(env, "single_action_space", env.action_space)
-    lengths = None if isinstance(k, str) and k == "auto" else checked_lengths(k)
+    is_auto = isinstance(k, str) and k == "auto"
+    lengths = None if is_auto else checked_lengths(k)
     if options.output == "state":
-        return _with_state(env, observed, acted, lengths, options, state, auto)
+        return _with_state(env, lengths, options, state, auto)
     if state is not None:
         raise InputError(f"state= needs output='state', got output={options.output!r}.")
+    observed, acted = single_spaces(env)
+    aliases = _aliases(env)
     selection = None
     if lengths is None:
-        if options.stride > 1:
-            raise InputError("k='auto' tests unbroken windows. With stride=, pass a number for k.")
         with warnings.catch_warnings(action="ignore"):
-            make_stack(observed, acted, 1, options)  # refuses a bad space before the long work
-        lengths, selection = auto_order.collect_and_choose(env, auto, options.include_rewards)
-        if lengths > 1 and not options.include_actions:
-            warnings.warn(
-                f"k={lengths} was selected for a window that holds the actions. With "
-                "include_actions=False, the stacked observation may still not be Markov.",
-                stacklevel=3,
-            )
-    aliases = _observation_names(env, observed) if isinstance(lengths, dict) else None
+            make_stack(observed, acted, 1, options, aliases)  # refuses before the long work
+        lengths, selection = _selected_order(env, options, auto)
     stack = make_stack(observed, acted, lengths, options, aliases)
     return History(lengths, options, stack, selection, goals=_goals(observed, stack, options))
 
 
+def single_spaces(env: LiveEnv) -> tuple[spaces.Space, spaces.Space]:
+    """The observation space and the action space of one of ``env``'s environments."""
+    return (
+        getattr(env, "single_observation_space", env.observation_space),
+        getattr(env, "single_action_space", env.action_space),
+    )
+
+
+def _selected_order(
+    env: LiveEnv, options: StackOptions, auto: AutoOptions
+) -> "tuple[int, OrderSelection]":
+    if options.stride > 1:
+        raise InputError("k='auto' tests unbroken windows. With stride=, pass a number for k.")
+    order, selection = auto_order.collect_and_choose(env, auto, options.include_rewards)
+    if order > 1 and not options.include_actions:
+        warnings.warn(
+            f"k={order} was selected for a window that holds the actions. With "
+            "include_actions=False, the stacked observation may still not be Markov.",
+            stacklevel=4,
+        )
+    return order, selection
+
+
 def _with_state(
     env: LiveEnv,
-    observed: spaces.Space,
-    acted: spaces.Space,
-    k: int | dict[str, int] | None,
+    lengths: Lengths | None,
     options: StackOptions,
     saved: SavedState | None,
     auto: AutoOptions,
 ) -> History:
-    if isinstance(k, dict) or options.stride > 1:
-        raise InputError(
-            "output='state' chooses its own variables and steps. Pass a number or 'auto' for k, "
-            "and no stride."
-        )
+    if options.stride > 1:
+        raise InputError("output='state' chooses its own steps. Pass no stride.")
     refuse_encoder(auto)
-    leaves, selection = observed_leaves(observed, options), None
+    k = None
+    if lengths is not None:
+        k, options = as_one_length(lengths, options)
+    observed, acted = single_spaces(env)
+    leaves, text = observed_leaves(observed, options, _aliases(env))
+    selection = None
     if saved is None:
-        _check_it_can_be_fitted(env, leaves)
-        text = split_text(observed, "obs")[1]
-        state, selection = auto_order.collect_and_fit(env, k or "auto", options, auto, text)
+        state_checks.refuse_pictures(leaves)
+        state_checks.check_normalizers(env, options.include_rewards)
+        left_out = [name for leaf in text for name in (leaf.name, *leaf.aliases)]
+        state, selection = auto_order.collect_and_fit(env, k or "auto", options, auto, left_out)
     else:
         state = _opened(saved)
-        _check_agreement(state, k, options)
-    layout = state.layout
-    action_leaves = SpaceCodec(acted, "action").leaves if layout.action_variables else []
-    options = replace(
-        options,
-        include_actions=bool(action_leaves),
-        include_rewards=layout.include_rewards,
-        padding=layout.padding,
-    )
+        state_checks.check_agreement(state, k, options)
+        state_checks.check_normalizers(env, state.layout.holds_rewards)
+    options = replace(options, **state_checks.own_options(state))
+    action_leaves = SpaceCodec(acted, "action").leaves if options.include_actions else []
     return History(state.k, options, StateStack(state, leaves, action_leaves), selection, state)
-
-
-def _check_it_can_be_fitted(env: LiveEnv, leaves: Sequence[Leaf]) -> None:
-    if sum(leaf.size for leaf in leaves) > MAX_VARIABLES_WITH_PIXELS:
-        for leaf in leaves:
-            if is_picture(leaf.space):
-                raise InputError(
-                    f"output='state' needs vectors, but {leaf.name!r} is a picture. Use "
-                    "output='image', or encode it with gymnasium.wrappers.TransformObservation."
-                )
-    if any(isinstance(layer, _NORMALIZERS) and layer.update_running_mean for layer in layers(env)):
-        warnings.warn(
-            "NormalizeObservation will go on changing the scale that the state is fitted on. "
-            "The state is scaled already: remove that wrapper, or put it outside.",
-            stacklevel=5,
-        )
 
 
 def _opened(saved: SavedState) -> FittedState:
@@ -147,27 +183,9 @@ def _opened(saved: SavedState) -> FittedState:
     )
 
 
-def _check_agreement(state: FittedState, k: int | None, options: StackOptions) -> None:
-    """The state's own settings stand in for the defaults, but never for what was asked."""
-    layout = state.layout
-    for name, given, default, own in (
-        ("k", k, None, state.k),
-        ("include_actions", options.include_actions, True, bool(layout.action_variables)),
-        ("include_rewards", options.include_rewards, False, layout.include_rewards),
-        ("padding", options.padding, "reset", layout.padding),
-    ):
-        if given not in (default, own):
-            raise InputError(
-                f"The state was fitted with {name}={own!r}, got {given!r}. Leave {name} out, or "
-                "fit the state again."
-            )
-
-
-def _observation_names(env: LiveEnv, space: spaces.Space) -> Sequence[str] | None:
-    from markov_gym.rollouts.capabilities import observation_names
-
+def _aliases(env: LiveEnv) -> Sequence[str] | None:
     with visiting_parts(env) as parts:
-        return observation_names(env, parts, space)
+        return observation_names(env, parts, single_spaces(env)[0])
 
 
 def _goals(observed: spaces.Space, stack: Stack, options: StackOptions) -> StackedGoals | None:

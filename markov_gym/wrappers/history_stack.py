@@ -1,20 +1,20 @@
 """The history wrapper for one Gymnasium environment. Saved specs name this module."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Literal, Unpack
 
 import gymnasium as gym
 from gymnasium.utils import RecordConstructorArgs
 
-from markov_gym.history.options import Lengths, StackOptions
+from markov_gym.history.options import DEFAULTS, Lengths, PixelRange, StackOptions
 from markov_gym.support.errors import InputError, InputTypeError
 from markov_gym.wrappers.auto_order import AutoOptions
 from markov_gym.wrappers.goals import GOAL_METHODS
-from markov_gym.wrappers.history import SavedState, build_history
+from markov_gym.wrappers.history import HistoryWrapper, SavedState, build_history
 
 
-class HistoryStackWrapper(gym.Wrapper, RecordConstructorArgs):
+class HistoryStackWrapper(HistoryWrapper, gym.Wrapper, RecordConstructorArgs):
     """Observe the last ``k`` observations and the ``k - 1`` actions between them.
 
     The default observation is one float32 vector, oldest first: ``o, a, o, a, ..., o``. Discrete
@@ -24,9 +24,9 @@ class HistoryStackWrapper(gym.Wrapper, RecordConstructorArgs):
         env: An environment with Box, Discrete, MultiDiscrete, MultiBinary, Tuple or Dict spaces.
             A text field of its observation is left out, with a warning.
         k: The number of observations; or a dict of such numbers by the name of a part, a variable
-            or ``"past_actions"``, where the others get 1; or ``"auto"`` to run ``env`` and select
-            the smallest window that passes the Markov test. The spec records the result, so a
-            rebuild does not test.
+            or ``"past_actions"``, where the others get 1, such as ``selection.recommended``; or
+            ``"auto"`` to run ``env`` and select the smallest window that passes the Markov test.
+            The spec records the result, so a rebuild does not test.
         include_actions: Keep the actions between the observations.
         include_rewards: Keep each action's reward after it.
         padding: Before an episode has ``k`` observations, the missing ones are copies of the first
@@ -37,6 +37,10 @@ class HistoryStackWrapper(gym.Wrapper, RecordConstructorArgs):
             ``"past_rewards"``.
         stride: Keep observations this many steps apart, each with the action that led to it.
         convert_images: With ``output="dict"``, give each picture the form of ``output="image"``.
+        pixel_range: The values of a converted picture that become 0 and 255, in place of its
+            declared bounds; or a dict of such pairs by the picture's name.
+        variables: The observation's variables in the order that a flat window is to hold them,
+            such as a log's ``observation_variables`` or their names. ``k`` may use these names.
         state: With ``output="state"``, a ``FittedState``, its file or its ``to_dict()``, to use
             instead of running ``env`` and fitting one.
         **auto: For ``k="auto"`` and for fitting a state: arguments of ``collect`` (``steps``,
@@ -46,6 +50,7 @@ class HistoryStackWrapper(gym.Wrapper, RecordConstructorArgs):
         k: The window length, or the dict of lengths.
         selection: The verdict, if ``env`` was run and tested; otherwise None.
         fitted_state: The ``FittedState`` of ``output="state"``; otherwise None.
+        observation_names: A name for each entry of a flat window or a state.
 
     Raises:
         ValueError: A space is not supported, or an option is out of range or clashes with another.
@@ -62,12 +67,14 @@ class HistoryStackWrapper(gym.Wrapper, RecordConstructorArgs):
         env: gym.Env,
         k: Lengths | Literal["auto"] = "auto",
         *,
-        include_actions: bool = True,
-        include_rewards: bool = False,
-        padding: str = "reset",
-        output: str = "flat",
-        stride: int = 1,
-        convert_images: bool = False,
+        include_actions: bool = DEFAULTS.include_actions,
+        include_rewards: bool = DEFAULTS.include_rewards,
+        padding: str = DEFAULTS.padding,
+        output: str = DEFAULTS.output,
+        stride: int = DEFAULTS.stride,
+        convert_images: bool = DEFAULTS.convert_images,
+        pixel_range: PixelRange | None = None,
+        variables: Sequence[Any] | None = None,
         state: SavedState | None = None,
         **auto: Unpack[AutoOptions],
     ) -> None:
@@ -79,11 +86,17 @@ class HistoryStackWrapper(gym.Wrapper, RecordConstructorArgs):
             )
         _refuse_hidden_resets(env)
         options = StackOptions(
-            include_actions, include_rewards, padding, output, stride, convert_images
+            include_actions,
+            include_rewards,
+            padding,
+            output,
+            stride,
+            convert_images,
+            pixel_range,
+            variables,
         )
         history = build_history(env, k, options, state, auto)
-        self.k, self.selection, self.fitted_state = history.k, history.selection, history.state
-        self._stack, self._goals = history.stack, history.goals
+        self._adopt(history)
         RecordConstructorArgs.__init__(self, **history.arguments())
         gym.Wrapper.__init__(self, env)
         self.observation_space = self._stack.space

@@ -88,7 +88,7 @@ def test_the_network_sees_the_last_cell_of_an_enlarged_grid():
 
 def test_other_parts_and_text_are_left_out_with_a_warning():
     space = spaces.Dict(view=image(7, 7, 3), heading=spaces.Discrete(4), mission=spaces.Text(5))
-    with pytest.warns(UserWarning, match="'mission', 'heading' is left out") as caught:
+    with pytest.warns(UserWarning, match="'heading', 'mission' is left out") as caught:
         assert play(mg.HistoryStackWrapper(showing(space), 2, output="image"), 1)[-1].shape[0] == 6
     assert caught[0].filename == __file__
     with pytest.warns(UserWarning, match="Text cannot be stacked, so 'mission'"):

@@ -1,3 +1,5 @@
+import warnings
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -8,7 +10,7 @@ from hypothesis import strategies as st
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 import markov_gym as mg
-from markov_gym.sb3 import VecHistoryStack
+from markov_gym.sb3 import VecHistoryStack, make_stacked_vec_env
 from tests.space_strategies import any_space
 from tests.toy_envs import CountingEnv, SamplingEnv
 
@@ -102,3 +104,61 @@ def test_offline_columns_are_named_and_context_is_kept():
 def test_bad_lengths_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         mg.HistoryStackWrapper(CountingEnv(), **arguments)
+
+
+GRID = spaces.Dict(
+    view=spaces.Box(0, 255, (7, 7, 3), np.uint8), heading=spaces.Discrete(4), mission=spaces.Text(3)
+)
+
+
+@pytest.mark.parametrize(
+    ("k", "names"),
+    [
+        ({}, []),
+        ({"past_actions": 0}, []),
+        ({"past_actions": 1}, ["action=0[t-1]", "action=1[t-1]"]),
+        ({"obs[1]": 2, "past_actions": 0}, ["obs[1][t-1]"]),
+        ({"past_actions": 0, "past_rewards": 2}, ["reward[t-2]", "reward[t-1]"]),
+    ],
+)
+def test_a_recommended_window_works_in_every_wrapper_and_offline(k, names):
+    expected = (*names, *(f"obs[{i}][t]" for i in range(4)))
+    env = mg.HistoryStackWrapper(gym.make("CartPole-v1"), k)
+    for wrapper in (
+        env,
+        gym.make(EnvSpec.from_json(env.spec.to_json())),
+        mg.VectorHistoryStackWrapper(gym.make_vec("CartPole-v1", 2), k),
+        make_stacked_vec_env("CartPole-v1", 2, k),
+    ):
+        assert wrapper.observation_names == expected
+    offline = mg.stack_history(mg.collect("CartPole-v1", 30), k)
+    live = mg.collect(env, 30)
+    assert live.observation_variables == offline.observation_variables
+    assert np.array_equal(live.episodes[0].observations, offline.episodes[0].observations)
+    parts = mg.HistoryStackWrapper(gym.make("CartPole-v1"), k, output="dict").tracker().names
+    assert sorted(name for part in parts.values() for name in part) == sorted(expected)
+
+
+@pytest.mark.parametrize(("output", "shape"), [("image", (9, 36, 36)), ("dict", (7, 7, 9))])
+def test_every_name_that_collect_gives_is_taken(output, shape):
+    env = SamplingEnv(GRID, spaces.Discrete(2))
+    k = {variable.name: 2 for variable in mg.collect(env, 5).observation_variables}
+    k |= {"view[0,3,1]": 3, "past_actions": 0}
+    assert "mission" in k
+    with warnings.catch_warnings(action="ignore"):
+        space = mg.HistoryStackWrapper(env, k, output=output).observation_space
+    assert (space if output == "image" else space["view"]).shape == shape
+
+
+@pytest.mark.parametrize("options", [{"output": "image"}, {"include_actions": False}])
+def test_past_actions_that_the_output_cannot_hold_are_warned_of(options):
+    env = SamplingEnv(GRID["view"], spaces.Discrete(2))
+    with pytest.warns(UserWarning, match="k asks for 'past_actions', but"):
+        stacked = mg.HistoryStackWrapper(env, {"past_actions": 3}, **options)
+    assert all(name.endswith("[t]") for name in stacked.tracker().names)
+
+
+def test_a_variables_name_does_not_cover_a_longer_one():
+    data = mg.Trajectories.from_episodes([np.eye(2)], observation_names=["flow", "flow.1"])
+    stacked = mg.stack_history(data, {"flow": 2})
+    assert [v.name for v in stacked.observation_variables] == ["flow[t-1]", "flow[t]", "flow.1[t]"]

@@ -95,7 +95,7 @@ def test_far_from_the_data_it_stays_small_and_in_order():
 
 def test_a_state_that_does_not_fit_is_refused(env):
     state = env.fitted_state
-    with pytest.raises(ValueError, match=r"The state was fitted with .* not"):
+    with pytest.raises(ValueError, match=r"fitted with .* not"):
         mg.HistoryStackWrapper(gym.make("CartPole-v1"), output="state", state=state)
     for wrong in ({"k": 9}, {"include_rewards": True}, {"include_actions": False}):
         with pytest.raises(ValueError, match=f"fitted with {next(iter(wrong))}="):
@@ -111,6 +111,6 @@ def test_mistakes_are_refused_before_the_long_work(monkeypatch):
         mg.HistoryStackWrapper(camera, output="state")
     with pytest.raises(ValueError, match="Put VecNormalize outside"):
         VecHistoryStack(VecNormalize(make_vec_env(CARTPOLE)), output="state")
-    for wrong in ({"k": {"obs": 2}}, {"k": 2, "stride": 2}, {"encode": np.ravel}):
+    for wrong in ({"k": 2, "stride": 2}, {"encode": np.ravel}):
         with pytest.raises(ValueError, match=r"no stride|encode="):
             mg.HistoryStackWrapper(gym.make(CARTPOLE), output="state", **wrong)

@@ -5,23 +5,30 @@ The common cases skip the general conversion through rows, since they run on eve
 
 from collections.abc import Sequence
 from operator import index
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from gymnasium import spaces
 
 from markov_gym.history.codec import Leaf
-from markov_gym.history.variables import rows_to_vectors, vector_bounds, vector_size
+from markov_gym.history.live.reading import LabelledLeaf, Reading
+from markov_gym.history.variables import Variable, rows_to_vectors, vector_bounds, vector_size
 
 # Up to this many numbers, checking the bounds in Python is quicker than clipping with NumPy.
-_SHORT = 24
+_LONGEST_PYTHON_LOOP = 24
 
 
-class Writer:
-    """Writes one leaf of a space to its columns, which start at ``offset``."""
+class Writer(Protocol):
+    def write(self, vector: np.ndarray, value: Any) -> None:
+        """Put one observation or action into its columns of ``vector``."""
 
-    def __init__(self, leaf: Leaf, offset: int) -> None:
-        self.leaf, self.variables = leaf, tuple(leaf.variables())
+
+class _LeafWriter:
+    """Writes one leaf of a space to the columns of ``variables``, which start at ``offset``."""
+
+    def __init__(self, leaf: Leaf, variables: Sequence[Variable], offset: int) -> None:
+        self.leaf = leaf
+        self.variables = variables
         self.columns = slice(offset, offset + vector_size(self.variables))
 
     def write(self, vector: np.ndarray, value: Any) -> None:
@@ -31,7 +38,7 @@ class Writer:
         return rows_to_vectors(self.leaf.to_rows(value, 1), self.variables)[0]
 
 
-class _NumberWriter(Writer):
+class _NumberWriter(_LeafWriter):
     def write(self, vector: np.ndarray, value: Any) -> None:
         if type(value) is not np.ndarray or value.shape != self.leaf.shape:
             value = self.leaf.to_rows(value, 1)
@@ -39,10 +46,10 @@ class _NumberWriter(Writer):
 
 
 class _ClippedWriter(_NumberWriter):
-    def __init__(self, leaf: Leaf, offset: int) -> None:
-        super().__init__(leaf, offset)
+    def __init__(self, leaf: Leaf, variables: Sequence[Variable], offset: int) -> None:
+        super().__init__(leaf, variables, offset)
         self._low, self._high = vector_bounds(self.variables)
-        self._short_shape = (leaf.size,) if 0 < leaf.size <= _SHORT else None
+        self._short_shape = (leaf.size,) if 0 < leaf.size <= _LONGEST_PYTHON_LOOP else None
         self._safe_low = float(self._low.max(initial=-np.inf))
         self._safe_high = float(self._high.min(initial=np.inf))
 
@@ -59,9 +66,9 @@ class _ClippedWriter(_NumberWriter):
         np.minimum(np.maximum(part, self._low), self._high, out=part)
 
 
-class _OneHotWriter(Writer):
-    def __init__(self, leaf: Leaf, offset: int) -> None:
-        super().__init__(leaf, offset)
+class _OneHotWriter(_LeafWriter):
+    def __init__(self, leaf: Leaf, variables: Sequence[Variable], offset: int) -> None:
+        super().__init__(leaf, variables, offset)
         self._zeros = np.zeros(vector_size(self.variables), dtype=np.float32)
         # For each variable: its values run from low up to high, and value + shift is the column.
         self._blocks = []
@@ -90,30 +97,86 @@ class _MultiDiscreteWriter(_OneHotWriter):
         vector[self.columns] = self._zeros
         numbers = (value if value.ndim == 1 else value.ravel()).tolist()
         for position, (low, high, shift) in enumerate(self._blocks):
-            if type(number := numbers[position]) is not int or not low <= number < high:
+            number = numbers[position]
+            if type(number) is not int or not low <= number < high:
                 return super().write(vector, value)
             vector[number + shift] = 1.0
 
 
-class PartsWriter:
-    """Writes the leaves of a Tuple or Dict space side by side."""
-
-    def __init__(self, parts: list[Writer]) -> None:
-        self.parts = parts
+class _LabelWriter(_OneHotWriter):
+    leaf: LabelledLeaf
 
     def write(self, vector: np.ndarray, value: Any) -> None:
-        for part in self.parts:
+        column = self.columns.start + self.leaf.index(value)
+        vector[self.columns] = self._zeros
+        vector[column] = 1.0
+
+
+class _PartsWriter:
+    """Writes the leaves of a Tuple or Dict space side by side."""
+
+    def __init__(self, parts: list[_LeafWriter]) -> None:
+        self._parts = parts
+
+    def write(self, vector: np.ndarray, value: Any) -> None:
+        for part in self._parts:
             part.write(vector, part.leaf.pick(value))
 
 
-def make_writer(leaves: Sequence[Leaf], offset: int, *, clip: bool = False) -> Writer | PartsWriter:
-    parts: list[Writer] = []
-    for leaf in leaves:
-        if isinstance(leaf.space, spaces.Discrete):
-            parts.append(_DiscreteWriter(leaf, offset))
-        elif isinstance(leaf.space, spaces.MultiDiscrete):
-            parts.append(_MultiDiscreteWriter(leaf, offset))
-        else:
-            parts.append((_ClippedWriter if clip else _NumberWriter)(leaf, offset))
+class _ReorderingWriter:
+    """Writes the leaves side by side out of the way, and then moves each column to its place."""
+
+    def __init__(self, writer: Writer, columns: np.ndarray, offset: int) -> None:
+        self._writer = writer
+        self._as_given = np.zeros(len(columns), dtype=np.float32)
+        self._sources = columns
+        self._targets = slice(offset, offset + len(columns))
+
+    def write(self, vector: np.ndarray, value: Any) -> None:
+        self._writer.write(self._as_given, value)
+        vector[self._targets] = self._as_given[self._sources]
+
+
+class SpacelessWriter:
+    """Takes the structure from the values themselves, again whenever their type changes."""
+
+    def __init__(self, variables: Sequence[Variable], kind: str, offset: int, clip: bool) -> None:
+        self._variables = variables
+        self._kind = kind
+        self._offset = offset
+        self._clip = clip
+        self._type: type | None = None
+        self._writer: Writer = _PartsWriter([])
+
+    def write(self, vector: np.ndarray, value: Any) -> None:
+        if type(value) is not self._type and self._variables:
+            reading = Reading.of_value(value, self._variables, self._kind)
+            self._writer = make_writer(reading, self._offset, self._clip)
+            self._type = type(value)
+        self._writer.write(vector, value)
+
+
+def make_writer(reading: Reading, offset: int, clip: bool) -> Writer:
+    """The writer for the columns from ``offset`` on. ``clip`` keeps numbers within their bounds."""
+    if reading.columns is None:
+        return _side_by_side(reading, offset, clip)
+    return _ReorderingWriter(_side_by_side(reading, 0, clip), reading.columns, offset)
+
+
+def _side_by_side(reading: Reading, offset: int, clip: bool) -> Writer:
+    parts = []
+    for leaf, variables in reading.parts:
+        parts.append(_writer_class(leaf, clip)(leaf, variables, offset))
         offset = parts[-1].columns.stop
-    return parts[0] if len(parts) == 1 and not leaves[0].path else PartsWriter(parts)
+    is_one_array = len(parts) == 1 and not parts[0].leaf.path
+    return parts[0] if is_one_array else _PartsWriter(parts)
+
+
+def _writer_class(leaf: Leaf, clip: bool) -> type[_LeafWriter]:
+    if isinstance(leaf, LabelledLeaf):
+        return _LabelWriter
+    if isinstance(leaf.space, spaces.Discrete):
+        return _DiscreteWriter
+    if isinstance(leaf.space, spaces.MultiDiscrete):
+        return _MultiDiscreteWriter
+    return _ClippedWriter if clip else _NumberWriter

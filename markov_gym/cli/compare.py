@@ -3,9 +3,8 @@
 import hashlib
 import json
 import os
-import sys
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, nullcontext, redirect_stdout
+from contextlib import closing, contextmanager, nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,8 +12,12 @@ from typer import Argument
 
 from markov_gym.cli.arguments import allow_local_modules, assignments
 from markov_gym.cli.help import flag
+from markov_gym.cli.output import prints_to_stderr
 
-_RUNS, _TEST, _WORK, _OUTPUT = "Runs", "Auto and state", "Workers and resuming", "Output"
+_RUNS = "Runs"
+_TEST = "Auto, recommended and state"
+_WORK = "Workers and resuming"
+_OUTPUT = "Output"
 
 
 def compare(
@@ -71,8 +74,7 @@ def compare(
     env_options = assignments(env_option, "--env-option")
     request = [env_id, env_option, agent, option, policy, orders, seeds, seed, steps, eval_episodes]
     with (
-        # Standard output carries the result alone, whatever the environment or the agent prints.
-        redirect_stdout(sys.stderr),
+        prints_to_stderr(),
         closing(make_env(env_id, **env_options)) as env,
         nullcontext(checkpoint) if checkpoint else _kept_until_finished(request) as runs_file,
     ):
@@ -107,7 +109,9 @@ def _kept_until_finished(request: list[Any]) -> Iterator[Path | None]:
     try:
         yield path
     except BaseException:
-        if path.is_file() and (finished := path.read_bytes().count(b"\n") - 1) > 0:
+        n_lines = path.read_bytes().count(b"\n") if path.is_file() else 0
+        finished = n_lines - 1  # the first line is the header
+        if finished > 0:
             print(f"{finished} finished run(s) are in {path}. The same command resumes from them.")
         else:
             path.unlink(missing_ok=True)

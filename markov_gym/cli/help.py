@@ -16,7 +16,8 @@ class GroupedCommand(TyperCommand):
     def format_options(self, ctx: Any, formatter: Any) -> None:
         groups = defaultdict(list)
         for parameter in self.get_params(ctx):
-            if record := parameter.get_help_record(ctx):
+            record = parameter.get_help_record(ctx)
+            if record is not None:
                 usual = "Arguments" if parameter.param_type_name == "argument" else "Options"
                 groups[getattr(parameter, "rich_help_panel", None) or usual].append(record)
         for heading, records in groups.items():

@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from markov_gym.experiments.run_log import RunLog
 from markov_gym.support.errors import InputError
+from markov_gym.support.interrupts import whole_or_nothing
 from markov_gym.support.json_values import to_json
 from markov_gym.support.progress import progress_bar
 
@@ -79,7 +80,7 @@ def run_jobs(
 
 
 def _call(function: Callable[..., Any], key: str, job: Mapping[str, Any]) -> tuple[str, Any]:
-    with _ONE_JOB_AT_A_TIME, threadpool_limits(1):
+    with _ONE_JOB_AT_A_TIME, threadpool_limits(1), whole_or_nothing():
         # Through JSON, so that a fresh result and a resumed one are the same.
         return key, json.loads(to_json(function(**job), sort_keys=False))
 

@@ -19,18 +19,27 @@ Query = Callable[[list[Observation]], Iterable[Any]]
 
 def observation_names(env: LiveEnv, parts: Visitor, space: gym.Space) -> Sequence[str] | None:
     """The environment's ``observation_names``, unless a wrapper has changed the space."""
-    if found := parts(_names, space):
-        return found[0]
-    vec_env = _vec_env_with(env, "observation_names")
-    return vec_env.get_attr("observation_names", 0)[0] if vec_env else None
+    chain = layers(env)
+    if not isinstance(env, gym.Env):
+        # A VecEnv's wrappers forward attributes, so hasattr would find those of other layers.
+        owners = [layer for layer in chain if "observation_names" in dir(layer)]
+        if owners:
+            return _names_if_fitting(owners[0], space)
+    names_by_part = parts(_names, space)
+    if names_by_part:
+        return names_by_part[0]
+    if _vec_env_has(env, "observation_names") and chain[-1].observation_space == space:
+        return chain[0].get_attr("observation_names", 0)[0]
+    return None
 
 
 def behavior_policy(runner: Runner) -> Query | None:
     """The environments' own policy, or None. Call this before they are reset."""
+    env: Any = runner.env
     fits = runner.parts(_behavior_policy_fits, runner.action_space)
-    if not fits and (vec_env := _vec_env_with(runner.env, "behavior_policy")):
+    if not fits and _vec_env_has(env, "behavior_policy"):
         return lambda _: [
-            vec_env.env_method("behavior_policy", observation, indices=i)[0]
+            env.env_method("behavior_policy", observation, indices=i)[0]
             for i, observation in enumerate(runner.observations())
         ]
     if not fits or None in fits:
@@ -48,11 +57,13 @@ def behavior_policy(runner: Runner) -> Query | None:
 
 def action_masks(runner: Runner) -> Query | None:
     """The environments' ``action_masks()``, or None if they have none."""
+    env: Any = runner.env
     found = runner.parts(_find_masks)
-    if False not in found and (vec_env := _vec_env_with(runner.env, "action_masks")):
-        return lambda _: vec_env.env_method("action_masks")
-    if isinstance(runner.env, VectorEnv) and (owner := _owner(layers(runner.env), "action_masks")):
-        return lambda _: list(owner.action_masks())
+    if False not in found and _vec_env_has(env, "action_masks"):
+        return lambda _: env.env_method("action_masks")
+    batch_owner = _owner(layers(env), "action_masks") if isinstance(env, VectorEnv) else None
+    if batch_owner is not None:
+        return lambda _: list(batch_owner.action_masks())
     if found and all(found):
         return lambda observations: runner.parts(_mask, _acting(observations))
     return None
@@ -66,16 +77,21 @@ def _owner(chain: list[Any], name: str) -> Any:
     return next((layer for layer in chain if hasattr(layer, name)), None)
 
 
-def _vec_env_with(env: Any, name: str) -> Any:
+def _vec_env_has(env: Any, name: str) -> bool:
     with suppress(NotImplementedError):  # natively batched ones often leave get_attr out
-        if hasattr(env, "has_attr") and env.has_attr(name):
-            return env
-    return None
+        return hasattr(env, "has_attr") and bool(env.has_attr(name))
+    return False
 
 
 def _names(visit: Visit, space: gym.Space) -> list[str] | None:
     owner = _owner(visit.layers, "observation_names")
-    if owner is None or owner.observation_space != space or owner.observation_names is None:
+    return None if owner is None else _names_if_fitting(owner, space)
+
+
+def _names_if_fitting(owner: Any, space: gym.Space) -> list[str] | None:
+    is_vector = isinstance(owner, VectorEnv)
+    own_space = owner.single_observation_space if is_vector else owner.observation_space
+    if own_space != space or owner.observation_names is None:
         return None
     return list(owner.observation_names)
 
@@ -89,7 +105,9 @@ class _Watcher:
     """Keeps the latest observation of the layer that has the policy, which wrappers may hide."""
 
     def __init__(self, owner: Any) -> None:
-        self._policy, self._reset, self._step = owner.behavior_policy, owner.reset, owner.step
+        self._policy = owner.behavior_policy
+        self._reset = owner.reset
+        self._step = owner.step
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, ...]:
         self._latest = self._reset(seed=seed, options=options)
@@ -105,7 +123,8 @@ class _Watcher:
 
 def _watch_observations(visit: Visit) -> None:
     owner = _owner(visit.layers, "behavior_policy")
-    visit.kept["watcher"] = watcher = _Watcher(owner)
+    watcher = _Watcher(owner)
+    visit.kept["watcher"] = watcher
     replace_attribute(owner, "reset", watcher.reset, visit.undo)
     replace_attribute(owner, "step", watcher.step, visit.undo)
 
@@ -116,7 +135,8 @@ def _behave(visit: Visit, acting: list[bool]) -> Action:
 
 def _find_masks(visit: Visit) -> bool | None:
     """Whether ``action_masks`` is a method; None if there is no such attribute."""
-    visit.kept["masker"] = owner = _owner(visit.layers, "action_masks")
+    owner = _owner(visit.layers, "action_masks")
+    visit.kept["masker"] = owner
     return None if owner is None else callable(owner.action_masks)
 
 

@@ -18,13 +18,18 @@ _ATTRIBUTE = "_markov_gym_visit"
 
 def layers(env: LiveEnv) -> list[Any]:
     """``env`` and all that it wraps, outermost first. It stops at a vector environment's parts."""
-    found: list[Any] = [env]
-    while True:
-        is_wrapper = isinstance(found[-1], gym.Wrapper | gym.vector.VectorWrapper)
-        inner = found[-1].env if is_wrapper else getattr(found[-1], "__dict__", {}).get("venv")
-        if inner is None:
-            return found
-        found.append(inner)
+    found = []
+    layer = env
+    while layer is not None:
+        found.append(layer)
+        layer = _wrapped_by(layer)
+    return found
+
+
+def _wrapped_by(layer: Any) -> Any:
+    if isinstance(layer, gym.Wrapper | gym.vector.VectorWrapper):
+        return layer.env
+    return getattr(layer, "__dict__", {}).get("venv")  # Stable-Baselines3's wrappers
 
 
 def replace_attribute(target: object, name: str, value: Any, undo: ExitStack) -> None:
@@ -37,7 +42,7 @@ def replace_attribute(target: object, name: str, value: Any, undo: ExitStack) ->
 
 
 class Visit:
-    """A stay beside one environment, in its own process.
+    """Runs functions on one environment, in that environment's own process.
 
     Attributes:
         index: The environment's place in its vector environment.
@@ -46,21 +51,31 @@ class Visit:
     """
 
     def __init__(self, index: int, env: LiveEnv | None = None) -> None:
-        self.index, self._env = index, env
+        self.index = index
+        self._env = env
         self.undo = ExitStack()
         self.kept: dict[str, Any] = {}
 
     @property
     def layers(self) -> list[Any]:
         if self._env is None:
-            # Neither library can hand a worker's environment to a function, but both can set an
-            # attribute and call it. So look for the environment that carries this visit.
-            envs = (item for item in gc.get_objects() if issubclass(type(item), gym.Env))
-            self._env = next(env for env in envs if vars(env).get(_ATTRIBUTE) is self)
+            self._env = _env_that_holds(self)
         return layers(self._env)
 
     def __call__(self, function: Callable[..., T], *arguments: Any) -> T:
         return function(self, *arguments)
+
+
+def _env_that_holds(visit: Visit) -> gym.Env:
+    """In a worker process, the environment on which ``visit`` was set as an attribute.
+
+    AsyncVectorEnv and SubprocVecEnv can set an attribute of a worker's environment and call it,
+    but neither passes the environment itself to that call. Only the garbage collector's list of
+    objects leads back to it. This runs once for each worker and collection.
+    """
+    # isinstance would ask every object for its __class__, which runs the code of proxies.
+    envs = (item for item in gc.get_objects() if issubclass(type(item), gym.Env))
+    return next(env for env in envs if vars(env).get(_ATTRIBUTE) is visit)
 
 
 # Calls ``function(visit, *arguments)`` for each environment, and lists the results. The function,

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from copy import deepcopy
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 from gymnasium import wrappers
@@ -12,18 +12,34 @@ from gymnasium.wrappers.utils import RunningMeanStd
 from markov_gym.rollouts.layers import Visit, Visitor, replace_attribute, visiting
 
 # Statistics of fewer steps say little about the scale that an agent will meet.
-FEWEST_STEPS = 100
+FEWEST_SETTLED_STEPS = 100
 
 _OF_OBSERVATIONS = (wrappers.NormalizeObservation, wrappers.vector.NormalizeObservation)
 _OF_REWARDS = (wrappers.NormalizeReward, wrappers.vector.NormalizeReward)
-_STATE = (
-    *("obs_rms", "return_rms", "_update_running_mean"),
-    *("discounted_reward", "accumulated_reward", "_prev_dones"),  # the running return
-)
+# What a normaliser changes as it runs. The last three hold the running return.
+_STATE = {
+    "obs_rms",
+    "return_rms",
+    "_update_running_mean",
+    "discounted_reward",
+    "accumulated_reward",
+    "_prev_dones",
+}
 
-# A normaliser's statistics by their attribute, their shape, and its rank among normalisers.
-_Key = tuple[str, tuple[int, ...], int]
-_Statistics = dict[_Key, RunningMeanStd]
+
+class _NormalizerKey(NamedTuple):
+    """Pairs a normaliser with its counterparts in parallel environments."""
+
+    attribute: str
+    shape: tuple[int, ...]
+    rank: int
+
+    @property
+    def is_of_observations(self) -> bool:
+        return self.attribute == "obs_rms"
+
+
+_Statistics = dict[_NormalizerKey, RunningMeanStd]
 
 
 def freeze_normalizers(visitors: Sequence[Visitor], warm_up: Callable[[], object]) -> None:
@@ -34,7 +50,9 @@ def freeze_normalizers(visitors: Sequence[Visitor], warm_up: Callable[[], object
     normaliser changes nothing, so it stays empty unless a wrapper might clip its output.
     """
     rewards_are_edited = any(any(visitor(_edits_rewards)) for visitor in visitors)
-    if any([any(visitor(_borrow, rewards_are_edited)) for visitor in visitors]):  # noqa: C419
+    for visitor in visitors:
+        visitor(_copy_state, rewards_are_edited)
+    if any(any(visitor(_is_learning)) for visitor in visitors):
         warm_up()
     for visitor in visitors:
         # With a scale for each parallel environment, its identity would be a hidden variable.
@@ -45,7 +63,7 @@ def adopt_statistics(env: gym.Env, sources: Sequence[gym.Env]) -> None:
     """For good, make a new ``env`` scale observations as ``sources`` do, and not scale rewards."""
     with visiting(list(sources)) as visitor:
         pooled = _pooled(visitor(_statistics))
-    _freeze(Visit(0, env), {key: found for key, found in pooled.items() if key[0] == "obs_rms"})
+    _freeze(Visit(0, env), {key: found for key, found in pooled.items() if key.is_of_observations})
 
 
 def warn_of_drift(parts: Visitor) -> None:
@@ -62,13 +80,13 @@ def _is_learning(visit: Visit) -> bool:
     return any(layer.update_running_mean for layer in _normalizers(visit).values())
 
 
-def _normalizers(visit: Visit) -> dict[_Key, Any]:
-    found: dict[_Key, Any] = {}
+def _normalizers(visit: Visit) -> dict[_NormalizerKey, Any]:
+    found: dict[_NormalizerKey, Any] = {}
     for layer in reversed(visit.layers):
-        if isinstance(layer, (*_OF_OBSERVATIONS, *_OF_REWARDS)):
-            name = "obs_rms" if isinstance(layer, _OF_OBSERVATIONS) else "return_rms"
-            shape = layer.obs_rms.mean.shape if isinstance(layer, _OF_OBSERVATIONS) else ()
-            found[name, shape, len(found)] = layer
+        if isinstance(layer, _OF_OBSERVATIONS):
+            found[_NormalizerKey("obs_rms", layer.obs_rms.mean.shape, len(found))] = layer
+        elif isinstance(layer, _OF_REWARDS):
+            found[_NormalizerKey("return_rms", (), len(found))] = layer
     return found
 
 
@@ -77,18 +95,19 @@ def _edits_rewards(visit: Visit) -> bool:
     return any(isinstance(layer, editors) for layer in visit.layers)
 
 
-def _borrow(visit: Visit, rewards_are_edited: bool) -> bool:
-    """Put copies in the place of each normaliser's state, and say whether any has to learn."""
-    for (name, *_), layer in _normalizers(visit).items():
+def _copy_state(visit: Visit, rewards_are_edited: bool) -> None:
+    """Put copies in the place of each normaliser's state. Only those that have to learn go on."""
+    for key, layer in _normalizers(visit).items():
         for attribute in vars(layer).keys() & _STATE:
             replace_attribute(layer, attribute, deepcopy(getattr(layer, attribute)), visit.undo)
-        is_new = getattr(layer, name).count < FEWEST_STEPS
-        layer.update_running_mean &= bool(is_new and (name == "obs_rms" or rewards_are_edited))
-    return _is_learning(visit)
+        is_new = getattr(layer, key.attribute).count < FEWEST_SETTLED_STEPS
+        scale_matters = key.is_of_observations or rewards_are_edited
+        if not (is_new and scale_matters):
+            layer.update_running_mean = False
 
 
 def _statistics(visit: Visit) -> _Statistics:
-    return {key: getattr(layer, key[0]) for key, layer in _normalizers(visit).items()}
+    return {key: getattr(layer, key.attribute) for key, layer in _normalizers(visit).items()}
 
 
 def _pooled(each: Sequence[_Statistics]) -> _Statistics:
@@ -106,4 +125,4 @@ def _freeze(visit: Visit, statistics: _Statistics) -> None:
     for key, layer in _normalizers(visit).items():
         layer.update_running_mean = False
         if key in statistics:
-            setattr(layer, key[0], statistics[key])
+            setattr(layer, key.attribute, statistics[key])

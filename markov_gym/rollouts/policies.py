@@ -1,9 +1,8 @@
 """One way to ask any kind of policy for actions."""
 
-import inspect
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from copy import deepcopy
 from pkgutil import resolve_name
 from typing import Any
@@ -13,6 +12,7 @@ from gymnasium import Env, Space, spaces
 from gymnasium.vector.utils import batch_space, iterate
 
 from markov_gym.rollouts.capabilities import Query, action_masks, behavior_policy
+from markov_gym.rollouts.predictors import check_predict, predict, takes_masks
 from markov_gym.rollouts.protocols import Action, Observation, PolicyChoice, Predictor
 from markov_gym.rollouts.raw_view import vec_normalizers
 from markov_gym.rollouts.runners import Runner
@@ -30,29 +30,26 @@ def acting(
 ) -> Iterator[tuple[Actor, str]]:
     """The actor for ``policy``, and the words that name it in a verdict."""
     space = _seeded_copy(runner.action_space, seed)
-    with ExitStack() as scope:
-        if policy is None and (own := behavior_policy(runner)):
-            yield _stateless(own, space), "the environment's behaviour policy"
-        elif policy is None or (isinstance(policy, str) and policy == "random"):
-            yield _stateless(_Sampler(space, action_masks(runner)), space), "a random policy"
-        elif hasattr(policy, "predict"):
-            model: Any = policy
-            _warn_of_missing_normalizer(model, runner)
-            scope.enter_context(global_seeds(seed))
-            if hasattr(model, "exploration_rate"):  # DQN explores by sampling its own space
-                scope.callback(setattr, model, "action_space", model.action_space)
-                model.action_space = _seeded_copy(model.action_space, seed)
-            yield _Predictor(model, runner, deterministic), f"a {type(model).__name__} policy"
-        elif callable(policy):
-            name = getattr(policy, "__name__", type(policy).__name__)
-            # Lazily, so that each action is copied before the policy can overwrite it.
-            actor = _stateless(lambda each: (o if o is None else policy(o) for o in each), space)
-            yield actor, "the given policy" if name == "<lambda>" else f"the policy {name}"
-        else:
-            raise InputTypeError(
-                "policy must be None, 'random', a function from an observation to an action, or "
-                f"an object with a Stable-Baselines3 style predict method, got {policy!r}."
-            )
+    own_policy = behavior_policy(runner) if policy is None else None
+    if own_policy is not None:
+        yield _stateless(own_policy, space), "the environment's behaviour policy"
+    elif policy is None or (isinstance(policy, str) and policy == "random"):
+        yield _stateless(_Sampler(space, action_masks(runner)), space), "a random policy"
+    elif hasattr(policy, "predict"):
+        model: Any = policy
+        check_predict(model)
+        _warn_of_missing_normalizer(model, runner)
+        with _seeded_model(model, seed):
+            yield _Sb3Actor(model, runner, deterministic), f"a {type(policy).__name__} policy"
+    elif callable(policy):
+        name = getattr(policy, "__name__", type(policy).__name__)
+        words = "the given policy" if name == "<lambda>" else f"the policy {name}"
+        yield _one_at_a_time(policy, space), words
+    else:
+        raise InputTypeError(
+            "policy must be None, 'random', a function from an observation to an action, or "
+            f"an object with Stable-Baselines3's predict, got {policy!r}."
+        )
 
 
 def named_policy(policy: PolicyChoice) -> PolicyChoice:
@@ -67,11 +64,13 @@ def named_policy(policy: PolicyChoice) -> PolicyChoice:
         ) from error
 
 
-def takes_masks(policy: Predictor) -> bool:
-    """Whether ``predict`` names ``action_masks``, as that of sb3-contrib's MaskablePPO does."""
-    with suppress(ValueError):  # compiled functions have no signature
-        return "action_masks" in inspect.signature(policy.predict).parameters
-    return False
+@contextmanager
+def _seeded_model(model: Any, seed: int) -> Iterator[None]:
+    with global_seeds(seed), ExitStack() as undo:
+        if hasattr(model, "exploration_rate"):  # DQN explores by sampling its own space
+            undo.callback(setattr, model, "action_space", model.action_space)
+            model.action_space = _seeded_copy(model.action_space, seed)
+        yield
 
 
 def _warn_of_missing_normalizer(model: Predictor, runner: Runner) -> None:
@@ -98,6 +97,14 @@ def _stateless(choose: Query, space: Space) -> Actor:
     ]
 
 
+def _one_at_a_time(policy: Callable[[Observation], Action], space: Space) -> Actor:
+    def choose(observations: list[Observation]) -> Iterator[Action]:
+        # Lazily, so that each action is copied before the policy can overwrite it.
+        return (None if seen is None else policy(seen) for seen in observations)
+
+    return _stateless(choose, space)
+
+
 def _as_action(choice: Any, space: Space) -> Action:
     """A copy, since a policy may reuse one array, in the form that environments expect."""
     if isinstance(space, spaces.Discrete) and isinstance(choice, int | np.integer | np.bool_):
@@ -115,7 +122,7 @@ def _as_action(choice: Any, space: Space) -> Action:
     return array if isinstance(space, spaces.Box) else array[()]  # 0-d cannot index a table
 
 
-def _choices(space: Space) -> np.ndarray:
+def _mask_sizes(space: Space) -> np.ndarray:
     """How many entries of a mask belong to each component of an action."""
     if isinstance(space, spaces.Discrete | spaces.MultiDiscrete):
         return np.ravel(space.n if isinstance(space, spaces.Discrete) else space.nvec)
@@ -125,15 +132,18 @@ def _choices(space: Space) -> np.ndarray:
 
 
 def _flat(mask: Any) -> np.ndarray:
-    is_nested = isinstance(mask, list | tuple) and len(mask) and np.ndim(mask[0])
-    return np.concatenate([np.ravel(part) for part in mask] if is_nested else [np.ravel(mask)]) != 0
+    is_nested = isinstance(mask, list | tuple) and len(mask) > 0 and np.ndim(mask[0]) > 0
+    parts = mask if is_nested else [mask]
+    return np.concatenate([np.ravel(part) for part in parts]) != 0
 
 
 class _Sampler:
     """Draws actions evenly from those that the masks allow."""
 
     def __init__(self, space: Space, masks: Query | None) -> None:
-        self._space, self._masks, self._choices = space, masks, _choices(space)
+        self._space = space
+        self._masks = masks
+        self._mask_sizes = _mask_sizes(space)
 
     def __call__(self, observations: list[Observation]) -> list[Action]:
         masks = self._masks(observations) if self._masks else [None] * len(observations)
@@ -145,7 +155,8 @@ class _Sampler:
     def _draw(self, mask: Any) -> Action:
         if mask is None or self._masks is None:
             return self._space.sample()
-        if len(allowed := _flat(mask)) != self._choices.sum():
+        allowed = _flat(mask)
+        if len(allowed) != self._mask_sizes.sum():
             warnings.warn(
                 f"action_masks() has {len(allowed)} entries, which do not fit the action space "
                 f"{self._space}, so random actions ignore it. If a wrapper has changed the "
@@ -154,18 +165,20 @@ class _Sampler:
             )
             self._masks = None
             return self._space.sample()
-        parts = np.split(allowed, np.cumsum(self._choices)[:-1])
+        parts = np.split(allowed, np.cumsum(self._mask_sizes)[:-1])
         # A component with nothing allowed is left free, as MaskablePPO leaves it.
         picks = [self._space.np_random.choice(np.flatnonzero(p | ~p.any())) for p in parts]
         action = np.reshape(picks, self._space.shape or ()) + getattr(self._space, "start", 0)
         return action.astype(self._space.dtype)
 
 
-class _Predictor:
+class _Sb3Actor:
     """Calls ``predict`` as Stable-Baselines3 does, carrying a recurrent policy's state."""
 
     def __init__(self, policy: Predictor, runner: Runner, deterministic: bool) -> None:
-        self._policy, self._runner, self._deterministic = policy, runner, deterministic
+        self._policy = policy
+        self._runner = runner
+        self._deterministic = deterministic
         self._masks = action_masks(runner) if takes_masks(policy) else None
         self._batched = not isinstance(runner.env, Env)
         self._batch_actions = batch_space(runner.action_space, runner.n_envs)
@@ -176,7 +189,8 @@ class _Predictor:
         for i, observation in enumerate(observations):
             if observation is not None:
                 self._seen[i] = observation
-        actions, self._state = self._policy.predict(
+        actions, self._state = predict(
+            self._policy,
             self._runner.batch(self._seen) if self._batched else self._seen[0],
             state=self._state,
             episode_start=starts.copy(),
@@ -189,12 +203,13 @@ class _Predictor:
     def _mask_argument(self, observations: list[Observation]) -> dict[str, np.ndarray]:
         if self._masks is None:
             return {}
-        free = np.ones(_choices(self._runner.action_space).sum(), bool)
+        free = np.ones(_mask_sizes(self._runner.action_space).sum(), bool)
         masks = [free if mask is None else _flat(mask) for mask in self._masks(observations)]
-        if sizes := {len(mask) for mask in masks} - {len(free)}:
+        wrong_sizes = {len(mask) for mask in masks} - {len(free)}
+        if wrong_sizes:
             raise InputError(
-                f"action_masks() has {sizes.pop()} entries, which do not fit the action space "
-                f"{self._runner.action_space}. If a wrapper has changed the actions, give it an "
-                "action_masks method too."
+                f"action_masks() has {wrong_sizes.pop()} entries, which do not fit the action "
+                f"space {self._runner.action_space}. If a wrapper has changed the actions, give it "
+                "an action_masks method too."
             )
         return {"action_masks": np.array(masks) if self._batched else masks[0]}

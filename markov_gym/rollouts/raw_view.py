@@ -24,7 +24,8 @@ def freeze_vec_normalizers(env: VecEnv, undo: ExitStack) -> None:
     """Stop every VecNormalize from learning, until ``undo`` closes and puts its state back."""
     for layer in vec_normalizers(env):
         undo.callback(vars(layer).update, dict(vars(layer)))
-        layer.training, layer.returns = False, layer.returns.copy()
+        layer.training = False
+        layer.returns = layer.returns.copy()
 
 
 class RawView:
@@ -38,7 +39,8 @@ class RawView:
     """
 
     def __init__(self, env: VecEnv, undo: ExitStack) -> None:
-        normalizers, chain = vec_normalizers(env), layers(env)
+        normalizers = vec_normalizers(env)
+        chain = layers(env)
         self._playback = _Playback(normalizers[-1], undo)
         self._top: Any = self._playback
         for layer in reversed(chain[: chain.index(normalizers[-1])]):
@@ -65,13 +67,15 @@ class _Playback:
     """Stands in for a VecNormalize, and returns what that has received."""
 
     def __init__(self, normalizer: Any, undo: ExitStack) -> None:
-        self._normalizer, self._step_wait = normalizer, normalizer.venv.step_wait
+        self._normalizer = normalizer
+        self._step_wait = normalizer.venv.step_wait
         self.observation_space = normalizer.venv.observation_space
         self.pending: deque[tuple[Any, ...]] = deque(maxlen=_MOST_PENDING_STEPS)
         replace_attribute(normalizer.venv, "step_wait", self._record, undo)
 
     def _record(self) -> tuple[Any, ...]:
-        *values, infos = result = self._step_wait()
+        result = self._step_wait()
+        *values, infos = result
         self.pending.append((*deepcopy(values), [dict(info) for info in infos]))
         return result
 
@@ -93,7 +97,11 @@ class _Playback:
 
 
 def _copy_above(layer: Any, below: Any) -> Any:
-    # deepcopy(layer) would copy the environments too, and recurse in the wrapper's __getattr__.
+    """A copy of the wrapper ``layer`` that wraps ``below``.
+
+    ``deepcopy(layer)`` would copy the environments too, and recurse in the wrapper's
+    ``__getattr__``. So its attributes are copied, with a memo that says what stands for what.
+    """
     twin = object.__new__(type(layer))
     same = [*layers(layer.venv), layer.class_attributes]
     memo = {id(item): item for item in same} | {id(layer): twin, id(layer.venv): below}

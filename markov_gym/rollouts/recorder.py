@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -23,12 +23,23 @@ OVERWRITTEN_NOTE = (
 )
 
 
+# An observation as it is kept: its variables, and a frame for each of its pictures.
+_Reading = tuple[np.ndarray, tuple[Frame, ...]]
+
+
+class _RecordedStep(NamedTuple):
+    action: np.ndarray
+    reward: float
+    reached: _Reading | None
+    terminated: bool
+    maybe_overwritten: bool
+
+
 @dataclass(frozen=True)
 class _ClosedEpisode:
-    number: int
     episode: Episode
     frames: list[tuple[Frame, ...]]
-    maybe_overwritten: bool = False
+    maybe_overwritten: bool
 
     def stretch(self, distrust_final: bool) -> Stretch:
         end = -1 if distrust_final and self.maybe_overwritten else None
@@ -39,20 +50,30 @@ class _ClosedEpisode:
 class _OpenEpisode:
     number: int
     at_reset: bool
-    observations: list[tuple[np.ndarray, tuple[Frame, ...]]]
-    actions: list[np.ndarray] = field(default_factory=list)
-    rewards: list[float] = field(default_factory=list)
+    first: _Reading
+    steps: list[_RecordedStep] = field(default_factory=list)
 
-    def closed(self, terminated: bool = False, maybe_overwritten: bool = False) -> _ClosedEpisode:
-        rows, frames = zip(*self.observations, strict=True)
-        arrays = np.array(rows), np.array(self.actions), np.array(self.rewards)
-        episode = Episode(*arrays, terminated, self.at_reset)
-        kept = list(frames) if frames[0] else []
-        return _ClosedEpisode(self.number, episode, kept, maybe_overwritten)
+    def readings(self) -> list[_Reading]:
+        return [self.first, *(step.reached for step in self.steps if step.reached is not None)]
+
+    def closed(self) -> _ClosedEpisode:
+        rows, frames = zip(*self.readings(), strict=True)
+        actions = np.array([step.action for step in self.steps])
+        rewards = np.array([step.reward for step in self.steps])
+        last = self.steps[-1]
+        episode = Episode(np.array(rows), actions, rewards, last.terminated, self.at_reset)
+        return _ClosedEpisode(episode, list(frames) if frames[0] else [], last.maybe_overwritten)
+
+    def continuation(self) -> "_OpenEpisode":
+        """The same episode from its latest observation on."""
+        return _OpenEpisode(self.number, self.at_reset and not self.steps, self.readings()[-1])
 
 
 class Recorder:
-    """Keeps one open episode for each environment, and copies every value as it arrives."""
+    """Keeps one open episode for each environment, and copies every value as it arrives.
+
+    A step is stored by a single statement, so the record is whole wherever Ctrl-C falls.
+    """
 
     def __init__(
         self,
@@ -63,14 +84,16 @@ class Recorder:
     ) -> None:
         if encode is not None and not callable(encode):
             raise InputTypeError(f"encode must be a function of one observation, got {encode!r}.")
-        self._encode, self._names = encode, None if encode else names
+        self.n_steps = 0
+        self._encode = encode
+        self._names = None if encode else names
         self._actions = SpaceCodec(action_space, "action")
         # With an encoder, the first observation tells the width.
         self._reader = None if encode else ObservationReader(observation_space)
-        self._open: dict[int, _OpenEpisode] = {}
-        self._finished: list[_ClosedEpisode] = []
+        self._open_by_env: dict[int, _OpenEpisode] = {}
+        self._closed_by_number: dict[int, _ClosedEpisode] = {}
         self._numbers = count()
-        self._saw_sound_final, self._n_steps = False, 0
+        self._saw_sound_final = False
 
     def check_budget(self, steps: int | None) -> None:
         """Raise InputError if the frames or wide vectors of ``steps`` would not fit in memory."""
@@ -78,54 +101,59 @@ class Recorder:
             self._reader.check_room(steps)
 
     def is_open(self, env: int) -> bool:
-        return env in self._open
+        return env in self._open_by_env
 
     def length(self, env: int) -> int:
-        return len(self._open[env].actions)
+        return len(self._open_by_env[env].steps)
 
     def start(self, env: int, observation: Any, *, at_reset: bool = True) -> None:
-        self._open[env] = _OpenEpisode(next(self._numbers), at_reset, [self._read(observation)])
+        first = self._read(observation)
+        self._open_by_env[env] = _OpenEpisode(next(self._numbers), at_reset, first)
 
     def action_row(self, action: Any) -> np.ndarray:
         """A copy to take before the step, since an environment may edit its action in place."""
         return self._actions.to_row(action)
 
     def add(self, env: int, action_row: np.ndarray, step: Step) -> None:
-        self._n_steps += 1
-        self.check_budget(self._n_steps)  # a budget in episodes cannot be checked beforehand
-        episode = self._open[env]
-        episode.actions.append(action_row)
-        episode.rewards.append(float(step.reward))
-        if step.observation is not None:
-            episode.observations.append(self._read(step.observation))
+        self.check_budget(self.n_steps + 1)  # a budget in episodes cannot be checked beforehand
+        reached = None if step.observation is None else self._read(step.observation)
+        recorded = _RecordedStep(
+            action_row, float(step.reward), reached, step.terminated, step.maybe_overwritten
+        )
+        self._open_by_env[env].steps.append(recorded)
+        self.n_steps += 1
         if step.ended:
-            closed = self._open.pop(env).closed(step.terminated, step.maybe_overwritten)
-            self._finished.append(closed)
-            self._saw_sound_final |= step.observation is not None and not step.maybe_overwritten
+            self.cut(env)
+            if reached is not None and not step.maybe_overwritten:
+                self._saw_sound_final = True
 
     def cut(self, env: int) -> None:
-        """End the record of an episode that is still going on."""
-        if (episode := self._open.pop(env)).actions:
-            self._finished.append(episode.closed())
+        """End the record of an episode, which may still be going on."""
+        episode = self._open_by_env[env]
+        if episode.steps:
+            self._closed_by_number[episode.number] = episode.closed()
+        del self._open_by_env[env]
 
     def restart(self) -> None:
         """Forget all steps. Open episodes go on from their latest observation."""
-        self._finished, self._n_steps = [], 0
-        self._open = {
-            env: _OpenEpisode(e.number, e.at_reset and not e.actions, e.observations[-1:])
-            for env, e in self._open.items()
+        self.n_steps = 0
+        self._closed_by_number = {}
+        self._open_by_env = {
+            env: episode.continuation() for env, episode in self._open_by_env.items()
         }
 
-    def trajectories(self, **description: Any) -> Trajectories:
+    def trajectories(
+        self, source: str = "", policy: str = "", notes: Sequence[str] = ()
+    ) -> Trajectories:
         """All that was recorded so far, in order of starting; open episodes appear as truncated."""
-        overwritten = not self._saw_sound_final and any(e.maybe_overwritten for e in self._finished)
-        closed = self._finished + [e.closed() for e in self._open.values() if e.actions]
-        closed.sort(key=lambda episode: episode.number)
+        closed = self._all_episodes()
         if self._reader is None or not closed:
             raise InputError("No steps were recorded. Run the environment for longer.")
-        if overwritten:
-            warnings.warn(OVERWRITTEN_NOTE, stacklevel=3)
-        observed = self._reader.finish([e.stretch(overwritten) for e in closed])
+        is_overwritten = not self._saw_sound_final and any(e.maybe_overwritten for e in closed)
+        if is_overwritten:
+            warnings.warn(OVERWRITTEN_NOTE, stacklevel=4)
+            notes = (OVERWRITTEN_NOTE, *notes)
+        observed = self._reader.finish([e.stretch(is_overwritten) for e in closed])
         episodes = tuple(
             replace(e.episode, observations=rows, frames=frames, fingerprints=fingerprints)
             for e, rows, frames, fingerprints in zip(
@@ -142,23 +170,33 @@ class Recorder:
             pictures=observed.pictures,
             observation_space=observed.space,
             action_space=self._actions.space,
-            notes=observed.notes + (OVERWRITTEN_NOTE,) * overwritten,
-            **description,
+            source=source,
+            policy=policy,
+            notes=(*observed.notes, *notes),
         )
 
-    def _read(self, observation: Any) -> tuple[np.ndarray, tuple[Frame, ...]]:
+    def _all_episodes(self) -> list[_ClosedEpisode]:
+        still_open = {e.number: e.closed() for e in self._open_by_env.values() if e.steps}
+        by_number = still_open | self._closed_by_number
+        return [by_number[number] for number in sorted(by_number)]
+
+    def _read(self, observation: Any) -> _Reading:
         if self._encode is not None:
-            observation = np.ravel(encoded := self._encode(observation))
-            if observation.dtype.kind not in "biuf":
-                raise InputTypeError(
-                    f"encode returned {encoded!r}. Make it return a vector of numbers."
-                )
-            if self._reader is not None and observation.size != self._reader.n_variables:
-                raise InputError(
-                    f"encode returned {observation.size} numbers after {self._reader.n_variables} "
-                    "before. Make it return a vector of one length."
-                )
+            observation = self._checked_encoding(self._encode(observation))
         if self._reader is None:
             space = spaces.Box(-np.inf, np.inf, observation.shape, np.float64)
             self._reader = ObservationReader(space)
         return self._reader.read_one(observation)
+
+    def _checked_encoding(self, encoded: Any) -> np.ndarray:
+        vector = np.ravel(encoded)
+        if vector.dtype.kind not in "biuf":
+            raise InputTypeError(
+                f"encode returned {encoded!r}. Make it return a vector of numbers."
+            )
+        if self._reader is not None and vector.size != self._reader.n_variables:
+            raise InputError(
+                f"encode returned {vector.size} numbers after {self._reader.n_variables} "
+                "before. Make it return a vector of one length."
+            )
+        return vector

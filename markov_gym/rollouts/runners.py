@@ -75,11 +75,15 @@ class EnvRunner(Runner):
     env: gym.Env
 
     def __init__(self, env: gym.Env, parts: Visitor) -> None:
-        self.env, self.parts, self.n_envs = env, parts, 1
-        self.observation_space, self.action_space = env.observation_space, env.action_space
+        self.env = env
+        self.parts = parts
+        self.n_envs = 1
+        self.observation_space = env.observation_space
+        self.action_space = env.action_space
 
     def reset(self, seed: int | None) -> None:
-        self._observation, self._ended = self.env.reset(seed=seed, options=None)[0], False
+        self._observation = self.env.reset(seed=seed, options=None)[0]
+        self._ended = False
 
     def observations(self) -> list[Observation]:
         if self._ended:
@@ -96,10 +100,13 @@ class VectorRunner(Runner):
     env: VectorEnv
 
     def __init__(self, env: VectorEnv, parts: Visitor) -> None:
-        self.env, self.parts, self.n_envs = env, parts, env.num_envs
+        self.env = env
+        self.parts = parts
+        self.n_envs = env.num_envs
         self.observation_space = env.single_observation_space
         self.action_space = env.single_action_space
-        self._mode, self._is_local = autoreset_mode(env), bool(local_envs(env))
+        self._mode = autoreset_mode(env)
+        self._is_local = bool(local_envs(env))
 
     def reset(self, seed: int | None) -> None:
         self._current = self._split(self.env.reset(seed=seed)[0])
@@ -119,7 +126,8 @@ class VectorRunner(Runner):
             _action_batch(self.action_space, actions)
         )
         only_reset = self._ended & (self._mode == AutoresetMode.NEXT_STEP)
-        self._current, self._ended = self._split(batch), np.logical_or(terminated, truncated)
+        self._current = self._split(batch)
+        self._ended = np.logical_or(terminated, truncated)
         steps: list[Step | None] = []
         for i, observation in enumerate(self._current):
             step = Step(observation, rewards[i], bool(terminated[i]), bool(self._ended[i]))
@@ -152,8 +160,12 @@ class VecEnvRunner(Runner):
     env: VecEnv
 
     def __init__(self, env: VecEnv, parts: Visitor, raw: RawView | None) -> None:
-        self.env, self.parts, self.n_envs, self._raw = env, parts, env.num_envs, raw
-        self.observation_space, self.action_space = (raw or env).observation_space, env.action_space
+        self.env = env
+        self.parts = parts
+        self.n_envs = env.num_envs
+        self.observation_space = (raw or env).observation_space
+        self.action_space = env.action_space
+        self._raw = raw
         self._batch_space = batch_space(self.observation_space, self.n_envs)
         self._is_local = bool(local_envs(env))
 
@@ -169,9 +181,9 @@ class VecEnvRunner(Runner):
         batch = _action_batch(self.action_space, actions)
         result = self.env.step(batch)
         self._shown = result[0]
-        reached, *outcomes = self._raw.step(batch) if self._raw else result
+        reached, rewards, dones, infos = self._raw.step(batch) if self._raw else result
         self._current = self._split(reached)
-        steps = map(vec_env_step, self._current, *outcomes)
+        steps = map(vec_env_step, self._current, rewards, dones, infos)
         return [s._replace(maybe_overwritten=False) if self._is_local else s for s in steps]
 
     def for_policy(self, observations: list[Observation]) -> list[Observation]:
@@ -187,9 +199,12 @@ class VecEnvRunner(Runner):
 def vec_env_step(observation: Observation, reward: float, done: Any, info: Any) -> Step:
     """One environment's part of what a VecEnv's step returns."""
     if not done:
-        return Step(observation, reward, False, False)
-    final, terminated = info.get("terminal_observation"), not info.get("TimeLimit.truncated")
-    return Step(final, reward, terminated, True, equals_reset(final, observation))
+        return Step(observation, reward, terminated=False, ended=False)
+    final = info.get("terminal_observation")
+    terminated = not info.get("TimeLimit.truncated")
+    return Step(
+        final, reward, terminated, ended=True, maybe_overwritten=equals_reset(final, observation)
+    )
 
 
 @contextmanager

@@ -1,4 +1,6 @@
 import json
+import os
+import subprocess
 import sys
 from types import SimpleNamespace
 
@@ -6,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import markov_gym as mg
 from markov_gym.cli import main
 from tests.inference.processes import autoregression
 
@@ -129,7 +132,7 @@ def test_bad_input_exits_2_with_one_message(diagnose, arguments, cause):
     ],
 )
 def test_a_bug_keeps_its_traceback(monkeypatch, bug):
-    monkeypatch.setattr(sys.modules["markov_gym.cli.diagnose"], "make_env", lambda *_: bug())
+    monkeypatch.setattr(sys.modules["markov_gym.cli.sources"], "make_env", lambda *_: bug())
     with pytest.raises((ValueError, TypeError, OSError, ImportError)):
         main(["diagnose", "CartPole-v1"])
 
@@ -145,3 +148,45 @@ def test_help_groups_the_flags_under_an_example(diagnose):
     flags = {"Environment": "--steps", "File": "--sheet", "Test": "--alpha", "Output": "--json"}
     assert all(flag in groups[heading] for heading, flag in flags.items())
     assert "markov-gym diagnose CartPole-v1" in groups["Examples"]
+
+
+def test_saved_rollouts_give_the_same_verdict(diagnose):
+    live = diagnose("markov_gym/PositionOnlyCartPole-v0", "--steps=1000", "--json", "--save=kept")
+    again = diagnose("kept", "--json")
+    assert "Saved 1,000 step(s)" in live.stderr
+    assert json.loads(again.stdout)["tests"] == json.loads(live.stdout)["tests"]
+
+
+def test_the_rollouts_are_saved_even_if_the_test_refuses_them(diagnose, tmp_path):
+    result = diagnose("CartPole-v1", "--seconds=1e-9", "--save=kept.npz")
+    assert result.exit_code == 2
+    assert mg.load(tmp_path / "kept.npz").n_steps == 1
+
+
+def test_save_never_overwrites_the_log_or_the_report(diagnose, log):
+    assert "--save would overwrite" in diagnose(*log, "--save=log.csv").stderr
+    assert "--save would overwrite" in diagnose(*log, "--save=a", "--report=./a").stderr
+
+
+NATIVE_MODULE = """
+import atexit, ctypes, os
+import gymnasium as gym
+
+def make():
+    os.write(1, b"unbuffered\\n")
+    ctypes.CDLL(None).puts(b"buffered by C")
+    atexit.register(os.write, 1, b"at exit\\n")
+    return gym.make("CartPole-v1").unwrapped
+
+gym.register("Native-v0", make)
+"""
+
+
+@pytest.mark.skipif(os.name != "posix", reason="It calls the C library by its POSIX name.")
+def test_what_c_code_prints_stays_off_standard_output(tmp_path):
+    (tmp_path / "native.py").write_text(NATIVE_MODULE)
+    arguments = ["diagnose", "native:Native-v0", "--json", "--steps=300", "--jobs=1"]
+    command = [sys.executable, "-m", "markov_gym.cli", *arguments]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert json.loads(run.stdout)["steps"] == 300
+    assert all(text in run.stderr for text in ("unbuffered", "buffered by C", "at exit"))

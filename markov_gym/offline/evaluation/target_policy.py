@@ -11,6 +11,7 @@ from markov_gym.history.codec import SpaceCodec
 from markov_gym.history.layout import WindowLayout
 from markov_gym.history.variables import Variable
 from markov_gym.offline.matching import position, recoded
+from markov_gym.rollouts.predictors import check_predict, predict
 from markov_gym.rollouts.protocols import Action, Policy
 from markov_gym.support.errors import InputError
 
@@ -33,6 +34,8 @@ class TargetPolicy:
         action_space: spaces.Space,
         observation_space: spaces.Space | None,
     ) -> None:
+        if hasattr(policy, "predict"):
+            check_predict(policy)
         self._policy, self._seen, self._layout = policy, seen, layout
         self._actions = SpaceCodec(action_space, "action")
         self._whole_numbers: dict[int | np.integer, np.ndarray] = {}
@@ -60,7 +63,8 @@ class TargetPolicy:
     def _rows(self, windows: np.ndarray) -> np.ndarray:
         if not hasattr(self._policy, "predict"):
             return np.array([self._row(self._policy(window)) for window in windows], dtype=float)
-        batch, state = self._policy.predict(
+        batch, state = predict(
+            self._policy,
             self._shown(windows),
             state=None,
             episode_start=np.zeros(len(windows), dtype=bool),

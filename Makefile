@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-oldest lint benchmarks-install
+.PHONY: demo test test-oldest lint benchmarks-install atlas-install
 
 demo: .venv/.core
 	$(BIN)/python examples/diagnose_environments.py
@@ -25,6 +25,10 @@ lint: .venv/.dev
 
 benchmarks-install: .venv/.dev
 	$(BIN)/pip install -q -e ".[benchmarks]"
+
+# The atlas's applied simulators. The file says why their own requirements are ignored.
+atlas-install: benchmarks-install
+	$(BIN)/pip install -q --no-deps -r benchmarks/atlas/applied-requirements.txt
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -2,18 +2,20 @@
 
 import argparse
 import json
+import math
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from scipy.stats import binomtest
+from scipy.stats import norm
 from threadpoolctl import threadpool_info
 
 from markov_gym.experiments.runs import run_jobs
 from markov_gym.support.atomic import atomic_write
 
 ROOT = Path(__file__).parent.parent
-RESULTS, IMAGES = ROOT / "benchmarks" / "results", ROOT / "docs" / "images"
+RESULTS = ROOT / "benchmarks" / "results"
+IMAGES = ROOT / "docs" / "images"
 FIRST_TUNING_SEED = 1000
 KERNELS = "rows by BLAS kernel"
 
@@ -32,20 +34,33 @@ def seeds(args: argparse.Namespace, count: int) -> range:
     return range(first, first + count)
 
 
+def checkpoint_path(name: str) -> Path:
+    path = ROOT / "runs" / f"{name}.jsonl"
+    path.parent.mkdir(exist_ok=True)
+    return path
+
+
 def resumable(
     name: str, function: Callable[..., Any], jobs: Sequence[Mapping[str, Any]], n_jobs: int
 ) -> list[Any]:
     """Each finished run is kept under runs/ until all are done, so an interruption loses little."""
-    checkpoint = ROOT / "runs" / f"{name}.jsonl"
-    checkpoint.parent.mkdir(exist_ok=True)
+    checkpoint = checkpoint_path(name)
     results = run_jobs(function, jobs, checkpoint=checkpoint, n_jobs=n_jobs, description=name)
     checkpoint.unlink()
     return results
 
 
+def wilson_interval(share: float, n_trials: int) -> tuple[float, float]:
+    """Wilson's 95% score interval. Unlike scipy's, it takes a share that is no whole count."""
+    weight = norm.ppf(0.975) ** 2 / n_trials
+    centre = (share + weight / 2) / (1 + weight)
+    half_width = math.sqrt(weight * share * (1 - share) + weight**2 / 4) / (1 + weight)
+    return max(0.0, centre - half_width), min(1.0, centre + half_width)
+
+
 def rate(hits: int, runs: int) -> str:
     """A share with its 95% Wilson interval."""
-    low, high = binomtest(hits, runs).proportion_ci(method="wilson")
+    low, high = wilson_interval(hits / runs, runs)
     return f"{hits / runs:.3f} ({low:.3f} to {high:.3f})"
 
 
@@ -68,12 +83,27 @@ def _saved(name: str) -> dict[str, Any]:
 
 def publish(name: str, rows: Mapping[str, Any]) -> None:
     """Replace these rows of a result file, and keep the others. Each row's kernel is recorded."""
-    kernels = {
+    rows_by_kernel = {
         other: [key for key in keys if key not in rows]
         for other, keys in _saved(name).get(KERNELS, {}).items()
     }
-    kernels.setdefault(kernel(), []).extend(rows)
-    rows = {**published(name), **rows, KERNELS: {k: keys for k, keys in kernels.items() if keys}}
-    lines = ",\n".join(f" {json.dumps(key)}: {json.dumps(row)}" for key, row in rows.items())
+    rows_by_kernel.setdefault(kernel(), []).extend(rows)
+    content = {**published(name), **rows}
+    content[KERNELS] = {other: keys for other, keys in rows_by_kernel.items() if keys}
+    lines = ",\n".join(f" {json.dumps(key)}: {json.dumps(row)}" for key, row in content.items())
     with atomic_write(RESULTS / f"{name}.json") as file:
         file.write(f"{{\n{lines}\n}}\n".encode())
+
+
+def replace_blocks(page: Path, blocks: Mapping[str, Sequence[str]]) -> None:
+    """Put each block's lines between ``<!-- name -->`` and the next ``<!-- end -->`` of a page."""
+    text = page.read_text("utf-8")
+    for name, lines in blocks.items():
+        body = "\n".join(lines).strip() or "No run is published."
+        before, opening, rest = text.partition(f"<!-- {name} -->")
+        _, closing, after = rest.partition("<!-- end -->")
+        if not closing:
+            raise ValueError(f"{page} lacks <!-- {name} --> and <!-- end -->. Put them back.")
+        text = f"{before}{opening}\n\n{body}\n\n{closing}{after}"
+    with atomic_write(page) as file:
+        file.write(text.encode())

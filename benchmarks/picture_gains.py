@@ -3,7 +3,7 @@
 import numpy as np
 
 import markov_gym as mg
-from benchmarks.atlas.pictures import preprocessed_atari
+from benchmarks.atlas.tasks.pictures import preprocessed_atari
 from benchmarks.harness import parser_with_run_flags, publish, published, seeds
 from markov_gym.inference.pictures.conversion import with_frames_as_categories
 from markov_gym.inference.pictures.forecasts import Past

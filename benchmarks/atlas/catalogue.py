@@ -4,8 +4,14 @@ import argparse
 from collections.abc import Iterable, Sequence
 from typing import get_args
 
-from benchmarks.atlas import pictures, reporting, tuning
-from benchmarks.atlas.task import Half, Task
+from benchmarks.atlas.task import Half, Task, Wing
+from benchmarks.atlas.tasks import (
+    logs_reporting,
+    logs_tuning,
+    pictures,
+    simulators_reporting,
+    simulators_tuning,
+)
 
 
 def by_name(tasks: Iterable[Task]) -> dict[str, Task]:
@@ -20,10 +26,12 @@ def by_name(tasks: Iterable[Task]) -> dict[str, Task]:
     return named
 
 
-TASKS = by_name([*tuning.TASKS, *reporting.TASKS, *pictures.TASKS])
+_FILES = (simulators_tuning, simulators_reporting, logs_tuning, logs_reporting, pictures)
+TASKS = by_name(task for file in _FILES for task in file.TASKS)
 
 
 def add_task_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--wing", nargs="+", choices=get_args(Wing), default=get_args(Wing))
     parser.add_argument("--half", nargs="+", choices=get_args(Half))
     parser.add_argument("--pictures", action="store_true", help="the picture tasks, not the others")
 
@@ -31,9 +39,9 @@ def add_task_flags(parser: argparse.ArgumentParser) -> None:
 def chosen_tasks(
     parser: argparse.ArgumentParser, args: argparse.Namespace, default_halves: Sequence[Half]
 ) -> list[Task]:
-    """The tasks of ``--half`` that ``--only`` names. A task's name wins over a family's."""
+    """The tasks that the flags choose. In ``--only``, a task's name wins over a family's."""
     halves = args.half or default_halves
-    tasks = [task for task in TASKS.values() if task.half in halves]
+    tasks = [task for task in TASKS.values() if task.half in halves and task.wing in args.wing]
     tasks = [task for task in tasks if task.pictures == getattr(args, "pictures", False)]
     if args.only is None:
         return tasks

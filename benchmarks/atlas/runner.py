@@ -1,45 +1,75 @@
 """How often each method gives the right verdict on the atlas, with default settings."""
 
+import argparse
 import hashlib
+import re
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
 import markov_gym as mg
+from benchmarks import harness
 from benchmarks.atlas.catalogue import TASKS, add_task_flags, chosen_tasks
 from benchmarks.atlas.page import RUNS, rewrite_page
-from benchmarks.atlas.scores import (
+from benchmarks.atlas.scores import Run, answer, is_right, key_text
+from benchmarks.atlas.setups.recording import reread_as_table
+from benchmarks.atlas.tables import (
+    EARLIER_RELEASE,
     METHODS,
-    Run,
-    answer,
-    is_right,
-    key_text,
+    kind_table,
     row_name,
     score_table,
     speed_line,
 )
 from benchmarks.atlas.task import MAX_ORDER, Task
-from benchmarks.harness import parser_with_run_flags, publish, resumable, seeds
 from benchmarks.linear_baselines import bic_order
 from benchmarks.speed import fit_six_forests, glucose
+from markov_gym.experiments.runs import run_jobs
 
 # Fewer seeds where a method is slow.
 N_SEEDS = {"default": 5, "forest": 1, "bic": 5}
+# Results are published after this many tasks: often, yet with enough runs to share among workers.
+TASKS_A_BATCH = 4
+# The option of ``load`` by name, and not the everyday word.
+LAGGED_OPTION = re.compile(r"lagged=|--lagged|`lagged`")
+
+
+def n_columns(data: mg.Trajectories, lengths: int | dict[str, int] | None) -> int | None:
+    """The width of the flat window that an agent would be fed."""
+    if lengths is None or data.pictures:
+        return None
+    return len(mg.stack_history(data.select([0]), lengths or 1).observation_variables)
 
 
 def select(method: str, task: Task, data: mg.Trajectories, seed: int) -> Run:
+    """What the method says. Earlier releases lack the fields that have defaults here."""
     if method == "bic":
         return {"order": bic_order(data, MAX_ORDER), "conclusive": True, "cause": None}
+    reader_warnings = ""
+    if task.kind == "action one row late":
+        data, reader_warnings = reread_as_table(data)
     # Once the forest method has rejected every right order it is wrong, so it can stop there.
     max_order = min(task.longest, MAX_ORDER) if method == "forest" else MAX_ORDER
     selection = mg.select_order(data, max_order, seed=seed, method=method, n_jobs=1, progress=False)
     stopped = selection.order is None and selection.conclusive and max_order < MAX_ORDER
-    return {
+    result = {
         "order": "longer" if stopped else selection.order,
         "conclusive": selection.conclusive,
         "cause": getattr(selection, "cause", None),
+    }
+    if method == "forest":
+        return result
+    recommended = getattr(selection, "recommended", None)
+    return result | {
+        "recommended": recommended,
+        "nearly_markov": bool(getattr(selection, "nearly_markov", False)),
+        "hides_delay": bool(getattr(selection, "hides_delay", False)),
+        "names_lagged": bool(LAGGED_OPTION.search(f"{selection} {reader_warnings}")),
+        "selected_columns": n_columns(data, selection.order),
+        "recommended_columns": n_columns(data, recommended),
+        "summary": selection.summary,
     }
 
 
@@ -47,20 +77,22 @@ def run(method: str, task_name: str, seed: int) -> Run:
     """One timed selection. A method that refuses the data has given no answer."""
     task = TASKS[task_name]
     data = task.data(seed)
-    cpu, wall = time.process_time(), time.perf_counter()
+    cpu_start = time.process_time()
+    wall_start = time.perf_counter()
     try:
         result = select(method, task, data, seed)
     except ValueError as error:
         result = {"order": None, "conclusive": False, "cause": None, "refused": str(error)}
     result |= {
         "seed": seed,
-        "cpu_seconds": round(time.process_time() - cpu, 2),
-        "wall_seconds": round(time.perf_counter() - wall, 2),
+        "cpu_seconds": round(time.process_time() - cpu_start, 2),
+        "wall_seconds": round(time.perf_counter() - wall_start, 2),
     }
-    notes = "".join(f" ({result[name]})" for name in ("cause", "refused") if result.get(name))
+    mark = "right" if is_right(task, result) else "WRONG"
+    notes = [f" ({result[key]})" for key in ("cause", "refused", "recommended") if result.get(key)]
     print(
-        f"{'right' if is_right(task, result) else 'WRONG'}  {row_name(method, task)}, seed {seed}: "
-        f"{answer(result)}{notes}; key {key_text(task)}; {result['cpu_seconds']} s",
+        f"{mark}  {row_name(method, task)}, seed {seed}: {answer(result)}{''.join(notes)}; "
+        f"key {key_text(task)}; {result['cpu_seconds']} s",
         flush=True,
     )
     return result
@@ -74,36 +106,67 @@ def baseline_seconds() -> float:
         return round(time.process_time() - start, 2)
 
 
+def checkpoint_path(method: str) -> Path:
+    """The default method is what gets edited between runs, so its file holds for one source."""
+    name = f"atlas_{method}"
+    if method == "default":
+        files = sorted(Path(mg.__file__).parent.rglob("*.py"))
+        source = b"".join(file.read_bytes() for file in files)
+        name += f"_{hashlib.sha256(source).hexdigest()[:8]}"
+    return harness.checkpoint_path(name)
+
+
 def run_method(
-    method: str, tasks: Sequence[Task], used: range, n_jobs: int
-) -> dict[str, list[Run]]:
-    jobs = [{"method": method, "task_name": t.name, "seed": seed} for t in tasks for seed in used]
-    # The default is what gets edited between runs, so its checkpoint holds for one source only.
-    files = sorted(Path(mg.__file__).parent.rglob("*.py")) if method == "default" else []
-    digest = hashlib.sha256(repr(jobs).encode() + b"".join(map(Path.read_bytes, files)))
-    runs = iter(resumable(f"atlas_{method}_{digest.hexdigest()[:8]}", run, jobs, n_jobs))
-    return {row_name(method, task): [next(runs) for _ in used] for task in tasks}
+    method: str, tasks: Sequence[Task], seeds: range, n_jobs: int
+) -> Iterator[tuple[Task, list[Run]]]:
+    """Each task with its runs, as they finish. Finished runs are kept until all are done."""
+    checkpoint = checkpoint_path(method)
+    for start in range(0, len(tasks), TASKS_A_BATCH):
+        batch = tasks[start : start + TASKS_A_BATCH]
+        jobs = [{"method": method, "task_name": t.name, "seed": s} for t in batch for s in seeds]
+        runs = iter(run_jobs(run, jobs, checkpoint=checkpoint, n_jobs=n_jobs, progress=False))
+        for task in batch:
+            yield task, [next(runs) for _ in seeds]
+    checkpoint.unlink(missing_ok=True)
 
 
-def main(arguments: Sequence[str] | None = None) -> None:
-    parser = parser_with_run_flags(__doc__)
+def make_parser() -> argparse.ArgumentParser:
+    parser = harness.parser_with_run_flags(__doc__)
     add_task_flags(parser)
     parser.add_argument("--methods", nargs="*", choices=METHODS, default=["default"])
     parser.add_argument("--seeds", type=int, help="the number of seeds, for every method")
     parser.add_argument("--no-baseline", action="store_true", help="do not time the six forests")
+    parser.add_argument(
+        "--earlier-release",
+        action="store_true",
+        help=f"markov_gym is {EARLIER_RELEASE}: publish the default method under that name",
+    )
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    parser = make_parser()
     args = parser.parse_args(arguments)
     tasks = chosen_tasks(parser, args, ["tuning"] if args.tuning else ["tuning", "reporting"])
     if args.tuning and any(task.half != "tuning" for task in tasks):
         parser.error("--tuning runs the tuning half only. Move the family there first")
     results: dict[str, list[Run]] = {}
-    for method in args.methods:
-        rows = run_method(method, tasks, seeds(args, args.seeds or N_SEEDS[method]), args.jobs)
-        if method == "default" and not args.no_baseline:
-            timed = {"baseline_seconds": baseline_seconds()}
-            rows = {name: [one | timed for one in runs] for name, runs in rows.items()}
-        results |= rows
+    try:
+        for method in args.methods:
+            label = EARLIER_RELEASE if args.earlier_release and method == "default" else method
+            timed = {}
+            if label == "default" and not args.no_baseline:
+                timed["baseline_seconds"] = baseline_seconds()
+            seeds = harness.seeds(args, args.seeds or N_SEEDS[method])
+            for task, runs in run_method(method, tasks, seeds, args.jobs):
+                row = {row_name(label, task): [one | timed for one in runs]}
+                results |= row
+                if not args.tuning:
+                    harness.publish(RUNS, row)
+    finally:
+        # An interrupted command still shows what it has finished.
+        for table in (score_table(results, tasks), kind_table(results, tasks)):
+            print("", *table, sep="\n")
+        print(speed_line(results, tasks))
         if not args.tuning:
-            publish(RUNS, rows)
-    print(*score_table(results, tasks), speed_line(results, tasks), sep="\n")
-    if not args.tuning:
-        rewrite_page()
+            rewrite_page()

@@ -1,76 +1,92 @@
-"""Runs against their keys: the share that is right, and the share that misleads."""
+"""Whether one run is right. docs/atlas.md states the same rules in words."""
 
-from collections.abc import Mapping, Sequence
-from itertools import product
-from typing import Any, get_args
+from collections.abc import Mapping
+from typing import Any
 
-from benchmarks.atlas.task import Half, Task
-from benchmarks.harness import rate
+from benchmarks.atlas.task import Task
+from markov_gym.history.spacing import ACTIONS_KEY, REWARDS_KEY
 
-METHODS = ("default", "forest", "bic")
-
-# The seed, order, conclusive, cause, cpu_seconds and wall_seconds of one selection.
+# What one selection said, with its seed and times. ``runner.select`` lists the fields.
 Run = dict[str, Any]
-# The runs of each row, and a row is one method on one task.
-Results = Mapping[str, list[Run]]
-
-
-def row_name(method: str, task: Task) -> str:
-    return f"{method}: {task.name}"
 
 
 def is_right(task: Task, run: Run) -> bool:
-    """An inconclusive run is never right, nor is a stack offered as the cure for drift."""
-    misblamed = task.cause is not None and run["order"] is not None and run["cause"] != task.cause
-    return run["conclusive"] and run["order"] in task.key and not misblamed
+    if task.wing == "logs":
+        return _is_right_on_a_log(task, run)
+    stack_offered_for_drift = (
+        task.cause is not None and run["order"] is not None and run["cause"] != task.cause
+    )
+    return _has_right_order(task, run) and not stack_offered_for_drift
+
+
+def is_misleading(task: Task, run: Run) -> bool:
+    """Wrong and conclusive. "Cannot tell" is neither this nor right."""
+    return run["conclusive"] and not is_right(task, run)
+
+
+def _has_right_order(task: Task, run: Run) -> bool:
+    return run["conclusive"] and run["order"] in task.key
+
+
+def _is_right_on_a_log(task: Task, run: Run) -> bool:
+    if run["cause"] != task.cause:
+        return False
+    has_random_actions = task.make_policy is None
+    if run.get("hides_delay") and has_random_actions and task.kind != "action one row late":
+        return False
+    if task.kind == "idle signals":
+        return _recommends_the_right_window(task, run)
+    if task.kind == "action one row late":
+        return bool(run.get("names_lagged"))
+    if task.kind == "delay under a fixed rule" and run.get("hides_delay"):
+        return True
+    if run.get("nearly_markov"):
+        return task.kind == "rounded" and 1 in task.key
+    return _has_right_order(task, run)
+
+
+def _recommends_the_right_window(task: Task, run: Run) -> bool:
+    """The idle signals' past is out, and the past that the plant needs is in."""
+    lengths = run.get("recommended")
+    if lengths is None:
+        # A method with no recommendation offers its order, which treats all variables alike.
+        return run["conclusive"] and run["order"] == 1 and not task.needs
+    kept = _with_history(lengths)
+    if not task.needs:
+        return not kept
+    if any(name.startswith("idle") for name in kept):
+        return False
+    return all(kept.get(name, 0) >= length for name, length in task.needs.items())
+
+
+def _with_history(lengths: Mapping[str, int]) -> dict[str, int]:
+    """A variable's length counts the current step. Actions and rewards are all from the past."""
+    kept = {}
+    for name, length in lengths.items():
+        without_history = 0 if name in (ACTIONS_KEY, REWARDS_KEY) else 1
+        if length > without_history:
+            kept[name] = length
+    return kept
 
 
 def answer(run: Run) -> str:
-    return str(run["order"] or "none") if run["conclusive"] else "cannot tell"
+    """The run's verdict in a few words."""
+    if run.get("nearly_markov"):
+        text = "nearly Markov"
+    elif run["conclusive"]:
+        text = str(run["order"] or "none")
+    else:
+        text = "cannot tell"
+    if run.get("hides_delay"):
+        text += " (a delay cannot show)"
+    if run.get("names_lagged"):
+        text += " (try `lagged`)"
+    return text
 
 
 def key_text(task: Task) -> str:
-    return ", ".join(str(order or "none") for order in sorted(task.key, key=lambda k: k or 1e9))
-
-
-def _scored(results: Results, method: str, tasks: Sequence[Task]) -> list[tuple[Task, Run]]:
-    return [(task, run) for task in tasks for run in results.get(row_name(method, task), [])]
-
-
-def score_table(results: Results, tasks: Sequence[Task]) -> list[str]:
-    """A Markdown line for each half and method that has runs, with 95% Wilson intervals."""
-    lines = []
-    for pictures, half in product((False, True), get_args(Half)):
-        chosen = [task for task in tasks if (task.pictures, task.half) == (pictures, half)]
-        label = f"{half}, pictures" if pictures else half
-        for method in METHODS:
-            runs = _scored(results, method, chosen)
-            if not runs:
-                continue
-            right = sum(is_right(task, run) for task, run in runs)
-            misleading = sum(run["conclusive"] for _, run in runs) - right
-            named = [run["cause"] == task.cause for task, run in runs if task.cause]
-            lines.append(
-                f"| {label} | {method} | {len({task.name for task, _ in runs})} | {len(runs)} "
-                f"| {rate(right, len(runs))} | {rate(misleading, len(runs))} "
-                f"| {sum(named)}/{len(named)} |"
-            )
-    header = (
-        "| Half | Method | Tasks | Runs | Right | Wrong and conclusive | Drift or clock named |"
-    )
-    return [header, "|---" * 7 + "|", *lines] if lines else []
-
-
-def speed_line(results: Results, tasks: Sequence[Task]) -> str:
-    """The default's selections on vectors, each against the six forests timed in its own run."""
-    runs = _scored(results, "default", [task for task in tasks if not task.pictures])
-    timed = [(task, run) for task, run in runs if "baseline_seconds" in run]
-    if not timed:
-        return ""
-    ratios = [run["cpu_seconds"] / run["baseline_seconds"] for _, run in timed]
-    task, run = timed[ratios.index(max(ratios))]
-    return (
-        f"{sum(ratio > 1 for ratio in ratios)} of {len(ratios)} selections on vectors took longer "
-        f"than the six forests. The slowest took {run['cpu_seconds']:.1f} CPU seconds against "
-        f"{run['baseline_seconds']:.1f}, on {task.name}."
-    )
+    orders = sorted(order for order in task.key if order is not None)
+    words = [str(order) for order in orders]
+    if None in task.key:
+        words.append("none")
+    return ", ".join(words)

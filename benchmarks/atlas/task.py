@@ -1,11 +1,12 @@
 """What the atlas knows of one task, and the data that the task gives for a seed."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 import gymnasium as gym
+import numpy as np
 
 import markov_gym as mg
 from benchmarks.harness import ROOT
@@ -14,11 +15,30 @@ MAX_ORDER = 5
 DATA = ROOT / "runs" / "atlas"
 
 Half = Literal["tuning", "reporting"]
+Wing = Literal["simulators", "logs"]
+Kind = Literal[
+    "short",
+    "smooth commands",
+    "rounded",
+    "noise",
+    "controller",
+    "delay under a fixed rule",
+    "step reward",
+    "reward memory",
+    "spread memory",
+    "idle signals",
+    "last row marked",
+    "action one row late",
+    "applied",
+]
 MakeEnv = Callable[[], gym.Env]
+Policy = Callable[[Any], Any]
+MakePolicy = Callable[[gym.Space, np.random.Generator], Policy]
+Record = Callable[[mg.Trajectories], mg.Trajectories]
 
 
 @dataclass(frozen=True)
-class Evidence:
+class ProofResult:
     holds: bool
     figures: dict[str, float] = field(default_factory=dict)
 
@@ -26,14 +46,14 @@ class Evidence:
 class Proof(Protocol):
     """Supports one claim about a window of ``order`` observations."""
 
-    def check(self, make_env: MakeEnv, data: mg.Trajectories, order: int) -> Evidence: ...
+    def check(self, make_env: MakeEnv, data: mg.Trajectories, order: int) -> ProofResult: ...
 
     def describe(self, order: int, figures: dict[str, float]) -> str: ...
 
 
 @dataclass(frozen=True)
 class Task:
-    """An environment under random actions, and its answer key.
+    """An environment, how its steps are played and recorded, and its answer key.
 
     Attributes:
         family: The base environment. All its variants belong to one half.
@@ -42,7 +62,12 @@ class Task:
         enough: Why the key's shortest window is enough: a proof, or a reason from the source.
         too_short: Why the longest window below the key is not enough, in the same forms.
         cause: What a verdict should blame, where that is not memory.
-        pictures: The observations are images, so the speed target for vectors does not apply.
+        pictures: The observations are images, which are scored apart.
+        kind: What makes the log hard. Only the wing of logs has kinds.
+        make_policy: Who acts. None means random actions.
+        record: What the recording does to the steps.
+        needs: With idle signals, the least length of each variable whose past the plant needs.
+            ``key`` is then the order of the plant alone.
     """
 
     name: str
@@ -56,6 +81,10 @@ class Task:
     half: Half = field(kw_only=True)
     steps: int = field(default=10_000, kw_only=True)
     pictures: bool = field(default=False, kw_only=True)
+    kind: Kind | None = field(default=None, kw_only=True)
+    make_policy: MakePolicy | None = field(default=None, kw_only=True)
+    record: Record | None = field(default=None, kw_only=True)
+    needs: Mapping[str, int] = field(default_factory=dict, kw_only=True)
 
     def __post_init__(self) -> None:
         if not self.key or not self.key <= {*range(1, MAX_ORDER + 1), None}:
@@ -64,6 +93,10 @@ class Task:
             raise ValueError(f"{self.name}: say why a window of {self.shortest} is enough.")
         if self.shortest > 1 and self.too_short is None:
             raise ValueError(f"{self.name}: say why a window of {self.shortest - 1} is too short.")
+
+    @property
+    def wing(self) -> Wing:
+        return "simulators" if self.kind is None else "logs"
 
     @property
     def shortest(self) -> int:
@@ -89,6 +122,14 @@ class Task:
         path = DATA / f"{re.sub(r'[^A-Za-z0-9]+', '-', self.name)}-{seed}.npz"
         if not path.exists():
             path.parent.mkdir(parents=True, exist_ok=True)
-            with self.make_env() as env:
-                mg.collect(env, self.steps, policy="random", seed=seed, progress=False).save(path)
+            self._collect(seed).save(path)
         return mg.Trajectories.load(path)
+
+    def _collect(self, seed: int) -> mg.Trajectories:
+        with self.make_env() as env:
+            policy: Policy | str = "random"
+            if self.make_policy is not None:
+                # Not the bare seed, or the policy would repeat the environment's draws.
+                policy = self.make_policy(env.action_space, np.random.default_rng([seed, 1]))
+            data = mg.collect(env, self.steps, policy=policy, seed=seed, progress=False)
+        return data if self.record is None else self.record(data)

@@ -8,7 +8,7 @@ from benchmarks.atlas import task as task_module
 from benchmarks.atlas.catalogue import TASKS
 from benchmarks.atlas.keys import prove
 from benchmarks.atlas.page import KEYS
-from benchmarks.atlas.proofs import clues, simulators, targets, twin
+from benchmarks.atlas.proofs import features, simulators, targets, twin
 from benchmarks.atlas.proofs.forecast import Forecast, linear
 from benchmarks.atlas.proofs.lookup import Lookup
 from benchmarks.atlas.task import Task
@@ -23,7 +23,7 @@ def data_folder(tmp_path_factory, monkeypatch):
 
 
 def order_two(name, make_env, enough, target, steps):
-    too_short = Forecast(clues.last_steps(1), target, linear)
+    too_short = Forecast(features.last_steps(1), target, linear)
     return Task(name, name, make_env, {2}, "", enough, too_short, half="tuning", steps=steps)
 
 
@@ -66,7 +66,7 @@ def test_only_the_true_order_is_proved(task, order):
 
 def test_a_clue_that_the_window_holds_gains_nothing():
     task = ORDER_TWO[0]
-    evidence = Forecast(clues.old_action(1), targets.change(1)).check(
+    evidence = Forecast(features.old_action(1), targets.change(1)).check(
         task.make_env, task.data(0), 2
     )
     assert evidence.figures["gain"] == 0
@@ -75,7 +75,7 @@ def test_a_clue_that_the_window_holds_gains_nothing():
 
 def test_chance_is_not_taken_for_memory():
     task = Task("ice", "ice", plain("FrozenLake-v1"), {1}, enough="", half="tuning", steps=3000)
-    forecast = Forecast(clues.last_steps(3), targets.change(0), linear)
+    forecast = Forecast(features.last_steps(3), targets.change(0), linear)
     assert not forecast.check(task.make_env, task.data(0), 1).holds
 
 

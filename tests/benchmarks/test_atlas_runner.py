@@ -3,15 +3,18 @@
 import shutil
 from dataclasses import replace
 from types import SimpleNamespace
+from typing import get_args
 
 import pytest
+from scipy.stats import binomtest
 
 import markov_gym as mg
 from benchmarks import harness
 from benchmarks.atlas import page, runner
 from benchmarks.atlas import task as task_module
 from benchmarks.atlas.catalogue import TASKS, by_name
-from benchmarks.atlas.scores import is_right, score_table, speed_line
+from benchmarks.atlas.scores import is_misleading, is_right
+from benchmarks.atlas.tables import score_table, speed_line
 
 LATE, DRIFTING = "Taxi, actions 1 step late", "MountainCar, home-made observation normaliser"
 
@@ -24,6 +27,7 @@ def scratch(tmp_path, monkeypatch):
     monkeypatch.setattr(harness, "ROOT", tmp_path)
     monkeypatch.setattr(harness, "RESULTS", tmp_path)
     monkeypatch.setattr(page, "PAGE", copy)
+    monkeypatch.setattr(page, "TASKS_PAGE", shutil.copy(page.TASKS_PAGE, tmp_path / "tasks.md"))
     for name in ("CartPole", LATE):
         monkeypatch.setitem(TASKS, name, replace(TASKS[name], steps=1000))
     return copy
@@ -43,7 +47,63 @@ def test_no_answer_is_neither_right_nor_misleading():
     task = TASKS["POPGym Battleship"]
     runs = [a_run(None), a_run(None), a_run(None, conclusive=False), a_run(1)]
     *_, line = score_table({f"default: {task.name}": runs}, [task])
-    assert "| 1 | 4 | 0.500 (0.150 to 0.850) | 0.250 (0.046 to 0.699) |" in line
+    assert "| 1 | 4 | 50.0% (5.5 to 94.5) | 25.0% (1.5 to 88.2) |" in line
+
+
+def test_more_seeds_do_not_narrow_the_interval_over_tasks():
+    tasks = [TASKS["CartPole"], TASKS["Acrobot"], TASKS["Hopper"]]
+    expected = binomtest(2, 3).proportion_ci(method="wilson")
+    for n_seeds in (1, 5):
+        results = {f"default: {task.name}": [a_run(1)] * n_seeds for task in tasks}
+        results["default: Hopper"] = [a_run(2)]
+        *_, line = score_table(results, tasks)
+        assert f"66.7% ({100 * expected.low:.1f} to {100 * expected.high:.1f})" in line
+
+
+HUM = "CartPole, positions only, beside a hum"
+WEATHER = "Pendulum, beside the weather"
+LATE_IN_WEATHER = "Pendulum, actions 2 steps late, beside the weather"
+FIXED_RULE = "Acrobot, actions 2 steps late, fixed rule"
+ROW_LATE = "Pendulum, action logged one row late"
+
+
+@pytest.mark.parametrize(
+    ("name", "run", "right"),
+    [
+        ("CartPole, 3 decimals", a_run(1), True),
+        ("CartPole, 3 decimals", a_run(None, nearly_markov=True), True),
+        ("CartPole, 3 decimals", a_run(4), False),
+        ("Hopper, 500 steps", a_run(2, nearly_markov=True), False),
+        ("Hopper, 500 steps", a_run(1, hides_delay=True), False),
+        ("Pendulum, sensor noise", a_run(3), True),
+        ("Pendulum, sensor noise", a_run(3, nearly_markov=True), False),
+        ("gym-electric-motor PMSM", a_run(None), True),
+        ("gym-electric-motor PMSM", a_run(None, cause="drift"), False),
+        (FIXED_RULE, a_run(3), True),
+        (FIXED_RULE, a_run(1, hides_delay=True), True),
+        (FIXED_RULE, a_run(1), False),
+        ("Pendulum, actions 1 step late, noisy controller", a_run(1, hides_delay=True), False),
+        (HUM, a_run(3, recommended={"plant_1": 2, "idle_0": 1}), True),
+        (HUM, a_run(3, recommended={"plant_1": 2, "idle_0": 2}), False),
+        (HUM, a_run(2, recommended={}), False),
+        (HUM, a_run(2), False),
+        (WEATHER, a_run(3, recommended={}), True),
+        (WEATHER, a_run(3, recommended={"past_actions": 1}), False),
+        (LATE_IN_WEATHER, a_run(3, recommended={"past_actions": 2}), True),
+        (LATE_IN_WEATHER, a_run(3, recommended={"past_actions": 1}), False),
+        (ROW_LATE, a_run(1, names_lagged=True), True),
+        (ROW_LATE, a_run(1), False),
+    ],
+)
+def test_the_rules_for_logs(name, run, right):
+    assert is_right(TASKS[name], run) == right
+    assert is_misleading(TASKS[name], run) != right
+
+
+@pytest.mark.parametrize("half", ["tuning", "reporting"])
+def test_each_half_holds_every_kind_of_log(half):
+    kinds = {task.kind for task in TASKS.values() if task.half == half and task.wing == "logs"}
+    assert kinds == set(get_args(task_module.Kind))
 
 
 def test_a_stack_is_no_answer_to_drift():
@@ -81,7 +141,8 @@ def test_the_command_publishes_runs_and_rewrites_the_page(scratch):
     runner.main(flags)
     (run,) = harness.published("atlas")["default: CartPole"]
     assert (run["seed"], run["order"], run["conclusive"]) == (0, 1, True)
-    assert "| tuning | default | 1 | 1 | 1.000 (0.207 to 1.000) |" in scratch.read_text("utf-8")
+    assert "| simulators | default | 1 | 1 | 100.0% (20.7 to 100.0) |" in scratch.read_text("utf-8")
+    assert run["selected_columns"] == 4
 
 
 def test_an_interrupted_command_resumes(scratch, monkeypatch):
@@ -99,6 +160,20 @@ def test_an_interrupted_command_resumes(scratch, monkeypatch):
         runner.main(flags)
     runner.main(flags)
     assert seeds == [0, 1, 1]
+
+
+def test_an_interrupted_command_publishes_the_finished_tasks(scratch, monkeypatch):
+    def select(method, task, data, seed):
+        if task.name == LATE:
+            raise RuntimeError("interrupted")
+        return a_run(1)
+
+    monkeypatch.setattr(runner, "select", select)
+    monkeypatch.setattr(runner, "TASKS_A_BATCH", 1)
+    with pytest.raises(RuntimeError):
+        runner.main(["--only", "CartPole", LATE, "--methods", "bic", "--seeds", "1", "--jobs", "1"])
+    assert list(harness.published("atlas")) == ["bic: CartPole"]
+    assert "| simulators | bic | 1 | 1 |" in scratch.read_text("utf-8")
 
 
 @pytest.mark.parametrize("flags", [["--half", "reporting"], ["--only", "Reacher"]])

@@ -1,4 +1,4 @@
-"""A window is too short if a clue from before it improves a held-out forecast."""
+"""A window is too short if a feature from before it improves a held-out forecast."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,9 +12,11 @@ from sklearn.preprocessing import StandardScaler
 
 import markov_gym as mg
 from benchmarks.atlas.proofs.history import History, Outcome, steps
-from benchmarks.atlas.task import Evidence, MakeEnv
+from benchmarks.atlas.task import MakeEnv, ProofResult
 
+# The standard error is over blocks of steps, which are shorter where a log would have too few.
 BLOCK_STEPS = 100
+MIN_BLOCKS = 20
 MIN_STANDARD_ERRORS = 3
 MAX_ONE_HOT = 8
 
@@ -25,7 +27,7 @@ Learner = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)
-class Clue:
+class PastFeature:
     name: str
     read: Callable[[History], ArrayLike]
 
@@ -50,7 +52,7 @@ def forest(inputs: np.ndarray, targets: np.ndarray, held_out: np.ndarray) -> np.
 
 
 def recall(inputs: np.ndarray, targets: np.ndarray, held_out: np.ndarray) -> np.ndarray:
-    """For a clue that is itself a forecast, or NaN. A forest on the window fills the gaps."""
+    """For a feature that is itself a forecast, or NaN. A forest on the window fills the gaps."""
     recalled = held_out[:, -1]
     guessed = forest(inputs[:, :-1], targets, held_out[:, :-1])
     return np.where(np.isnan(recalled), guessed, recalled)
@@ -58,41 +60,49 @@ def recall(inputs: np.ndarray, targets: np.ndarray, held_out: np.ndarray) -> np.
 
 @dataclass(frozen=True)
 class Forecast:
-    """Two forecasts get the window and the same clue: read from the window, or from all the past.
+    """Two forecasts get the window and one feature, read from the window or from all the past.
 
     So a gain is information that the window lacks, not a handier form of what it holds.
     """
 
-    clue: Clue
+    feature: PastFeature
     target: Target
     learner: Learner = boosted
 
-    def check(self, make_env: MakeEnv, data: mg.Trajectories, order: int) -> Evidence:
-        rows = [
-            (history, window, target)
-            for history, outcome in steps(data, order)
-            if not np.isnan(target := self.target(window := history.window(order), outcome))
-        ]
-        histories, windows, targets = zip(*rows, strict=True)
+    def check(self, make_env: MakeEnv, data: mg.Trajectories, order: int) -> ProofResult:
+        histories, windows, targets = self._scored_steps(data, order)
         inputs = _inputs(windows, data.action_variables[0].n_categories)
-        blocks = np.array([history.elapsed // BLOCK_STEPS for history in histories])
-        without, with_past = (
-            self._block_losses(inputs, pasts, np.array(targets), blocks)
-            for pasts in (windows, histories)
-        )
+        block_steps = min(BLOCK_STEPS, data.n_steps // MIN_BLOCKS)
+        blocks = np.array([history.elapsed // block_steps for history in histories])
+        without = self._block_losses(inputs, windows, targets, blocks)
+        with_past = self._block_losses(inputs, histories, targets, blocks)
         gains = (without - with_past) / max(without.mean(), np.finfo(float).tiny)
-        gain, standard_error = gains.mean(), gains.std(ddof=1) / np.sqrt(len(gains))
-        figures = {"steps": len(rows), "gain": gain, "standard_error": standard_error}
-        return Evidence(bool(gain > MIN_STANDARD_ERRORS * standard_error), figures)
+        gain = gains.mean()
+        standard_error = gains.std(ddof=1) / np.sqrt(len(gains))
+        figures = {"steps": len(targets), "gain": gain, "standard_error": standard_error}
+        return ProofResult(bool(gain > MIN_STANDARD_ERRORS * standard_error), figures)
+
+    def _scored_steps(
+        self, data: mg.Trajectories, order: int
+    ) -> tuple[list[History], list[History], np.ndarray]:
+        """The whole past, the window and the target of each step that has a target."""
+        histories = []
+        targets = []
+        for history, outcome in steps(data, order):
+            target = self.target(history.window(order), outcome)
+            if not np.isnan(target):
+                histories.append(history)
+                targets.append(target)
+        return histories, [history.window(order) for history in histories], np.array(targets)
 
     def _block_losses(
         self,
         inputs: np.ndarray,
-        pasts: tuple[History, ...],
+        pasts: list[History],
         targets: np.ndarray,
         blocks: np.ndarray,
     ) -> np.ndarray:
-        inputs = np.column_stack([inputs, np.array([self.clue.read(past) for past in pasts])])
+        inputs = np.column_stack([inputs, np.array([self.feature.read(past) for past in pasts])])
         forecasts = np.empty(len(targets))
         for held_out in (blocks % 2 == 0, blocks % 2 == 1):
             train = ~held_out
@@ -101,12 +111,12 @@ class Forecast:
 
     def describe(self, order: int, figures: dict[str, float]) -> str:
         return (
-            f"Forecast: beyond a window of {order}, {self.clue.name} removes "
+            f"Forecast: beyond a window of {order}, {self.feature.name} removes "
             f"{100 * figures['gain']:.1f} ± {100 * figures['standard_error']:.1f}% of the error"
         )
 
 
-def _inputs(windows: tuple[History, ...], n_actions: int) -> np.ndarray:
+def _inputs(windows: list[History], n_actions: int) -> np.ndarray:
     """Older observations as differences, which lose nothing and which trees can use."""
     observations = np.array([window.observations for window in windows])
     actions = np.array([window.actions for window in windows])

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import markov_gym as mg
 from benchmarks.atlas.proofs.history import steps
-from benchmarks.atlas.task import Evidence, MakeEnv
+from benchmarks.atlas.task import MakeEnv, ProofResult
 
 MIN_REPEATS = 1000
 
 
 @dataclass(frozen=True)
 class Lookup:
-    def check(self, make_env: MakeEnv, data: mg.Trajectories, order: int) -> Evidence:
+    def check(self, make_env: MakeEnv, data: mg.Trajectories, order: int) -> ProofResult:
         table: dict[bytes, bytes] = {}
         repeats = conflicts = 0
         for history, outcome in steps(data, order):
@@ -21,7 +21,7 @@ class Lookup:
             repeats += entry in table
             conflicts += table.setdefault(entry, result) != result
         holds = repeats >= MIN_REPEATS and not conflicts
-        return Evidence(holds, {"repeats": repeats, "conflicts": conflicts})
+        return ProofResult(holds, {"repeats": repeats, "conflicts": conflicts})
 
     def describe(self, order: int, figures: dict[str, float]) -> str:
         return (

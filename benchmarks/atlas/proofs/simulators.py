@@ -50,3 +50,28 @@ def point_maze(simulator: Any, observation: np.ndarray) -> None:
     """The keys in sorted order: achieved goal, desired goal, observation."""
     simulator.goal = observation[2:4].copy()
     simulator.point_env.set_state(observation[4:6], observation[6:])
+
+
+def _set_dm_control(env: Any, positions: np.ndarray, speeds: np.ndarray) -> None:
+    physics = env.simulator.physics
+    with physics.reset_context():
+        physics.data.qpos[:] = positions
+        physics.data.qvel[:] = speeds
+
+
+def dm_joints(env: Any, observation: np.ndarray) -> None:
+    """Positions, then speeds. The cheetah leaves out where it stands, which changes nothing."""
+    n_joints = env.simulator.physics.model.nv
+    skipped = 2 * n_joints - len(observation)
+    positions = np.append(np.zeros(skipped), observation[:-n_joints])
+    _set_dm_control(env, positions, observation[-n_joints:])
+
+
+def dm_cartpole(env: Any, observation: np.ndarray) -> None:
+    cart, cos, sin = observation[:3]
+    _set_dm_control(env, np.array([cart, np.arctan2(sin, cos)]), observation[3:])
+
+
+def dm_pendulum(env: Any, observation: np.ndarray) -> None:
+    cos, sin, speed = observation
+    _set_dm_control(env, np.arctan2(sin, cos), speed)

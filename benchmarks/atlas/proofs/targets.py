@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.atlas.proofs.clues import paddle
+from benchmarks.atlas.proofs.features import paddle
 from benchmarks.atlas.proofs.forecast import Target
 from benchmarks.atlas.proofs.history import History, Outcome
 
@@ -57,3 +57,18 @@ def fresh_change(column: int) -> Target:
 def safe_reward(window: History, outcome: Outcome) -> float:
     """The reward, on the steps that do not end the episode."""
     return np.nan if outcome.terminated else outcome.reward
+
+
+def size_of_change(column: int) -> Target:
+    """The logarithm of the change's size, in which a hidden noise level shows."""
+
+    def target(window: History, outcome: Outcome) -> float:
+        size = abs(change(column)(window, outcome))
+        return np.log(size) if size > 0 else np.nan
+
+    return target
+
+
+def size_of_reward(window: History, outcome: Outcome) -> float:
+    """Whether the step earned or lost anything."""
+    return float(outcome.reward != 0)

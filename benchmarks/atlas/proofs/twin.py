@@ -9,13 +9,15 @@ import numpy as np
 from scipy.optimize import approx_fprime, least_squares
 
 import markov_gym as mg
-from benchmarks.atlas.faults import SetParameter
 from benchmarks.atlas.proofs.history import History, Outcome, steps
-from benchmarks.atlas.task import Evidence, MakeEnv
+from benchmarks.atlas.setups.faults import SetParameter
+from benchmarks.atlas.task import MakeEnv, ProofResult
 from markov_gym.history.codec import SpaceCodec
 
 # The share of any one target's one-step change that a twin may leave unexplained.
 TOLERANCE = 1e-3
+# The same share for a rounded log, whose memory counts as negligible below it.
+ROUNDED_TOLERANCE = 1e-2
 
 # Sets the unwrapped environment from one observation.
 SetState = Callable[[Any, np.ndarray], None]
@@ -46,8 +48,9 @@ class Twin:
     restore: Restore
     stride: int = 1
     rare: float = 0.0
+    tolerance: float = TOLERANCE
 
-    def check(self, make_env: MakeEnv, data: mg.Trajectories, order: int) -> Evidence:
+    def check(self, make_env: MakeEnv, data: mg.Trajectories, order: int) -> ProofResult:
         changes, errors = [], []
         with make_env() as env:
             twin = Player(env)
@@ -59,14 +62,18 @@ class Twin:
                     errors.append(twin.play(history.actions[-1:])[0].row() - outcome.row())
         shares = np.square(errors) / (np.var(changes, axis=0) + 1e-12)
         figures: dict[str, float] = {"steps": len(shares)}
-        missed = shares.max(axis=1) > TOLERANCE
+        missed = shares.max(axis=1) > self.tolerance
         if 0 < missed.mean() <= self.rare:
             shares, figures["missed"] = shares[~missed], int(missed.sum())
         figures["error"] = float(shares.mean(axis=0).max())
-        return Evidence(figures["error"] < TOLERANCE, figures)
+        return ProofResult(figures["error"] < self.tolerance, figures)
 
     def but_for(self, rare: float) -> "Twin":
         return replace(self, rare=rare)
+
+    def on_rounded_values(self) -> "Twin":
+        """The twin's error is then the most that any history could remove."""
+        return replace(self, tolerance=ROUNDED_TOLERANCE)
 
     def describe(self, order: int, figures: dict[str, float]) -> str:
         but = f"all but {figures['missed']} of " if "missed" in figures else ""

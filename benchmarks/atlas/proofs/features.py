@@ -1,12 +1,12 @@
 """Hidden variables, as far as the recorded past shows them.
 
-A variable that no past reveals, such as a dealer's hole card, is noise and not memory. So a clue
+A variable that no past reveals, such as a dealer's hole card, is noise and not memory. So a feature
 reads only what was recorded, never the simulator.
 """
 
 import numpy as np
 
-from benchmarks.atlas.proofs.forecast import Clue
+from benchmarks.atlas.proofs.forecast import PastFeature
 from benchmarks.atlas.proofs.history import History
 
 
@@ -14,31 +14,39 @@ def _back(rows: np.ndarray, lag: int) -> np.ndarray:
     return rows[-1 - lag] if lag < len(rows) else np.zeros(rows.shape[1:])
 
 
-def old_action(lag: int) -> Clue:
-    return Clue(f"the action at lag {lag}", lambda past: _back(past.actions, lag))
+def old_action(lag: int) -> PastFeature:
+    return PastFeature(f"the action at lag {lag}", lambda past: _back(past.actions, lag))
 
 
-def old_observation(lag: int) -> Clue:
+def old_observation(lag: int) -> PastFeature:
     def read(past: History) -> np.ndarray:
         seen = _back(past.observations, lag)
         return np.append(seen, seen[0] == past.actions[-1, 0])
 
-    return Clue(f"the observation at lag {lag}", read)
+    return PastFeature(f"the observation at lag {lag}", read)
 
 
-def last_steps(count: int) -> Clue:
+def last_steps(count: int) -> PastFeature:
     def read(past: History) -> np.ndarray:
         rows = np.maximum(len(past.actions) - 1 - np.arange(1, count + 1), 0)
         return np.append(past.observations[-1] - past.observations[rows], past.actions[rows])
 
-    return Clue("the previous step" if count == 1 else f"a past of {count} steps", read)
+    return PastFeature("the previous step" if count == 1 else f"a past of {count} steps", read)
 
 
-def phase(period: int) -> Clue:
+def recent_spread(column: int, count: int) -> PastFeature:
+    def read(past: History) -> float:
+        changes = np.diff(past.observations[-count - 1 :, column])
+        return np.log(np.abs(changes).mean() + 1e-9) if len(changes) else 0.0
+
+    return PastFeature(f"the size of the last {count} changes", read)
+
+
+def phase(period: int) -> PastFeature:
     def read(past: History) -> np.ndarray:
         return np.arange(period) == len(past.actions) % period
 
-    return Clue(f"the step of the episode modulo {period}", read)
+    return PastFeature(f"the step of the episode modulo {period}", read)
 
 
 def _since_arrival(past: History) -> np.ndarray:
@@ -60,12 +68,12 @@ def _card_seen(past: History) -> float:
     return faces[-1] if len(faces) else 0.5
 
 
-def deck(n_faces: int) -> Clue:
+def deck(n_faces: int) -> PastFeature:
     def read(past: History) -> float:
         dealt = past.observations[:, 0] - (n_faces - 1) / 2
         return -dealt.sum() / (52 - len(dealt))
 
-    return Clue("the mean of the cards left", read)
+    return PastFeature("the mean of the cards left", read)
 
 
 def _count_is_right(past: History) -> bool:
@@ -98,15 +106,17 @@ def _paddle_move(past: History) -> int:
     return paddle(past.observations[-1]) - paddle(past.observations[-2:][0])
 
 
-CLOCK = Clue("the step of the episode", lambda past: len(past.actions))
-ELAPSED = Clue("the time since collection began", lambda past: past.elapsed)
-LAST_REWARD = Clue("the last reward", lambda past: past.rewards[-1:].sum())
-SINCE_ARRIVAL = Clue("what was done since the last frame arrived", _since_arrival)
-TRIED_BEFORE = Clue("whether the cell was tried", lambda past: _same_action(past).any())
-PADDLE_MOVE = Clue("the paddle's last move", _paddle_move)
-PAYOUT = Clue("the arm's payouts so far", _payout)
-CARD_SEEN = Clue("the face that the card last showed", _card_seen)
-FIRST_CARD = Clue("the first card", lambda past: past.observations[0, 0] == past.actions[-1, 0])
-COUNT = Clue("the count so far", _count_is_right)
-RECITAL = Clue("the card that is due", _recital_is_right)
-VIEW_THAT_WAY = Clue("the last view in that direction", _view_that_way)
+CLOCK = PastFeature("the step of the episode", lambda past: len(past.actions))
+ELAPSED = PastFeature("the time since collection began", lambda past: past.elapsed)
+LAST_REWARD = PastFeature("the last reward", lambda past: past.rewards[-1:].sum())
+SINCE_ARRIVAL = PastFeature("what was done since the last frame arrived", _since_arrival)
+TRIED_BEFORE = PastFeature("whether the cell was tried", lambda past: _same_action(past).any())
+PADDLE_MOVE = PastFeature("the paddle's last move", _paddle_move)
+PAYOUT = PastFeature("the arm's payouts so far", _payout)
+CARD_SEEN = PastFeature("the face that the card last showed", _card_seen)
+FIRST_CARD = PastFeature(
+    "the first card", lambda past: past.observations[0, 0] == past.actions[-1, 0]
+)
+COUNT = PastFeature("the count so far", _count_is_right)
+RECITAL = PastFeature("the card that is due", _recital_is_right)
+VIEW_THAT_WAY = PastFeature("the last view in that direction", _view_that_way)

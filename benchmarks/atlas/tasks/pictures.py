@@ -13,12 +13,12 @@ from gymnasium import spaces, wrappers
 from numpy.typing import ArrayLike
 
 import markov_gym as mg
-from benchmarks.atlas.environments import under
-from benchmarks.atlas.proofs import clues, targets
+from benchmarks.atlas.proofs import features, targets
 from benchmarks.atlas.proofs.forecast import Forecast, recall
 from benchmarks.atlas.proofs.lookup import Lookup
-from benchmarks.atlas.reasons import late_actions
-from benchmarks.atlas.task import Evidence, MakeEnv, Proof, Task
+from benchmarks.atlas.setups.environments import under
+from benchmarks.atlas.task import MakeEnv, Proof, ProofResult, Task
+from benchmarks.atlas.tasks.reasons import late_actions
 from benchmarks.harness import FIRST_TUNING_SEED
 from benchmarks.picture_games import Catch, Comets, Crates, Discs, Flicker, InARow, LateRewards
 from benchmarks.picture_traps import Cave, Life, Merge, Snake
@@ -41,7 +41,7 @@ class OnDrawn:
     read: Read
     undrawn: MakeEnv | None = None
 
-    def check(self, make_env: MakeEnv, data: mg.Trajectories, order: int) -> Evidence:
+    def check(self, make_env: MakeEnv, data: mg.Trajectories, order: int) -> ProofResult:
         with (self.undrawn or make_env)() as env:
             encode = partial(self.read, env.unwrapped)
             numbers = mg.collect(env, data.n_steps, seed=FIRST_TUNING_SEED, encode=encode)
@@ -93,11 +93,11 @@ def with_odometer(env: gym.Env) -> gym.Env:
 
 
 def speed_shown(column: int, read: Read, undrawn: MakeEnv | None = None) -> OnDrawn:
-    return OnDrawn(Forecast(clues.last_steps(1), targets.change(column)), read, undrawn)
+    return OnDrawn(Forecast(features.last_steps(1), targets.change(column)), read, undrawn)
 
 
 def action_shown(lag: int, read: Read) -> OnDrawn:
-    return OnDrawn(Forecast(clues.old_action(lag), targets.change(0)), read)
+    return OnDrawn(Forecast(features.old_action(lag), targets.change(0)), read)
 
 
 def ram(*addresses: int) -> Read:
@@ -160,7 +160,7 @@ TUNING = [
     task("Discs, rewards 3 late", "Discs", under(Discs, LateRewards, 3), {3},
          "Where the first disc was two steps ago",
          "The reward is a function of the frame two steps before the current one",
-         OnDrawn(Forecast(clues.old_observation(2), targets.reward), discs)),
+         OnDrawn(Forecast(features.old_observation(2), targets.reward), discs)),
     task("Catch, upright rain", "Catch", partial(heavy_rain, slants=(0,)), {1}, enough=WHOLE_STATE),
     task("Catch, slanting rain", "Catch", heavy_rain, {2}, "Each ball's direction", TWO_FRAMES,
          speed_shown(2, rain)),
@@ -183,7 +183,7 @@ TUNING = [
          drawn_minigrid("DoorKey-8x8"), {1}, enough=TABLE),
     task("MiniGrid DoorKey, with its mission", "MiniGrid DoorKey",
          plain("minigrid:MiniGrid-DoorKey-8x8-v0"), {None}, "All that is out of view",
-         too_short=Forecast(clues.VIEW_THAT_WAY, targets.turned_view, recall)),
+         too_short=Forecast(features.VIEW_THAT_WAY, targets.turned_view, recall)),
 ]
 
 task = partial(Task, half="reporting", pictures=True)
@@ -209,7 +209,7 @@ REPORTING = [
          drawn_minigrid("RedBlueDoors-6x6"), {1}, enough=TABLE),
     task("MiniGrid SimpleCrossing, with its mission", "MiniGrid Crossing",
          plain("minigrid:MiniGrid-SimpleCrossingS9N2-v0"), {None}, "All that is out of view",
-         too_short=Forecast(clues.VIEW_THAT_WAY, targets.turned_view, recall)),
+         too_short=Forecast(features.VIEW_THAT_WAY, targets.turned_view, recall)),
 ]
 # fmt: on
 

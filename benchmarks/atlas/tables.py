@@ -1,0 +1,109 @@
+"""The atlas's scores as Markdown, with intervals over tasks."""
+
+from collections.abc import Callable, Mapping, Sequence
+from itertools import product
+from statistics import fmean
+from typing import get_args
+
+from benchmarks.atlas.scores import Run, is_misleading, is_right
+from benchmarks.atlas.task import Kind, Task
+from benchmarks.harness import wilson_interval
+
+METHODS = ("default", "forest", "bic")
+# Rows of the default method as it was in an earlier release, and their name in the tables.
+EARLIER_RELEASE = "release 0.2.0"
+
+# The runs of each row, and a row is one method on one task.
+Results = Mapping[str, list[Run]]
+TaskRuns = list[tuple[Task, list[Run]]]
+
+
+def row_name(method: str, task: Task) -> str:
+    return f"{method}: {task.name}"
+
+
+def _runs_by_task(results: Results, method: str, tasks: Sequence[Task]) -> TaskRuns:
+    found = [(task, results.get(row_name(method, task), [])) for task in tasks]
+    return [(task, runs) for task, runs in found if runs]
+
+
+def share_over_tasks(scored: TaskRuns, counts: Callable[[Task, Run], bool]) -> str:
+    """The mean of the tasks' shares, with a 95% Wilson interval in which a task is one trial.
+
+    A task's share lies between 0 and 1, so it varies no more than one trial with the same mean.
+    """
+    share = fmean(fmean(counts(task, run) for run in runs) for task, runs in scored)
+    low, high = wilson_interval(share, len(scored))
+    return f"{share:.1%} ({100 * low:.1f} to {100 * high:.1f})"
+
+
+def _group(task: Task) -> str:
+    return "pictures" if task.pictures else task.wing
+
+
+def _causes_named(scored: TaskRuns) -> str:
+    named = [run["cause"] == task.cause for task, runs in scored if task.cause for run in runs]
+    return f"{sum(named)}/{len(named)}" if named else ""
+
+
+def _markdown(header: Sequence[str], rows: Sequence[Sequence[object]]) -> list[str]:
+    if not rows:
+        return []
+    lines = ["| " + " | ".join(map(str, row)) + " |" for row in [header, *rows]]
+    return [lines[0], "|---" * len(header) + "|", *lines[1:]]
+
+
+def score_table(results: Results, tasks: Sequence[Task]) -> list[str]:
+    """A line for each wing, half and method that has runs."""
+    rows = []
+    groups = ("simulators", "logs", "pictures")
+    methods = (*METHODS, EARLIER_RELEASE)
+    for half, group, method in product(("reporting", "tuning"), groups, methods):
+        chosen = [task for task in tasks if task.half == half and _group(task) == group]
+        scored = _runs_by_task(results, method, chosen)
+        if scored:
+            n_runs = sum(len(runs) for _, runs in scored)
+            right = share_over_tasks(scored, is_right)
+            misleading = share_over_tasks(scored, is_misleading)
+            counts = [len(scored), n_runs]
+            rows.append([half, group, method, *counts, right, misleading, _causes_named(scored)])
+    header = ["Half", "Wing", "Method", "Tasks", "Runs", "Right", "Wrong and conclusive"]
+    return _markdown([*header, "Drift or clock named"], rows)
+
+
+def _right_runs(results: Results, method: str, tasks: Sequence[Task]) -> str:
+    scored = _runs_by_task(results, method, tasks)
+    right = [is_right(task, run) for task, runs in scored for run in runs]
+    return f"{sum(right)}/{len(right)}" if right else ""
+
+
+def kind_table(results: Results, tasks: Sequence[Task]) -> list[str]:
+    """The right runs on each kind of log."""
+    columns = [("default", "reporting"), (EARLIER_RELEASE, "reporting"), ("default", "tuning")]
+    rows = []
+    for kind in get_args(Kind):
+        of_kind = [task for task in tasks if task.kind == kind]
+        cells = [
+            _right_runs(results, method, [task for task in of_kind if task.half == half])
+            for method, half in columns
+        ]
+        if any(cells):
+            rows.append([kind.capitalize(), *cells])
+    header = ["Kind of log", "Reporting half", f"The same, {EARLIER_RELEASE}", "Tuning half"]
+    return _markdown(header, rows)
+
+
+def speed_line(results: Results, tasks: Sequence[Task]) -> str:
+    """The default's selections on vectors, each against the six forests timed in its own run."""
+    scored = _runs_by_task(results, "default", [task for task in tasks if not task.pictures])
+    timed = [(task, run) for task, runs in scored for run in runs if "baseline_seconds" in run]
+    if not timed:
+        return ""
+    ratios = [run["cpu_seconds"] / run["baseline_seconds"] for _, run in timed]
+    task, run = timed[ratios.index(max(ratios))]
+    return (
+        f"{sum(ratio > 1 for ratio in ratios)} of {len(ratios)} selections on vectors took longer "
+        f"than fitting the paper's six forests on glucose. The slowest took "
+        f"{run['cpu_seconds']:.1f} CPU seconds against {run['baseline_seconds']:.1f}, on "
+        f"{task.name}."
+    )

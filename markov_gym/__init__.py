@@ -12,6 +12,7 @@ import markov_gym_envs  # noqa: F401  (registers the environments)
 if TYPE_CHECKING:
     from markov_gym.data.trajectories import Trajectories
     from markov_gym.experiments.comparison import compare
+    from markov_gym.export.exporting import export_onnx
     from markov_gym.inference.checker import check_markov
     from markov_gym.inference.selection import markov_test, select_order
     from markov_gym.logs.binning import bin_events
@@ -46,6 +47,7 @@ __all__ = [
     "check_markov",
     "collect",
     "compare",
+    "export_onnx",
     "fit_state",
     "guess_schema",
     "load",
@@ -70,6 +72,7 @@ _MODULES = {
     "check_markov": "inference.checker",
     "collect": "rollouts.collector",
     "compare": "experiments.comparison",
+    "export_onnx": "export.exporting",
     "fit_state": "state.fitting",
     "guess_schema": "logs.loading",
     "load": "logs.loading",

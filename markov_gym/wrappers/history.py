@@ -67,6 +67,7 @@ class HistoryWrapper:
         self.k = history.k
         self.selection = history.selection
         self.fitted_state = history.state
+        self._history = history
         self._stack = history.stack
         self._goals = history.goals
 
@@ -90,6 +91,11 @@ class HistoryWrapper:
         """A name for each entry of a flat window or a state; None for the other outputs."""
         is_vector = len(self._stack.space.shape or ()) == 1
         return tuple(self._stack.names) if is_vector else None
+
+
+def history_of(wrapper: HistoryWrapper) -> History:
+    """Not an attribute, which would hide an environment's own ``history`` from its users."""
+    return wrapper._history
 
 
 def build_history(

@@ -1,0 +1,1 @@
+"""One ONNX graph from raw observation to action. It needs the extra ``onnx``."""

@@ -1,1 +1,1 @@
-"""Environments that others wrote, each with an answer key that does not come from our test."""
+"""How often the verdict is right on tasks whose true order is known without our test."""

@@ -24,8 +24,8 @@ from benchmarks.atlas.tables import (
     speed_line,
 )
 from benchmarks.atlas.task import MAX_ORDER, Task
-from benchmarks.linear_baselines import bic_order
-from benchmarks.speed import fit_six_forests, glucose
+from benchmarks.speed.selection import fit_six_forests, glucose
+from benchmarks.verdict.linear_baselines import bic_order
 from markov_gym.experiments.runs import run_jobs
 
 # Fewer seeds where a method is slow.

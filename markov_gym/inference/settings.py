@@ -13,7 +13,7 @@ SUGGESTIVE_LEVEL = 0.1
 
 @dataclass(frozen=True)
 class Settings:
-    """``python -m benchmarks.ablation`` shows what turning each part off costs."""
+    """``python -m benchmarks.verdict.ablation`` shows what turning each part off costs."""
 
     # How the two kinds of evidence are combined.
     repeats_share: float = 0.1

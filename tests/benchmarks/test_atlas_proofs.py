@@ -13,7 +13,7 @@ from benchmarks.atlas.proofs.forecast import Forecast, linear
 from benchmarks.atlas.proofs.lookup import Lookup
 from benchmarks.atlas.task import Task
 from benchmarks.harness import published
-from benchmarks.tasks import plain, wrapped
+from benchmarks.verdict.tasks import plain, wrapped
 from markov_gym_envs import DelayActions, HideVariables
 
 

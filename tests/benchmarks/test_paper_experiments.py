@@ -6,7 +6,8 @@ import sys
 import numpy as np
 import pytest
 
-from benchmarks import glucose_values, paper_figure3, paper_figure4, tiger_values
+from benchmarks.offline import glucose_values, tiger_values
+from benchmarks.paper import figure3, figure4
 
 
 class OpensAtOnce:
@@ -34,13 +35,13 @@ def test_the_true_model_beats_constant_doses_when_insulin_is_strong():
 def test_value_differences_are_against_each_runs_own_selected_order():
     others = {"behaviour": 0, "best constant dose": 0, "true model": 0}
     runs = [{"values": [1, 5], **others}, {"values": [2, 4], **others}]
-    assert paper_figure3.summarise(runs, [1, 2], orders=[1, 2])["differences"] == [-1, 2]
+    assert figure3.summarise(runs, [1, 2], orders=[1, 2])["differences"] == [-1, 2]
 
 
 def test_a_figure_is_one_command(tmp_path, monkeypatch):
     flags = ["--runs", "1", "--orders", "1", "--jobs", "1", "--method", "default"]
     monkeypatch.setattr(sys, "argv", ["paper_figure4", *flags, "--out", str(tmp_path)])
-    paper_figure4.main()
+    figure4.main()
     results = json.loads((tmp_path / "paper_figure4.json").read_text())
     assert results["hidden"]["default, N = 100"]["rejected"]["0.05"] == [1]
     assert results["kernel"]

@@ -1,4 +1,4 @@
-"""A small version of benchmarks/size_and_power.py, and properties that hold for any data."""
+"""A small version of the size and power benchmark, and properties that hold for any data."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.stats import kstest
 
 import markov_gym as mg
-from benchmarks.series_models import simulate
+from benchmarks.verdict.series_models import simulate
 from markov_gym.forecasting.folds import episode_folds
 from markov_gym.inference.series import Series
 from tests.inference.processes import autoregression, recall_data

@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 from benchmarks.atlas.task import MakeEnv
-from benchmarks.tasks import plain
+from benchmarks.verdict.tasks import plain
 
 
 def under(make_env: MakeEnv, wrapper: Callable[..., gym.Env], *arguments: object) -> MakeEnv:

@@ -9,7 +9,7 @@ from benchmarks.atlas.setups.environments import multi_objective, under
 from benchmarks.atlas.setups.policies import controller, smooth_commands
 from benchmarks.atlas.task import Task
 from benchmarks.atlas.tasks import reasons
-from benchmarks.tasks import plain
+from benchmarks.verdict.tasks import plain
 from markov_gym_envs import DelayActions, HideVariables, SensorNoise
 
 task = partial(Task, half="reporting", steps=2000)

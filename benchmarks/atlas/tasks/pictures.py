@@ -20,9 +20,9 @@ from benchmarks.atlas.setups.environments import under
 from benchmarks.atlas.task import MakeEnv, Proof, ProofResult, Task
 from benchmarks.atlas.tasks.reasons import late_actions
 from benchmarks.harness import FIRST_TUNING_SEED
-from benchmarks.picture_games import Catch, Comets, Crates, Discs, Flicker, InARow, LateRewards
-from benchmarks.picture_traps import Cave, Life, Merge, Snake
-from benchmarks.tasks import plain
+from benchmarks.pictures.games import Catch, Comets, Crates, Discs, Flicker, InARow, LateRewards
+from benchmarks.pictures.traps import Cave, Life, Merge, Snake
+from benchmarks.verdict.tasks import plain
 from markov_gym_envs import DelayActions
 
 Read = Callable[[Any, np.ndarray], ArrayLike]

@@ -19,7 +19,7 @@ from benchmarks.atlas.setups.environments import (
 )
 from benchmarks.atlas.task import Task
 from benchmarks.atlas.tasks.reasons import TABLE, late_actions
-from benchmarks.tasks import plain, popgym, unclipped
+from benchmarks.verdict.tasks import plain, popgym, unclipped
 from markov_gym_envs import DelayActions, HideVariables
 
 task = partial(Task, half="reporting")

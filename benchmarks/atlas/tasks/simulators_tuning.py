@@ -18,7 +18,7 @@ from benchmarks.atlas.setups.environments import (
 )
 from benchmarks.atlas.task import Task
 from benchmarks.atlas.tasks.reasons import FROZEN, TABLE, late_actions, late_frames
-from benchmarks.tasks import plain, popgym, repeat_previous
+from benchmarks.verdict.tasks import plain, popgym, repeat_previous
 from markov_gym_envs import DelayActions, HideVariables, SensorNoise
 
 task = partial(Task, half="tuning")

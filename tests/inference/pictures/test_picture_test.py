@@ -10,7 +10,7 @@ from matplotlib import pyplot
 from sklearn.linear_model import Ridge
 
 import markov_gym as mg
-from benchmarks.picture_traps import Snake
+from benchmarks.pictures.traps import Snake
 from markov_gym.inference.pictures.planes import Planes
 from markov_gym.inference.settings import DEFAULTS
 from markov_gym.inference.tester import OrderTester

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 import markov_gym as mg
-from benchmarks.fqe_tasks import DEVELOPMENT, HELD_OUT, LOGS
 from benchmarks.harness import parser_with_run_flags, publish, published, rate, resumable, seeds
+from benchmarks.offline.fqe_tasks import DEVELOPMENT, HELD_OUT, LOGS
 
 NAME, TASKS = "fqe_accuracy", DEVELOPMENT | HELD_OUT
 STEPS = 5_000

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import markov_gym as mg
 from benchmarks.harness import IMAGES, parser_with_run_flags, publish, rate, resumable, seeds
-from benchmarks.series_models import simulate
+from benchmarks.verdict.series_models import simulate
 
 LEVEL = 0.05
 MAX_SIZE = 0.08

@@ -14,7 +14,7 @@ from scipy.signal import lfilter
 
 import markov_gym as mg
 from benchmarks.harness import publish
-from benchmarks.tasks import TASKS
+from benchmarks.verdict.tasks import TASKS
 from markov_gym.inference.paper.forest import ForestSettings, fit_forest, forest_problem
 from markov_gym.inference.series import Series
 

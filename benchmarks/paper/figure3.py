@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import markov_gym as mg
-from benchmarks import glucose_values
-from benchmarks.paper_runs import Experiment, Rows, parser_for
+from benchmarks.offline import glucose_values
+from benchmarks.paper.runs import Experiment, Rows, parser_for
 
 PATIENTS, LEVEL = 100, 0.01
 BASELINE_STYLES = {"best constant dose": "--", "true model": ":"}

@@ -7,7 +7,7 @@ from gymnasium.envs.registration import EnvSpec
 import markov_gym as mg
 from benchmarks.harness import RESULTS, ROOT
 
-CATCH = EnvSpec("SlantingCatch-v0", "benchmarks.picture_games:Catch")
+CATCH = EnvSpec("SlantingCatch-v0", "benchmarks.pictures.games:Catch")
 STEPS = 30_000
 OPTIONS = {
     "n_envs": 16,

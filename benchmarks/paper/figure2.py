@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from benchmarks.paper_runs import LEVELS, Experiment, parser_for
+from benchmarks.paper.runs import LEVELS, Experiment, parser_for
 
 
 def main() -> None:

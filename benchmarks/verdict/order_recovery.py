@@ -10,8 +10,8 @@ from benchmarks.harness import (
     resumable,
     seeds,
 )
-from benchmarks.linear_baselines import bic_order, pcmci_order
-from benchmarks.tasks import FURTHER_TASKS, MAIN_TASKS, TASKS
+from benchmarks.verdict.linear_baselines import bic_order, pcmci_order
+from benchmarks.verdict.tasks import FURTHER_TASKS, MAIN_TASKS, TASKS
 
 # Fewer seeds where a method is slow.
 N_SEEDS = {"default": 20, "forest": 1, "bic": 20, "pcmci": 2}

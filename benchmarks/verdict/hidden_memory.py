@@ -15,7 +15,7 @@ from sklearn.model_selection import cross_val_predict
 
 import markov_gym as mg
 from benchmarks.harness import parser_with_run_flags, publish, rate, resumable, seeds
-from benchmarks.tasks import TASKS
+from benchmarks.verdict.tasks import TASKS
 
 # The memory, from a variable's standardised value and the news in its values 1 and 2 steps back.
 FORMS: dict[str, Callable[..., np.ndarray]] = {

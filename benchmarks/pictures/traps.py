@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import convolve
 
-from benchmarks.picture_games import MOVES, Game, enlarged
+from benchmarks.pictures.games import MOVES, Game, enlarged
 
 
 class Snake(Game):

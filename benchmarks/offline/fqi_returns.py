@@ -11,8 +11,8 @@ import numpy as np
 from sklearn.ensemble import RandomForestRegressor
 
 import markov_gym as mg
-from benchmarks import glucose_values, tiger_values
 from benchmarks.harness import publish, resumable
+from benchmarks.offline import glucose_values, tiger_values
 
 # The learner was tuned on seeds below 100 or from 1000, and on the glucose logs of 104, 105, 109.
 FIRST_SEED, HELD_OUT = 100, 1_000

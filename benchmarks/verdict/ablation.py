@@ -17,8 +17,8 @@ from scipy.signal import lfilter
 from benchmarks.atlas.catalogue import TASKS
 from benchmarks.atlas.task import MAX_ORDER
 from benchmarks.harness import FIRST_TUNING_SEED, parser_with_run_flags, publish
-from benchmarks.hidden_memory import lagged, linear_system, with_rewards
-from benchmarks.series_models import simulate
+from benchmarks.verdict.hidden_memory import lagged, linear_system, with_rewards
+from benchmarks.verdict.series_models import simulate
 from markov_gym import Trajectories
 from markov_gym.inference.settings import DEFAULTS
 from markov_gym.inference.tester import OrderTester

@@ -1,0 +1,1 @@
+"""How well FQI learns and FQE estimates."""

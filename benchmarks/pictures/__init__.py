@@ -1,0 +1,1 @@
+"""Drawn games of known order, and what more frames are worth."""

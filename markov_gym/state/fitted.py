@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -13,15 +13,22 @@ from gymnasium import spaces
 
 from markov_gym.data.episode import Episode
 from markov_gym.data.trajectories import Trajectories
+from markov_gym.history.graph import Graph, Tensor
 from markov_gym.history.layout import WindowLayout
+from markov_gym.history.matching import match_variables
 from markov_gym.history.serialization import variables_from_json, variables_to_json
 from markov_gym.history.variables import Variable
-from markov_gym.state.filter import FilterWeights, LinearFilter
+from markov_gym.state.linear.filter import FilterWeights, LinearFilter
+from markov_gym.state.memories import KINDS
 from markov_gym.state.offline import check_vector_data, with_vectors
+from markov_gym.state.protocol import Memory, StateRunner
 from markov_gym.support.atomic import atomic_write
 from markov_gym.support.errors import InputError
+from markov_gym.verdict.phrases import printable
 
-KIND, FORMAT_VERSION = "markov_gym state", 1
+KIND = "markov_gym state"
+# Version 2 added "memories". A state without any is still written as version 1.
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,8 +42,15 @@ class FittedState:
         k: The window that it was fitted on.
         remembers: The parts of the past that the memory is made of, in words.
         pvalue: The Markov test's p-value for the state itself; None if it could not be tested.
-        captured: The share of history's gain in held-out linear forecasts that the state keeps.
-            None if it was made from a window that passed the test, and so needed no fading sums.
+        captured: What the state adds to held-out forecasts, as a share of what the best forecaster
+            gets from the past. None if it is made from a window that passed the test.
+        memories: Its tables, estimate and look-ahead. Their numbers follow the linear memory's.
+        cautions: What the fit warned of, with what to try.
+
+    >>> import markov_gym as mg
+    >>> state = mg.fit_state(mg.collect("CartPole-v1", steps=500))
+    >>> mg.FittedState.from_dict(state.to_dict()).size
+    4
     """
 
     k: int
@@ -45,15 +59,17 @@ class FittedState:
     remembers: tuple[str, ...] = ()
     pvalue: float | None = None
     captured: float | None = None
+    memories: tuple[Memory, ...] = ()
+    cautions: tuple[str, ...] = ()
 
     @property
     def size(self) -> int:
-        return self.weights.size
+        return self.weights.size + sum(memory.size for memory in self.memories)
 
     @property
     def memory_size(self) -> int:
         """How many of the last numbers are memory. The others are the current observation."""
-        return len(self.weights.from_window)
+        return self.size - self.layout.observation_size
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -67,10 +83,38 @@ class FittedState:
     def space(self) -> spaces.Box:
         return spaces.Box(-np.inf, np.inf, (self.size,), np.float32)
 
+    def runner(self) -> LinearFilter | StateRunner:
+        """A new object that turns each flat window of ``layout`` into the state."""
+        if self.memories:
+            return StateRunner(self.weights, self.memories)
+        return LinearFilter(self.weights)
+
+    def export(self, graph: Graph, window: Tensor) -> Tensor:
+        """Write what :meth:`runner` does at each step into ``graph``."""
+        state = self.weights.export(graph, window)
+        for memory in self.memories:
+            state = graph.concatenate([state, memory.export(graph, window, state)])
+        return state
+
+    def with_memory(self, memory: Memory, description: str) -> "FittedState":
+        """This state, followed by the numbers of ``memory``, on a window long enough for both."""
+        layout = self.layout
+        while layout.size < memory.n_columns:
+            layout = replace(layout, k=layout.k + 1)
+        return replace(
+            self,
+            layout=layout,
+            weights=self.weights.for_longer_window(layout.size),
+            memories=(*self.memories, memory),
+            remembers=(*self.remembers, description),
+        )
+
     def states(self, episode: Episode) -> np.ndarray:
-        """The float32 state at each observation of one episode, taken to start at a reset."""
+        """The float32 state at each observation of one episode. A fragment starts empty."""
         windows = self.layout.windows(episode.observations, episode.actions, episode.rewards)
-        return LinearFilter(self.weights).run(windows)
+        runner = self.runner()
+        first = runner.reset(windows[0], episode.starts_at_reset)
+        return np.array([first, *map(runner.step, windows[1:])])
 
     def transform(self, data: Trajectories) -> Trajectories:
         """Replace each observation by the state, with exactly the live wrapper's numbers.
@@ -82,21 +126,36 @@ class FittedState:
             InputError: ``data`` has other variables than the state was fitted on.
         """
         check_vector_data(data, "The state")
-        self.check_variables(data.observation_variables, data.action_variables)
-        return with_vectors(data, map(self.states, data), self.names, self.space(), 0)
+        observed, acted = self._positions(data.observation_variables, data.action_variables)
+        reordered = replace(
+            data,
+            episodes=tuple(replace(e, observations=e.observations[:, observed]) for e in data),
+            observation_variables=tuple(data.observation_variables[i] for i in observed),
+            observation_space=None,
+        )
+        states = (self.states(replace(e, actions=e.actions[:, acted])) for e in reordered)
+        return with_vectors(reordered, states, self.names, self.space(), 0)
 
     def check_variables(self, observed: Sequence[Variable], acted: Sequence[Variable]) -> None:
-        """Raise ``InputError`` unless these are the kinds of variables that it was fitted on."""
-        _check_same("observation", self.layout.observation_variables, observed)
-        if self.layout.action_variables:
-            _check_same("action", self.layout.action_variables, acted)
+        """Raise ``InputError`` unless these are the variables that it was fitted on."""
+        self._positions(observed, acted)
+
+    def _positions(
+        self, observed: Sequence[Variable], acted: Sequence[Variable]
+    ) -> tuple[list[int], list[int]]:
+        """Where each of its own variables stands among the given ones."""
+        layout = self.layout
+        observed_order = match_variables(layout.observation_variables, observed)
+        if not layout.action_variables:
+            return observed_order, list(range(len(acted)))
+        return observed_order, match_variables(layout.action_variables, acted, kind="action")
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, ready for JSON. :meth:`from_dict` restores every number exactly."""
         layout = self.layout
-        return {
+        entry = {
             "kind": KIND,
-            "format_version": FORMAT_VERSION,
+            "format_version": FORMAT_VERSION if self.memories else 1,
             "k": self.k,
             "remembers": list(self.remembers),
             "pvalue": self.pvalue,
@@ -108,8 +167,13 @@ class FittedState:
                 "include_rewards": layout.include_rewards,
                 "padding": layout.padding,
             },
-            "weights": {name: array.tolist() for name, array in vars(self.weights).items()},
+            "weights": self.weights.to_dict(),
         }
+        if self.memories:
+            entry["memories"] = [{"kind": m.kind, **m.to_dict()} for m in self.memories]
+        if self.cautions:
+            entry["cautions"] = list(self.cautions)
+        return entry
 
     @classmethod
     def from_dict(cls, entry: Mapping[str, Any]) -> "FittedState":
@@ -127,10 +191,19 @@ class FittedState:
             for name in ("observation_variables", "action_variables"):
                 window[name] = variables_from_json(window[name])
             layout = WindowLayout(**window)
-            weights = _read_weights(entry["weights"], layout)
-            remembers = tuple(entry["remembers"])
-            return cls(entry["k"], layout, weights, remembers, entry["pvalue"], entry["captured"])
-        except (LookupError, TypeError, ValueError) as error:
+            state = cls(
+                k=entry["k"],
+                layout=layout,
+                weights=FilterWeights.from_dict(entry["weights"], layout),
+                remembers=tuple(entry["remembers"]),
+                pvalue=entry["pvalue"],
+                captured=entry["captured"],
+                memories=tuple(KINDS[m["kind"]].from_dict(m) for m in entry.get("memories", ())),
+                cautions=tuple(entry.get("cautions", ())),
+            )
+            _check_it_runs(state)
+            return state
+        except (LookupError, TypeError, ValueError, ArithmeticError) as error:
             raise InputError(
                 f"The state is damaged, or is not one that this markov_gym reads ({error}). "
                 "Pass what FittedState.save or to_dict wrote."
@@ -165,12 +238,11 @@ class FittedState:
             lines.append(f"It remembers: {'; '.join(self.remembers)}.")
         if self.captured is not None:
             lines.append(
-                f"No short window was enough. The state keeps {self.captured:.0%} of what "
-                "history adds to held-out linear forecasts."
+                f"It keeps {self.captured:.0%} of what the past adds to held-out forecasts."
             )
         if self.pvalue is not None:
             lines.append(f"The Markov test gives the state p = {self.pvalue:.2g}.")
-        return "\n".join(lines)
+        return "\n".join(map(printable, [*lines, *self.cautions]))
 
 
 def refuse_encoder(options: Mapping[str, Any]) -> None:
@@ -179,30 +251,6 @@ def refuse_encoder(options: Mapping[str, Any]) -> None:
             "A state cannot carry encode= with it. Encode first: wrap the environment in "
             "gymnasium.wrappers.TransformObservation, or call data.encoded(encode)."
         )
-
-
-def _check_same(kind: str, fitted: Sequence[Variable], given: Sequence[Variable]) -> None:
-    # Names may differ, since a log and its environment seldom agree on them.
-    names, given_names = ([variable.name for variable in side] for side in (fitted, given))
-    if len(fitted) != len(given):
-        problem = f"{len(fitted)} {kind} variable(s), not {len(given)}"
-    elif names != given_names and sorted(names) == sorted(given_names):
-        problem = f"the {kind} variables in the order {names}, not {given_names}"
-    else:
-        for own, other in zip(fitted, given, strict=True):
-            relabelled = own.labels and other.labels and own.labels != other.labels
-            if own.n_categories != other.n_categories or relabelled:
-                problem = f"the {kind} {own.name!r} as {_kind(own)}, not {_kind(other)}"
-                break
-        else:
-            return
-    raise InputError(f"The state was fitted with {problem}. Fit it again, on matching data.")
-
-
-def _kind(variable: Variable) -> str:
-    if not variable.n_categories:
-        return "a number"
-    return f"one of {list(variable.labels) or f'{variable.n_categories} categories'}"
 
 
 def _to_json(variables: tuple[Variable, ...]) -> list[dict[str, Any]]:
@@ -214,21 +262,12 @@ def _to_json(variables: tuple[Variable, ...]) -> list[dict[str, Any]]:
     ]
 
 
-def _read_weights(entry: Mapping[str, Any], layout: WindowLayout) -> FilterWeights:
-    n_memory, n_sums, n_inputs = len(entry["from_window"]), len(entry["decays"]), layout.size + 1
-    shapes = {
-        "center": (layout.observation_size,),
-        "scale": (layout.observation_size,),
-        "decays": (n_sums,),
-        "start": (n_sums, n_inputs),
-        "drive": (n_sums, n_inputs),
-        "from_window": (n_memory, n_inputs),
-        "from_sums": (n_memory, n_sums),
-    }
-    arrays = {
-        field.name: np.array(entry[field.name], dtype=float).reshape(shapes[field.name])
-        for field in fields(FilterWeights)
-    }
-    if not all(np.isfinite(array).all() for array in arrays.values()) or not arrays["scale"].all():
-        raise ValueError("a weight is missing or not finite")
-    return FilterWeights(**arrays)
+def _check_it_runs(state: FittedState) -> None:
+    """A memory whose shapes do not fit together raises here, and not in the midst of training."""
+    if not state.memories:
+        return
+    window = np.zeros(state.layout.size, dtype=np.float32)
+    runner = state.runner()
+    runner.reset(window)
+    for _ in range(state.layout.k):
+        runner.step(window)

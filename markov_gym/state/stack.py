@@ -7,7 +7,6 @@ import numpy as np
 
 from markov_gym.history.codec import Leaf
 from markov_gym.history.live.flat_stack import FlatStack
-from markov_gym.state.filter import LinearFilter
 
 if TYPE_CHECKING:
     from markov_gym.state.fitted import FittedState
@@ -31,7 +30,7 @@ class StateStack:
         self.names = state.names
         self.uses_actions = self.flat.uses_actions
         self.uses_rewards = self.flat.uses_rewards
-        self._runner = LinearFilter(state.weights)
+        self._runner = state.runner()
 
     def reset(self, observation: Any) -> np.ndarray:
         return self._runner.reset(self.flat.reset(observation))

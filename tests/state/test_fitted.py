@@ -29,7 +29,7 @@ def test_saving_loses_nothing(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format_version": 1', '"format_version": 2', "needs an upgrade"),
+        ('"format_version": 1', '"format_version": 3', "needs an upgrade"),
         ("markov_gym state", "markov_gym runs", "it holds markov_gym runs"),
         ('"scale": [2.0]', '"scale": [2.0, 1.0]', "damaged"),
         ('"scale": [2.0]', '"scale": [null]', "not finite"),

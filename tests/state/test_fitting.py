@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import markov_gym as mg
-from markov_gym.state import fitting
+from markov_gym.state.problem import Problem
 from markov_gym_envs import DelayActions
 
 QUICK = {"progress": False, "n_jobs": 1}
@@ -88,7 +88,7 @@ def test_directions_are_added_while_the_test_rejects(monkeypatch):
         series[t, 0] += 0.7 * series[t - 2, 0]
     data = mg.Trajectories.from_episodes([series])
     assert mg.fit_state(data, **QUICK).memory_size == 1
-    monkeypatch.setattr(fitting, "_pvalue", lambda *_: 1e-9)
+    monkeypatch.setattr(Problem, "passes", lambda *_: False)
     assert mg.fit_state(data, **QUICK).memory_size == 2
 
 

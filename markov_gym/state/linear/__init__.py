@@ -1,0 +1,1 @@
+"""The linear memory: a few directions of the window, and of fading sums of the past."""

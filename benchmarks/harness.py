@@ -95,6 +95,13 @@ def publish(name: str, rows: Mapping[str, Any]) -> None:
         file.write(f"{{\n{lines}\n}}\n".encode())
 
 
+def markdown_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> list[str]:
+    if not rows:
+        return []
+    lines = ["| " + " | ".join(map(str, row)) + " |" for row in [header, *rows]]
+    return [lines[0], "|---" * len(header) + "|", *lines[1:]]
+
+
 def replace_blocks(page: Path, blocks: Mapping[str, Sequence[str]]) -> None:
     """Put each block's lines between ``<!-- name -->`` and the next ``<!-- end -->`` of a page."""
     text = page.read_text("utf-8")

@@ -13,7 +13,8 @@ from benchmarks.harness import FIRST_TUNING_SEED, publish
 
 def prove(task: Task, data: mg.Trajectories) -> dict[str, Any]:
     """The evidence for each claim that has a proof, and under "holds" whether all of it agrees."""
-    evidence, agrees = {}, []
+    evidence = {}
+    agrees = []
     for claim, (proof, order) in task.claims.items():
         if isinstance(proof, str):
             continue

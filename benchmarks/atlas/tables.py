@@ -7,7 +7,7 @@ from typing import get_args
 
 from benchmarks.atlas.scores import Run, is_misleading, is_right
 from benchmarks.atlas.task import Kind, Task
-from benchmarks.harness import wilson_interval
+from benchmarks.harness import markdown_table, wilson_interval
 
 METHODS = ("default", "forest", "bic")
 # Rows of the default method as it was in an earlier release, and their name in the tables.
@@ -46,13 +46,6 @@ def _causes_named(scored: TaskRuns) -> str:
     return f"{sum(named)}/{len(named)}" if named else ""
 
 
-def _markdown(header: Sequence[str], rows: Sequence[Sequence[object]]) -> list[str]:
-    if not rows:
-        return []
-    lines = ["| " + " | ".join(map(str, row)) + " |" for row in [header, *rows]]
-    return [lines[0], "|---" * len(header) + "|", *lines[1:]]
-
-
 def score_table(results: Results, tasks: Sequence[Task]) -> list[str]:
     """A line for each wing, half and method that has runs."""
     rows = []
@@ -68,7 +61,7 @@ def score_table(results: Results, tasks: Sequence[Task]) -> list[str]:
             counts = [len(scored), n_runs]
             rows.append([half, group, method, *counts, right, misleading, _causes_named(scored)])
     header = ["Half", "Wing", "Method", "Tasks", "Runs", "Right", "Wrong and conclusive"]
-    return _markdown([*header, "Drift or clock named"], rows)
+    return markdown_table([*header, "Drift or clock named"], rows)
 
 
 def _right_runs(results: Results, method: str, tasks: Sequence[Task]) -> str:
@@ -90,7 +83,7 @@ def kind_table(results: Results, tasks: Sequence[Task]) -> list[str]:
         if any(cells):
             rows.append([kind.capitalize(), *cells])
     header = ["Kind of log", "Reporting half", f"The same, {EARLIER_RELEASE}", "Tuning half"]
-    return _markdown(header, rows)
+    return markdown_table(header, rows)
 
 
 def speed_line(results: Results, tasks: Sequence[Task]) -> str:

@@ -11,14 +11,16 @@ import markov_gym as mg
 from benchmarks.harness import parser_with_run_flags, publish, published, rate, resumable, seeds
 from benchmarks.offline.fqe_tasks import DEVELOPMENT, HELD_OUT, LOGS
 
-NAME, TASKS = "fqe_accuracy", DEVELOPMENT | HELD_OUT
+NAME = "fqe_accuracy"
+TASKS = DEVELOPMENT | HELD_OUT
 STEPS = 5_000
 N_SEEDS = {"own": 5, "noisy": 3, "random": 2}
 LARGE_ERROR = 0.25
 
 
 def run(task: str, logs: str, seed: int) -> dict[str, Any]:
-    data, start = TASKS[task].logs(logs, STEPS, seed), time.process_time()
+    data = TASKS[task].logs(logs, STEPS, seed)
+    start = time.process_time()
     estimate = mg.FQE(TASKS[task].policy, TASKS[task].gamma, seed, progress=False)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # they are counted below
@@ -36,13 +38,16 @@ def report(rows: dict[str, Any]) -> None:
     """A Markdown table for the tasks, and then the totals for each kind of log."""
     totals: dict[str, list[np.ndarray]] = {}
     for task in (name for name in TASKS if name in rows):
-        truth, cells = rows[task]["value"], []
+        truth = rows[task]["value"]
+        cells = []
         for logs in (kind for kind in LOGS if f"{task}, {kind}" in rows):
             scores = np.array([_scores(one, truth) for one in rows[f"{task}, {logs}"]["runs"]])
             totals.setdefault(logs, []).extend(scores)
             errors, _, warned = scores.T
             cell = f"{np.median(errors):.0%} ({errors.max():.0%})"
-            cells.append(cell + (f", warns on {warned.sum():.0f}" if warned.any() else ""))
+            if warned.any():
+                cell += f", warns on {warned.sum():.0f}"
+            cells.append(cell)
         print(
             f"| {task} | {truth:.3g} ± {rows[task]['standard_error']:.2g} | {' | '.join(cells)} |"
         )
@@ -68,7 +73,10 @@ def main() -> None:
     parser.add_argument("--report", action="store_true", help="print the published results")
     args = parser.parse_args()
     rows = {} if args.tuning else published(NAME)
-    tasks = [] if args.report else args.only or (DEVELOPMENT if args.tuning else HELD_OUT)
+    if args.report:
+        report(rows)
+        return
+    tasks = args.only or (DEVELOPMENT if args.tuning else HELD_OUT)
     for task, logs in product(tasks, LOGS):
         rows[task] = rows.get(task) or TASKS[task].true_value()
         jobs = [{"task": task, "logs": logs, "seed": seed} for seed in seeds(args, N_SEEDS[logs])]

@@ -14,23 +14,22 @@ Action = int | np.ndarray
 # From a window of order 1 to an action.
 Policy = Callable[[np.ndarray], Action]
 
-TRUTH_STEPS, TRUTH_SEED = 100_000, 500
+TRUTH_STEPS = 100_000
+TRUTH_SEED = 500
 NEGLIGIBLE_WEIGHT = 0.002
 # The share of random actions in each kind of log.
 LOGS = {"own": 0.0, "noisy": 0.3, "random": 1.0}
 
 
 @dataclass(frozen=True)
-class Task:
+class PolicyTask:
     env_id: str
     gamma: float
     policy: Policy
 
     def logs(self, kind: str, steps: int, seed: int) -> mg.Trajectories:
-        env, random = (
-            gym.make(self.env_id, max_episode_steps=self._time_limit),
-            np.random.default_rng(seed),
-        )
+        env = gym.make(self.env_id, max_episode_steps=self._time_limit)
+        random = np.random.default_rng(seed)
         explorer = gym.make(self.env_id).action_space
         explorer.seed(seed)
 
@@ -72,13 +71,14 @@ def _best_actions(env_id: str) -> np.ndarray:
     states, actions, chances, following, rewards, ends = map(np.array, zip(*rows, strict=True))
     q = np.zeros(shape)
     for _ in range(300):
-        targets = chances * (rewards + 0.97 * ~ends * q.max(axis=1)[following])
+        future = np.where(ends, 0, q.max(axis=1)[following])
+        targets = chances * (rewards + 0.97 * future)
         q = np.bincount(states * shape[1] + actions, targets).reshape(shape)
     return q.round(9).argmax(axis=1)
 
 
-def _solved(env_id: str, gamma: float) -> Task:
-    return Task(env_id, gamma, lambda window: int(_best_actions(env_id)[window.argmax()]))
+def _solved(env_id: str, gamma: float) -> PolicyTask:
+    return PolicyTask(env_id, gamma, lambda window: int(_best_actions(env_id)[window.argmax()]))
 
 
 def _swing_up(window: np.ndarray) -> np.ndarray:
@@ -104,23 +104,23 @@ def _reach(window: np.ndarray) -> np.ndarray:
 
 # FQE was developed on these, and on the glucose model and Tiger.
 DEVELOPMENT = {
-    "Acrobot": Task("Acrobot-v1", 0.99, lambda w: 2 * int(w[5] > 0)),
-    "CartPole": Task("CartPole-v1", 0.99, lambda w: int(w[3] > 0)),
-    "Pendulum": Task("Pendulum-v1", 0.97, _swing_up),
-    "Hopper": Task("Hopper-v5", 0.97, lambda w: np.clip(-2 * w[2:5] - 0.1 * w[8:11], -1, 1)),
+    "Acrobot": PolicyTask("Acrobot-v1", 0.99, lambda w: 2 if w[5] > 0 else 0),
+    "CartPole": PolicyTask("CartPole-v1", 0.99, lambda w: int(w[3] > 0)),
+    "Pendulum": PolicyTask("Pendulum-v1", 0.97, _swing_up),
+    "Hopper": PolicyTask("Hopper-v5", 0.97, lambda w: np.clip(-2 * w[2:5] - 0.1 * w[8:11], -1, 1)),
     "FrozenLake8x8": _solved("FrozenLake8x8-v1", 0.99),
 }
 # These were fixed before that work began, and took no part in it.
 HELD_OUT = {
-    "MountainCar": Task("MountainCar-v0", 0.99, lambda w: 2 * int(w[1] > 0)),
-    "MountainCarContinuous": Task(
+    "MountainCar": PolicyTask("MountainCar-v0", 0.99, lambda w: 2 if w[1] > 0 else 0),
+    "MountainCarContinuous": PolicyTask(
         "MountainCarContinuous-v0", 0.99, lambda w: np.tanh(200 * w[1:] - 0.2)
     ),
-    "LunarLander": Task("LunarLander-v3", 0.99, _land),
-    "InvertedPendulum": Task("InvertedPendulum-v5", 0.97, lambda w: np.clip(w[1:2], -3, 3)),
-    "Reacher": Task("Reacher-v5", 0.95, _reach),
+    "LunarLander": PolicyTask("LunarLander-v3", 0.99, _land),
+    "InvertedPendulum": PolicyTask("InvertedPendulum-v5", 0.97, lambda w: np.clip(w[1:2], -3, 3)),
+    "Reacher": PolicyTask("Reacher-v5", 0.95, _reach),
     "CliffWalkingSlippery": _solved("CliffWalkingSlippery-v1", 0.97),
     "Taxi": _solved("Taxi-v4", 0.97),
     # Stick on 20 or 21. The window starts with the player's sum, one-hot.
-    "Blackjack": Task("Blackjack-v1", 0.99, lambda w: int(w[:32].argmax() < 20)),
+    "Blackjack": PolicyTask("Blackjack-v1", 0.99, lambda w: int(w[:32].argmax() < 20)),
 }

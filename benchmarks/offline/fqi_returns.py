@@ -15,9 +15,12 @@ from benchmarks.harness import publish, resumable
 from benchmarks.offline import glucose_values, tiger_values
 
 # The learner was tuned on seeds below 100 or from 1000, and on the glucose logs of 104, 105, 109.
-FIRST_SEED, HELD_OUT = 100, 1_000
+FIRST_SEED = 100
+HELD_OUT = 1_000
 OWN_FIRST_SEEDS = {"glucose 1": 200, "glucose 6": 200}
-PATIENTS, TIGER_EPISODES, PLAY_SEED = 300, 1_000, 100
+PATIENTS = 300
+TIGER_EPISODES = 1_000
+PLAY_SEED = 100
 
 
 def glucose(seed: int, scale: float) -> dict[str, Any]:
@@ -38,7 +41,8 @@ def glucose(seed: int, scale: float) -> dict[str, Any]:
 
 
 def glucose_variant(seed: int, scale: float, order: int = 4, **options: Any) -> dict[str, Any]:
-    data, start = glucose_values.logs(scale, 10, seed), time.process_time()
+    data = glucose_values.logs(scale, 10, seed)
+    start = time.process_time()
     agent = mg.FQI(order, 0.9, seed, progress=False, **options).fit(data)
     seconds = time.process_time() - start
     return {

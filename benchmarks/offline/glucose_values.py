@@ -9,8 +9,11 @@ import numpy as np
 import markov_gym as mg
 from markov_gym_envs import glucose
 
-GAMMA, WARM_UP, HORIZON = 0.9, 10, 50
-TRUE_ORDER, N_DOSES = 4, 5
+GAMMA = 0.9
+WARM_UP = 10
+HORIZON = 50
+TRUE_ORDER = 4
+N_DOSES = 5
 # From a batch of windows to a batch of doses.
 Policy = Callable[[np.ndarray], np.ndarray]
 
@@ -32,14 +35,14 @@ def play(
         for _ in range(patients)
     ]
     starts = []
-    for env, own_seed in zip(
-        envs, np.random.default_rng([seed, 1]).integers(2**31, size=patients), strict=True
-    ):
+    own_seeds = np.random.default_rng([seed, 1]).integers(2**31, size=patients)
+    for env, own_seed in zip(envs, own_seeds, strict=True):
         env.reset(seed=int(own_seed))
         for _ in range(WARM_UP):
             window = env.step(env.unwrapped.behavior_policy())[0]
         starts.append(window)
-    windows, value = np.array(starts), 0.0
+    windows = np.array(starts)
+    value = 0.0
     for hour in range(HORIZON):
         steps = [env.step(dose) for env, dose in zip(envs, policy(windows), strict=True)]
         windows = np.array([step[0] for step in steps])
@@ -72,13 +75,15 @@ def look_ahead(scale: float, hours: int = 8) -> Policy:
     coefficients = glucose.COEFFICIENTS * [1, 1, 1, scale]
     plans = np.array([[a, b, *[c] * (hours - 2)] for a, b, c in product(range(N_DOSES), repeat=3)])
     random = np.random.default_rng(0)
-    events, noise = _chance(random, 4_000, hours)
+    events, noise = _draw_events_and_noise(random, 4_000, hours)
     still = np.zeros((4_000, TRUE_ORDER, 4))
-    chance = _run(coefficients, still, events, noise, lambda *_: 0)
+    chance = _simulate(coefficients, still, events, noise, lambda *_: 0)
     # The model is linear, so the past, the plan and chance each add their own part to glucose.
     nothing = np.zeros((len(plans), hours, 2)), np.zeros((len(plans), hours))
-    baseline = _run(coefficients, still[: len(plans)], *nothing, lambda *_: 0)[0]
-    effects = _run(coefficients, still[: len(plans)], *nothing, lambda t, _: plans[:, t]) - baseline
+    baseline = _simulate(coefficients, still[: len(plans)], *nothing, lambda *_: 0)[0]
+    effects = (
+        _simulate(coefficients, still[: len(plans)], *nothing, lambda t, _: plans[:, t]) - baseline
+    )
     levels = np.arange(-200.0, 600.0)
     expected = [
         GAMMA**t * glucose.glycemic_reward(levels[:, None] + chance[:500, t] - baseline[t]).mean(1)
@@ -90,7 +95,7 @@ def look_ahead(scale: float, hours: int = 8) -> Policy:
         steps = np.hstack([windows, np.zeros((n, N_DOSES))]).reshape(n, TRUE_ORDER, -1)
         past = np.dstack([steps[..., :3], steps[..., 3:] @ np.arange(N_DOSES)])
         quiet = np.zeros((n, hours, 2)), np.zeros((n, hours))
-        forecast = _run(coefficients, past, *quiet, lambda *_: 0)[:, None] + effects
+        forecast = _simulate(coefficients, past, *quiet, lambda *_: 0)[:, None] + effects
         places = np.clip(np.rint(forecast - levels[0]).astype(int), 0, len(levels) - 1)
         return plans[sum(expected[t][places[..., t]] for t in range(hours)).argmax(axis=1), 0]
 
@@ -100,8 +105,9 @@ def look_ahead(scale: float, hours: int = 8) -> Policy:
 def best_thresholds(scale: float, patients: int = 1_000) -> np.ndarray:
     """The glucose levels above which to raise the dose, by coordinate search in the true model."""
     coefficients = glucose.COEFFICIENTS * [1, 1, 1, scale]
-    random, lead_in = np.random.default_rng(0), glucose.BURN_IN + WARM_UP
-    events, noise = _chance(random, patients, lead_in + HORIZON)
+    random = np.random.default_rng(0)
+    lead_in = glucose.BURN_IN + WARM_UP
+    events, noise = _draw_events_and_noise(random, patients, lead_in + HORIZON)
     past = np.zeros((patients, TRUE_ORDER, 4))
     past[..., 0] = glucose.INITIAL_MEAN
     logged = random.choice(N_DOSES, (lead_in, patients), p=glucose.DOSE_PROBABILITIES)
@@ -110,7 +116,7 @@ def best_thresholds(scale: float, patients: int = 1_000) -> np.ndarray:
         def dose(hour: int, level: np.ndarray) -> np.ndarray:
             return logged[hour] if hour < lead_in else np.sort(thresholds).searchsorted(level)
 
-        levels = _run(coefficients, past, events, noise, dose)[:, lead_in:]
+        levels = _simulate(coefficients, past, events, noise, dose)[:, lead_in:]
         return glucose.glycemic_reward(levels).mean(axis=0) @ GAMMA ** np.arange(HORIZON)
 
     candidates = [-np.inf, *range(70, 220, 5), np.inf]
@@ -122,16 +128,19 @@ def best_thresholds(scale: float, patients: int = 1_000) -> np.ndarray:
     return best
 
 
-def _chance(random: np.random.Generator, n: int, hours: int) -> tuple[np.ndarray, np.ndarray]:
+def _draw_events_and_noise(
+    random: np.random.Generator, n: int, hours: int
+) -> tuple[np.ndarray, np.ndarray]:
     shape = (n, hours, 2)
     happens = random.random(shape) < [glucose.MEAL_PROBABILITY, glucose.EXERCISE_PROBABILITY]
-    means, sds = (glucose.MEAL_MEAN, glucose.EXERCISE_MEAN), (glucose.MEAL_SD, glucose.EXERCISE_SD)
-    return happens * abs(random.normal(means, sds, shape)), random.normal(
-        0, glucose.NOISE_SD, (n, hours)
-    )
+    means = (glucose.MEAL_MEAN, glucose.EXERCISE_MEAN)
+    sds = (glucose.MEAL_SD, glucose.EXERCISE_SD)
+    events = np.where(happens, abs(random.normal(means, sds, shape)), 0)
+    noise = random.normal(0, glucose.NOISE_SD, (n, hours))
+    return events, noise
 
 
-def _run(
+def _simulate(
     coefficients: np.ndarray,
     past: np.ndarray,
     events: np.ndarray,

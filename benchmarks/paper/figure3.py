@@ -11,7 +11,8 @@ import markov_gym as mg
 from benchmarks.offline import glucose_values
 from benchmarks.paper.runs import Experiment, Rows, parser_for
 
-PATIENTS, LEVEL = 100, 0.01
+PATIENTS = 100
+LEVEL = 0.01
 BASELINE_STYLES = {"best constant dose": "--", "true model": ":"}
 
 
@@ -26,19 +27,23 @@ def values(episodes: int, seed: int, orders: list[int]) -> dict[str, Any]:
 
 def selected_orders(experiment: Experiment, method: str, episodes: int) -> list[int]:
     """For each seed, the first order that passes, or else the last one."""
-    orders, seeds = experiment.args.orders, np.array(experiment.seeds)
-    selected, undecided = np.full(len(seeds), orders[-1]), np.arange(len(seeds))
+    orders = experiment.args.orders
+    seeds = np.array(experiment.seeds)
+    selected = np.full(len(seeds), orders[-1])
+    undecided = np.arange(len(seeds))
     for order in orders[:-1]:
         left = seeds[undecided].tolist()
         passed = experiment.pvalues(method, "glucose", episodes, order, left) > LEVEL
-        selected[undecided[passed]], undecided = order, undecided[~passed]
+        selected[undecided[passed]] = order
+        undecided = undecided[~passed]
     return selected.tolist()
 
 
 def summarise(runs: list[dict[str, Any]], selected: list[int], orders: list[int]) -> dict[str, Any]:
     table = np.array([run["values"] for run in runs])
     chosen = table[np.arange(len(runs)), [orders.index(k) for k in selected]]
-    differences, freedom = table - chosen[:, None], max(len(runs) - 1, 1)
+    differences = table - chosen[:, None]
+    freedom = max(len(runs) - 1, 1)
     margins = stats.t.ppf(0.975, freedom) * differences.std(axis=0) / np.sqrt(freedom)
     return {
         "selected_orders": selected,
@@ -67,7 +72,8 @@ def draw(axes: Axes, experiment: Experiment, rows: Rows) -> None:
 
 def main() -> None:
     args = parser_for(__doc__, runs=20, episodes=10, orders=range(1, 7)).parse_args()
-    experiment, rows = Experiment("paper_figure3", args), {}
+    experiment = Experiment("paper_figure3", args)
+    rows = {}
     for n in args.episodes:
         jobs = [{"episodes": n, "seed": seed, "orders": args.orders} for seed in experiment.seeds]
         runs = experiment.run("paper_values", values, jobs)

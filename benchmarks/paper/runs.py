@@ -19,7 +19,8 @@ from benchmarks.harness import IMAGES, RESULTS, ROOT, kernel
 from markov_gym.experiments.runs import run_jobs
 from markov_gym.support.atomic import atomic_write
 
-PAPER_RUNS, FIRST_SEED = 500, 300
+PAPER_RUNS = 500
+FIRST_SEED = 300
 LEVELS = (0.05, 0.1)
 COLORS = {"forest": "#e08a1e", "default": "#0b6fb8"}
 NAMES = {"forest": "The paper's forests", "default": "Default method"}
@@ -69,15 +70,19 @@ class Experiment:
     """
 
     def __init__(self, name: str, args: argparse.Namespace) -> None:
-        self.name, self.args = name, args
+        self.name = name
+        self.args = args
         self.seeds = range(FIRST_SEED, FIRST_SEED + args.runs)
-        self._folder, self._checkpoints = args.out or ROOT / "runs", set[Path]()
+        self._folder = args.out or ROOT / "runs"
+        self._checkpoints = set[Path]()
         self._folder.mkdir(parents=True, exist_ok=True)
 
     def run(self, name: str, function: Callable[..., Any], jobs: list[dict[str, Any]]) -> list[Any]:
-        is_kept = name.endswith("forest")
-        checkpoint = ((self.args.out or RESULTS) if is_kept else self._folder) / f"{name}.jsonl"
-        self._checkpoints |= set() if is_kept else {checkpoint}
+        if name.endswith("forest"):
+            checkpoint = (self.args.out or RESULTS) / f"{name}.jsonl"
+        else:
+            checkpoint = self._folder / f"{name}.jsonl"
+            self._checkpoints.add(checkpoint)
         options = {"n_jobs": self.args.jobs, "scheduler": self.args.scheduler}
         return run_jobs(function, jobs, checkpoint=checkpoint, description=name, **options)
 
@@ -99,7 +104,8 @@ class Experiment:
         return rows
 
     def draw_rates(self, axes: Axes, rows: Rows, level: float, title: str) -> None:
-        orders, runs = np.array(self.args.orders), len(self.seeds)
+        orders = np.array(self.args.orders)
+        runs = len(self.seeds)
         axes.axhline(level, color="0.5", linestyle="--", linewidth=1)
         for number, row in enumerate(rows.values()):
             counts = row["rejected"][str(level)]
@@ -112,7 +118,8 @@ class Experiment:
         axes.spines[["top", "right"]].set_visible(False)
 
     def style(self, row: Mapping[str, Any]) -> dict[str, Any]:
-        method, n = row["method"], row["episodes"]
+        method = row["method"]
+        n = row["episodes"]
         marker = "os^Dv"[self.args.episodes.index(n) % 5]
         label = f"{NAMES[method]}, N = {n}"
         return {"color": COLORS[method], "marker": marker, "ms": 4, "capsize": 2, "label": label}
@@ -122,7 +129,8 @@ class Experiment:
         header = {"runs": len(self.seeds), "first_seed": FIRST_SEED, "orders": self.args.orders}
         with atomic_write((self.args.out or RESULTS) / f"{self.name}.json") as file:
             file.write(f"{json.dumps({**header, 'kernel': kernel(), **results})}\n".encode())
-        with atomic_write(picture := (self.args.out or IMAGES) / f"{self.name}.png") as file:
+        picture = (self.args.out or IMAGES) / f"{self.name}.png"
+        with atomic_write(picture) as file:
             figure.savefig(file, format="png", dpi=110)
         for checkpoint in self._checkpoints:
             checkpoint.unlink()

@@ -64,13 +64,16 @@ class Discs(Game):
             and noise pushes all.
     """
 
-    shape, n_actions = (64, 64), 5
-    SIDE, GREYS = 7, (140, 75, 40)
+    shape = (64, 64)
+    n_actions = 5
+    SIDE = 7
+    GREYS = (140, 75, 40)
     LAST = shape[0] - SIDE
 
     def __init__(self, coasting: bool = False) -> None:
         super().__init__()
-        self.coasting, self.sprite = coasting, disc(self.SIDE).astype(np.uint8)
+        self.coasting = coasting
+        self.sprite = disc(self.SIDE).astype(np.uint8)
 
     def start(self) -> None:
         self.positions = self.np_random.integers(self.LAST + 1, size=(3, 2))
@@ -100,9 +103,12 @@ class InARow(Game):
     """
 
     def __init__(self, falling: bool) -> None:
-        self.falling, self.goal = falling, 4 if falling else 3
-        self.cells, side = ((6, 7), 10) if falling else ((3, 3), 20)
-        self.shape, self.n_actions = (*(side * n for n in self.cells), 3), 7 if falling else 9
+        self.falling = falling
+        self.goal = 4 if falling else 3
+        self.cells = (6, 7) if falling else (3, 3)
+        side = 10 if falling else 20
+        self.shape = (*(side * n for n in self.cells), 3)
+        self.n_actions = 7 if falling else 9
         super().__init__()
         colours = np.array([(235, 235, 235), (220, 40, 40), (240, 200, 30)])
         inside = np.pad(disc(side - 2), 1)[..., None]
@@ -124,11 +130,16 @@ class InARow(Game):
 
     def _place(self, move: int, player: int) -> bool:
         """Whether the move wins."""
-        cell = ((self.board[:, move] == 0).sum() - 1, move) if self.falling else divmod(move, 3)
+        if self.falling:
+            lowest_free_row = np.count_nonzero(self.board[:, move] == 0) - 1
+            cell = (lowest_free_row, move)
+        else:
+            cell = divmod(move, 3)
         if self.board[cell]:
             return False
         self.board[cell] = player
-        own, (row, column) = self.board == player, cell
+        own = self.board == player
+        row, column = cell
         rising = np.fliplr(own).diagonal(own.shape[1] - 1 - column - row)
         lines = own[row], own[:, column], own.diagonal(column - row), rising
         return any(b"\1" * self.goal in line.tobytes() for line in lines)
@@ -137,7 +148,9 @@ class InARow(Game):
 class Crates(Game):
     """A keeper pushes crates and picks up coins, in a new room each episode."""
 
-    shape, n_actions, time_limit = (72, 72, 3), 5, 40
+    shape = (72, 72, 3)
+    n_actions = 5
+    time_limit = 40
     FLOOR, WALL, CRATE, COIN, KEEPER = range(5)
 
     def __init__(self) -> None:
@@ -160,7 +173,8 @@ class Crates(Game):
             self.board[beyond] = self.CRATE
         elif met not in (self.FLOOR, self.COIN):
             return 0, False
-        self.board[tuple(self.keeper)], self.board[ahead] = self.FLOOR, self.KEEPER
+        self.board[tuple(self.keeper)] = self.FLOOR
+        self.board[ahead] = self.KEEPER
         self.keeper = np.array(ahead)
         return met == self.COIN, False
 
@@ -176,15 +190,20 @@ class Catch(Game):
         every: The steps from one ball to the next.
     """
 
-    shape, n_actions, time_limit = (40, 40), 3, 40
-    COLUMNS, FALL = 10, 4
+    shape = (40, 40)
+    n_actions = 3
+    time_limit = 40
+    COLUMNS = 10
+    FALL = 4
 
     def __init__(self, slants: tuple[int, ...] = (-2, 2), every: int = 4) -> None:
         super().__init__()
-        self.slants, self.every = slants, every
+        self.slants = slants
+        self.every = every
 
     def start(self) -> None:
-        self.paddle, self.balls = 4, [self._new_ball()]
+        self.paddle = 4
+        self.balls = [self._new_ball()]
 
     def play(self, action: int) -> tuple[float, bool]:
         self.paddle = min(max(self.paddle + action - 1, 1), self.COLUMNS - 2)
@@ -223,7 +242,9 @@ class Comets(Game):
         telling: A comet's colour tells its speed. Otherwise each speed is drawn at random.
     """
 
-    shape, n_actions, time_limit = (80, 80, 3), 3, 60
+    shape = (80, 80, 3)
+    n_actions = 3
+    time_limit = 60
     COLOURS = np.array([(120, 20, 20), (20, 120, 20), (20, 20, 120), (60, 60, 60)], np.uint8)
     SPEEDS = np.array([(1, 5), (-4, 2), (6, -3), (-2, -2)])
 
@@ -232,7 +253,8 @@ class Comets(Game):
         self.telling = telling
 
     def start(self) -> None:
-        self.positions, self.ship = self.np_random.integers(72, size=(4, 2)), 36
+        self.positions = self.np_random.integers(72, size=(4, 2))
+        self.ship = 36
         self.speeds = self.SPEEDS if self.telling else self.np_random.integers(-6, 7, size=(4, 2))
 
     def play(self, action: int) -> tuple[float, bool]:

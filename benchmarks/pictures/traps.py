@@ -12,8 +12,11 @@ class Snake(Game):
     Whether the tail moves thus turns on the head, which may be far away.
     """
 
-    shape, n_actions, time_limit = (72, 72), 4, 60
-    CELLS, LENGTH = 12, 7
+    shape = (72, 72)
+    n_actions = 4
+    time_limit = 60
+    CELLS = 12
+    LENGTH = 7
 
     def start(self) -> None:
         row = int(self.np_random.integers(self.CELLS))
@@ -25,7 +28,8 @@ class Snake(Game):
         if ahead in self.body or min(ahead) < 0 or max(ahead) >= self.CELLS:
             return 0, False
         self.body = [*self.body[1:], ahead]
-        if has_eaten := ahead == self.food:
+        has_eaten = ahead == self.food
+        if has_eaten:
             self._place_food()
         return has_eaten, False
 
@@ -44,7 +48,9 @@ class Snake(Game):
 class Life(Game):
     """Conway's rule on a torus. The action fills three cells. Counting is hard for trees."""
 
-    shape, n_actions, time_limit = (64, 64), 4, 40
+    shape = (64, 64)
+    n_actions = 4
+    time_limit = 40
 
     def start(self) -> None:
         self.board = self.np_random.random((16, 16)) < 0.35
@@ -62,7 +68,8 @@ class Life(Game):
 class Merge(Game):
     """Tiles slide to one side and equal ones merge, as in 2048. A tile's grey shows its worth."""
 
-    shape, n_actions = (64, 64), 4
+    shape = (64, 64)
+    n_actions = 4
 
     def start(self) -> None:
         self.board = np.zeros((4, 4), int)
@@ -71,7 +78,8 @@ class Merge(Game):
     def play(self, action: int) -> tuple[float, bool]:
         before = self.board.copy()
         for line in np.rot90(self.board, action):
-            waiting, slid = list(line[line > 0]), []
+            waiting = list(line[line > 0])
+            slid = []
             while waiting:
                 tile = waiting.pop(0)
                 if waiting[:1] == [tile]:
@@ -93,10 +101,12 @@ class Merge(Game):
 class Cave(Game):
     """A wall scrolls past a ship at a constant speed, so most of the frame changes each step."""
 
-    shape, n_actions = (64, 64), 3
+    shape = (64, 64)
+    n_actions = 3
 
     def start(self) -> None:
-        self.ship, self.heights = 20, [20]
+        self.ship = 20
+        self.heights = [20]
         self._extend(63)
 
     def play(self, action: int) -> tuple[float, bool]:

@@ -52,7 +52,8 @@ def write_printed_arrays(log: pd.DataFrame, path: Path) -> None:
 
 def write_workbook(log: pd.DataFrame, path: Path) -> None:
     """The sheet's XML is made from the CSV, which is many times faster than cell by cell."""
-    book, blank = openpyxl.Workbook(), BytesIO()
+    book = openpyxl.Workbook()
+    blank = BytesIO()
     book.active.append(list(log.columns))
     book.save(blank)
     lines = log.to_csv(index=False, header=False).replace(",", "</v></c><c><v>").splitlines()
@@ -101,7 +102,8 @@ def megabytes(field: str) -> float:
 def measure(path: Path, n_rows: int) -> tuple[float, float]:
     """Processor seconds, and the megabytes added at the peak. Imports are not counted."""
     mg.load(BytesIO(b"x\n1\n3\n2\n"))
-    before, start = megabytes("VmRSS"), time.process_time()
+    before = megabytes("VmRSS")
+    start = time.process_time()
     data = mg.load(path)
     seconds = time.process_time() - start
     if (len(data), data.n_steps) != (n_rows // EPISODE_LENGTH, n_rows):
@@ -121,7 +123,8 @@ def main() -> None:
         for name in args.files:
             for n_rows in args.rows:
                 with tempfile.TemporaryDirectory() as folder:
-                    path, runs = Path(folder) / name, list[tuple[float, float]]()
+                    path = Path(folder) / name
+                    runs = list[tuple[float, float]]()
                     WRITERS[name](make_log(n_rows), path)
                     while len(runs) < args.repeats and sum(run[0] for run in runs) < 20:
                         runs.append(pool.submit(measure, path, n_rows).result())

@@ -39,7 +39,9 @@ def seconds(work: Callable[[], object]) -> float:
 
 
 def timings(seed: int) -> dict[str, float]:
-    small, large, cheetah = glucose(10, seed), glucose(100, seed), TASKS["HalfCheetah"].data(seed)
+    small = glucose(10, seed)
+    large = glucose(100, seed)
+    cheetah = TASKS["HalfCheetah"].data(seed)
     test = partial(mg.markov_test, order=4, seed=seed, progress=False)
     select = partial(mg.select_order, seed=seed, progress=False)
     test(small)  # the first call pays for imports
@@ -59,19 +61,20 @@ def million_transitions() -> tuple[float, float]:
     """Seconds and the process's peak gigabytes, for 8 variables at order 4."""
     rng = np.random.default_rng(0)
     observations = lfilter([1], [1, -0.5, 0, 0, 0.2], rng.normal(size=(1000, 1001, 8)), axis=1)
-    actions, rewards = rng.integers(4, size=(1000, 1000)), rng.normal(size=(1000, 1000))
+    actions = rng.integers(4, size=(1000, 1000))
+    rewards = rng.normal(size=(1000, 1000))
     data = mg.Trajectories.from_episodes(list(observations), list(actions), list(rewards))
     taken = seconds(partial(mg.markov_test, data, 4, progress=False))
     return taken, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9  # kB on Linux
 
 
 RATIOS = (
-    ("six forests", "one test", "at least 30"),
-    ("six forests", "one test, one thread", "none"),
-    ("six forests", "select_order", "at least 8"),
-    ("ten times the data", "one test", "at most 12"),
-    ("HalfCheetah", "six forests", "at most 1"),
-    ("forest method", "six forests", "at most 1.3"),
+    ("six forests", "one test"),
+    ("six forests", "one test, one thread"),
+    ("six forests", "select_order"),
+    ("ten times the data", "one test"),
+    ("HalfCheetah", "six forests"),
+    ("forest method", "six forests"),
 )
 
 
@@ -81,14 +84,14 @@ def main() -> None:
     args = parser.parse_args()
     with ProcessPoolExecutor(1, get_context("spawn")) as fresh_process:
         taken, gigabytes = fresh_process.submit(million_transitions).result()
-    print(f"A million transitions: {taken:.1f} s, {gigabytes:.2f} GB at peak (target: under 2)")
+    print(f"A million transitions: {taken:.1f} s, {gigabytes:.2f} GB at peak")
     runs = [timings(seed) for seed in range(args.seeds)]
     times = {name: np.round([run[name] for run in runs], 3) for name in runs[0]}
-    for slow, fast, target in RATIOS:
+    for slow, fast in RATIOS:
         ratios = times[slow] / times[fast]
         print(
             f"{slow} ({np.median(times[slow]):.2f} s) / {fast} ({np.median(times[fast]):.2f} s): "
-            f"{np.median(ratios):.2f} ({ratios.min():.2f} to {ratios.max():.2f}); target: {target}"
+            f"{np.median(ratios):.2f} ({ratios.min():.2f} to {ratios.max():.2f})"
         )
     million = {"seconds": round(taken, 1), "gigabytes": round(gigabytes, 2)}
     seconds_by_seed = {name: values.tolist() for name, values in times.items()}

@@ -40,7 +40,8 @@ class IdleEnv(gym.Env):
     """Does no work, so that the wrappers' share can be measured."""
 
     def __init__(self, observed: gym.Space, acted: gym.Space, observation: Any = None) -> None:
-        self.observation_space, self.action_space = observed, acted
+        self.observation_space = observed
+        self.action_space = acted
         observed.seed(0)
         acted.seed(0)
         self._observation = observed.sample() if observation is None else observation

@@ -30,9 +30,13 @@ def _tables(data: mg.Trajectories, one_hot: bool) -> tuple[list[np.ndarray], np.
 
 
 def bic_order(data: mg.Trajectories, max_order: int) -> int | None:
-    """The lags that minimise BIC in a linear model of the next observation and reward."""
+    """The lags that minimise BIC in a linear model of the next observation and reward.
+
+    BIC = n * sum(log(each outcome's residual variance)) + log(n) * coefficients (Schwarz, 1978).
+    """
     tables, predicted = _tables(data, one_hot=True)
-    depth, is_input = max_order + 1, np.arange(len(predicted)) != predicted.sum() - 1
+    depth = max_order + 1
+    is_input = np.arange(len(predicted)) != predicted.sum() - 1
     windows = np.concatenate(
         [
             np.lib.stride_tricks.sliding_window_view(table, depth + 1, axis=0)
@@ -40,7 +44,8 @@ def bic_order(data: mg.Trajectories, max_order: int) -> int | None:
             if len(table) > depth
         ]
     )
-    outcomes, n = windows[:, predicted, -1], len(windows)
+    outcomes = windows[:, predicted, -1]
+    n = len(windows)
     outcomes = outcomes[:, outcomes.std(axis=0) > 0]
     scores = []
     for order in range(1, depth + 1):
@@ -62,7 +67,8 @@ def pcmci_order(data: mg.Trajectories, max_order: int, alpha: float = 0.01) -> i
     varying = np.concatenate(tables).std(axis=0) > 0
     # A missing row between episodes keeps every lag inside one episode.
     rows = np.concatenate([np.vstack([t, np.full(t.shape[1], GAP)]) for t in tables])[:, varying]
-    predicted, depth = predicted[varying], max_order + 1
+    predicted = predicted[varying]
+    depth = max_order + 1
     links = {(i, -lag): "-?>" for i in range(len(predicted)) for lag in range(1, depth + 1)}
     frame = DataFrame(rows, missing_flag=GAP, remove_missing_upto_maxlag=False)
     pvalues = PCMCI(frame, ParCorr()).run_pcmci(

@@ -28,9 +28,12 @@ def saved_data(task_name: str, seed: int) -> mg.Trajectories:
 
 
 def verdict(method: str, task_name: str, seed: int) -> int | str | None:
-    task, data = TASKS[task_name], saved_data(task_name, seed)
-    if method in ("bic", "pcmci"):
-        return (bic_order if method == "bic" else pcmci_order)(data, BASELINE_MAX_ORDER)
+    task = TASKS[task_name]
+    data = saved_data(task_name, seed)
+    if method == "bic":
+        return bic_order(data, BASELINE_MAX_ORDER)
+    if method == "pcmci":
+        return pcmci_order(data, BASELINE_MAX_ORDER)
     # Once the forest method has rejected the true order it is wrong, so it can stop there.
     max_order = task.order if method == "forest" and task.order else task.max_order
     selection = mg.select_order(data, max_order, seed=seed, method=method, n_jobs=1, progress=False)

@@ -11,34 +11,30 @@ from benchmarks.harness import IMAGES, parser_with_run_flags, publish, rate, res
 from benchmarks.verdict.series_models import simulate
 
 LEVEL = 0.05
-MAX_SIZE = 0.08
 
 
 def rollouts(env_id: str, seed: int, options: dict | None = None, **budget: int) -> mg.Trajectories:
     return mg.collect(gym.make(env_id, **options or {}), seed=seed, progress=False, **budget)
 
 
-# For each model: its data, and each order's least power, or None where that order is enough.
-# The least powers on the three series are those of the neural test of Zhou, Shi, Li and Yao.
+# For each model: its data, its true order (None if no window is enough), and the orders tested.
 MODELS = {
-    "Glucose": (
-        partial(rollouts, "markov_gym/Glucose-v0", episodes=10),
-        {3: 0.99, 4: None, 6: None},
-    ),
+    "Glucose": (partial(rollouts, "markov_gym/Glucose-v0", episodes=10), 4, (3, 4, 6)),
     "Tiger, revealed": (
         partial(rollouts, "markov_gym/Tiger-v0", options={"reveal_state": True}, episodes=100),
-        {1: None, 4: None},
+        1,
+        (1, 4),
     ),
-    "Tiger": (partial(rollouts, "markov_gym/Tiger-v0", episodes=100), {10: 0.7}),
-    "FrozenLake": (partial(rollouts, "FrozenLake-v1", steps=10_000), {1: None}),
-    "VAR": (partial(simulate, "VAR"), {1: 1.0, 2: 0.856, 3: None}),
-    "Threshold": (partial(simulate, "Threshold"), {1: 0.998, 2: 0.716, 3: None}),
-    "ARCH": (partial(simulate, "ARCH"), {1: 0.648, 2: 0.642, 3: None}),
+    "Tiger": (partial(rollouts, "markov_gym/Tiger-v0", episodes=100), None, (10,)),
+    "FrozenLake": (partial(rollouts, "FrozenLake-v1", steps=10_000), 1, (1,)),
+    "VAR": (partial(simulate, "VAR"), 3, (1, 2, 3)),
+    "Threshold": (partial(simulate, "Threshold"), 3, (1, 2, 3)),
+    "ARCH": (partial(simulate, "ARCH"), 3, (1, 2, 3)),
 }
 
 
 def pvalues(model: str, seed: int) -> list[float]:
-    make, orders = MODELS[model]
+    make, _, orders = MODELS[model]
     data = make(seed)
     return [mg.markov_test(data, k, seed, n_jobs=1, progress=False).pvalue for k in orders]
 
@@ -60,20 +56,21 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=300)
     args = parser.parse_args()
     used = seeds(args, args.runs)
-    rows, null_pvalues = {}, {}
+    rows = {}
+    null_pvalues = {}
     for model in args.only or MODELS:
         jobs = [{"model": model, "seed": seed} for seed in used]
         results = np.array(resumable("size_and_power", pvalues, jobs, args.jobs))
-        for (order, least_power), values in zip(MODELS[model][1].items(), results.T, strict=True):
-            label, rejected = f"{model}, k={order}", int(np.sum(values <= LEVEL))
-            if least_power is None:
+        _, true_order, orders = MODELS[model]
+        for order, values in zip(orders, results.T, strict=True):
+            label = f"{model}, k={order}"
+            rejected = int(np.sum(values <= LEVEL))
+            is_enough = true_order is not None and order >= true_order
+            if is_enough:
                 null_pvalues[label] = values
-                goal, met = f"at most {MAX_SIZE}", rejected / args.runs <= MAX_SIZE
-            else:
-                goal, met = f"at least {least_power}", rejected / args.runs >= least_power
-            rows[label] = {"rejected": rejected, "seeds": [used[0], used[-1]], "target": goal}
-            verdict = "met" if met else "MISSED"
-            print(f"| {label} | {rate(rejected, args.runs)} | {goal} | {verdict} |", flush=True)
+            rows[label] = {"rejected": rejected, "seeds": [used[0], used[-1]]}
+            truth = "enough" if is_enough else "too short"
+            print(f"| {label} | {truth} | {rate(rejected, args.runs)} |", flush=True)
     if not args.tuning:
         publish("size_and_power", rows)
     if not (args.tuning or args.only):

@@ -18,7 +18,7 @@ PPO_FILE = Path("runs/cartpole_ppo.zip")
 
 
 @dataclass(frozen=True)
-class Task:
+class KnownOrder:
     """``order`` is None when no window up to 5 is enough."""
 
     order: int | None
@@ -65,13 +65,16 @@ def _cartpole_ppo() -> Any:
 
 def policy_with_memory(seed: int) -> Callable[[np.ndarray], int]:
     """Pushes towards the pole's recent lean, and tends to repeat its own last action."""
-    rng, leans, last = np.random.default_rng(seed), deque(maxlen=4), [0]
+    rng = np.random.default_rng(seed)
+    leans = deque(maxlen=4)
+    last_action = 0
 
     def act(observation: np.ndarray) -> int:
+        nonlocal last_action
         leans.append(observation[2] + 0.3 * observation[3])
-        drive = 15 * np.mean(leans) + (last[0] - 0.5)
-        last[0] = int(rng.logistic() < drive)
-        return last[0]
+        drive = 15 * np.mean(leans) + (last_action - 0.5)
+        last_action = int(rng.logistic() < drive)
+        return last_action
 
     return act
 
@@ -93,7 +96,8 @@ class StickyActions(gym.Wrapper):
 
     def __init__(self, env: gym.Env, probability: float) -> None:
         super().__init__(env)
-        self.probability, self.previous = probability, None
+        self.probability = probability
+        self.previous = None
 
     def reset(self, **options: Any) -> Any:
         self.previous = None
@@ -101,55 +105,56 @@ class StickyActions(gym.Wrapper):
 
     def step(self, action: Any) -> Any:
         sticks = self.previous is not None and self.np_random.random() < self.probability
-        done, self.previous = self.previous if sticks else action, action
-        return self.env.step(done)
+        carried_out = self.previous if sticks else action
+        self.previous = action
+        return self.env.step(carried_out)
 
 
 MAIN_TASKS = {
-    "CartPole": Task(1, plain("CartPole-v1")),
-    "Pendulum": Task(1, plain("Pendulum-v1")),
-    "Acrobot": Task(1, plain("Acrobot-v1")),
-    "MountainCar": Task(1, plain("MountainCar-v0")),
-    "FrozenLake": Task(1, plain("FrozenLake-v1")),
-    "Taxi": Task(1, plain("Taxi-v4")),
-    "Hopper": Task(1, plain("Hopper-v5")),
-    "HalfCheetah": Task(1, plain("HalfCheetah-v5")),
-    "Tiger, revealed": Task(1, plain("markov_gym/Tiger-v0", reveal_state=True)),
-    "CartPole, trained PPO": Task(1, plain("CartPole-v1"), lambda seed: _cartpole_ppo()),
-    "CartPole, policy with memory": Task(1, plain("CartPole-v1"), policy_with_memory),
-    "CartPole, positions only": Task(2, plain("markov_gym/PositionOnlyCartPole-v0")),
-    "Pendulum, positions only": Task(2, plain("markov_gym/PositionOnlyPendulum-v0")),
-    "Pendulum, actions 2 steps late": Task(3, plain("markov_gym/DelayedPendulum-v0")),
-    "Glucose": Task(4, plain("markov_gym/Glucose-v0")),
-    "RepeatPrevious": Task(4, repeat_previous),
-    "Tiger": Task(None, plain("markov_gym/Tiger-v0")),
-    "CartPole, sensor noise": Task(None, wrapped(SensorNoise, "CartPole-v1", 0.02)),
+    "CartPole": KnownOrder(1, plain("CartPole-v1")),
+    "Pendulum": KnownOrder(1, plain("Pendulum-v1")),
+    "Acrobot": KnownOrder(1, plain("Acrobot-v1")),
+    "MountainCar": KnownOrder(1, plain("MountainCar-v0")),
+    "FrozenLake": KnownOrder(1, plain("FrozenLake-v1")),
+    "Taxi": KnownOrder(1, plain("Taxi-v4")),
+    "Hopper": KnownOrder(1, plain("Hopper-v5")),
+    "HalfCheetah": KnownOrder(1, plain("HalfCheetah-v5")),
+    "Tiger, revealed": KnownOrder(1, plain("markov_gym/Tiger-v0", reveal_state=True)),
+    "CartPole, trained PPO": KnownOrder(1, plain("CartPole-v1"), lambda seed: _cartpole_ppo()),
+    "CartPole, policy with memory": KnownOrder(1, plain("CartPole-v1"), policy_with_memory),
+    "CartPole, positions only": KnownOrder(2, plain("markov_gym/PositionOnlyCartPole-v0")),
+    "Pendulum, positions only": KnownOrder(2, plain("markov_gym/PositionOnlyPendulum-v0")),
+    "Pendulum, actions 2 steps late": KnownOrder(3, plain("markov_gym/DelayedPendulum-v0")),
+    "Glucose": KnownOrder(4, plain("markov_gym/Glucose-v0")),
+    "RepeatPrevious": KnownOrder(4, repeat_previous),
+    "Tiger": KnownOrder(None, plain("markov_gym/Tiger-v0")),
+    "CartPole, sensor noise": KnownOrder(None, wrapped(SensorNoise, "CartPole-v1", 0.02)),
 }
 
 FURTHER_TASKS = {
-    "Blackjack": Task(1, plain("Blackjack-v1")),
-    "CliffWalking, slippery": Task(1, plain("CliffWalking-v1", is_slippery=True)),
-    "FrozenLake 8x8": Task(1, plain("FrozenLake8x8-v1")),
-    "Taxi, rainy": Task(1, plain("Taxi-v4", is_rainy=True)),
-    "MountainCarContinuous": Task(1, plain("MountainCarContinuous-v0")),
-    "InvertedPendulum": Task(1, plain("InvertedPendulum-v5")),
-    "InvertedDoublePendulum": Task(1, plain("InvertedDoublePendulum-v5")),
-    "Reacher": Task(1, plain("Reacher-v5")),
-    "Swimmer": Task(1, plain("Swimmer-v5")),
-    "Walker2d, speeds not clipped": Task(1, unclipped("Walker2d-v5")),
-    "Ant": Task(1, plain("Ant-v5", include_cfrc_ext_in_observation=False)),
-    "MountainCar, position only": Task(2, wrapped(HideVariables, "MountainCar-v0", [1])),
-    "Acrobot, positions only": Task(2, wrapped(HideVariables, "Acrobot-v1", [4, 5])),
-    "CartPole, cart's speed hidden": Task(2, wrapped(HideVariables, "CartPole-v1", [1])),
-    "CartPole, sticky actions": Task(2, wrapped(StickyActions, "CartPole-v1", 0.25)),
-    "Acrobot, actions 1 step late": Task(2, wrapped(DelayActions, "Acrobot-v1", 1)),
-    "FrozenLake, actions 1 step late": Task(2, wrapped(DelayActions, "FrozenLake-v1", 1)),
-    "Taxi, actions 1 step late": Task(2, wrapped(DelayActions, "Taxi-v4", 1)),
-    "Hopper, actions 2 steps late": Task(3, wrapped(DelayActions, "Hopper-v5", 2)),
-    "CartPole, actions 3 steps late": Task(4, wrapped(DelayActions, "CartPole-v1", 3)),
-    "MountainCar, actions 4 steps late": Task(5, wrapped(DelayActions, "MountainCar-v0", 4)),
-    "Pendulum, sensor noise": Task(None, wrapped(SensorNoise, "Pendulum-v1", 0.1)),
-    "RepeatFirst": Task(None, popgym("RepeatFirstEasy")),
+    "Blackjack": KnownOrder(1, plain("Blackjack-v1")),
+    "CliffWalking, slippery": KnownOrder(1, plain("CliffWalking-v1", is_slippery=True)),
+    "FrozenLake 8x8": KnownOrder(1, plain("FrozenLake8x8-v1")),
+    "Taxi, rainy": KnownOrder(1, plain("Taxi-v4", is_rainy=True)),
+    "MountainCarContinuous": KnownOrder(1, plain("MountainCarContinuous-v0")),
+    "InvertedPendulum": KnownOrder(1, plain("InvertedPendulum-v5")),
+    "InvertedDoublePendulum": KnownOrder(1, plain("InvertedDoublePendulum-v5")),
+    "Reacher": KnownOrder(1, plain("Reacher-v5")),
+    "Swimmer": KnownOrder(1, plain("Swimmer-v5")),
+    "Walker2d, speeds not clipped": KnownOrder(1, unclipped("Walker2d-v5")),
+    "Ant": KnownOrder(1, plain("Ant-v5", include_cfrc_ext_in_observation=False)),
+    "MountainCar, position only": KnownOrder(2, wrapped(HideVariables, "MountainCar-v0", [1])),
+    "Acrobot, positions only": KnownOrder(2, wrapped(HideVariables, "Acrobot-v1", [4, 5])),
+    "CartPole, cart's speed hidden": KnownOrder(2, wrapped(HideVariables, "CartPole-v1", [1])),
+    "CartPole, sticky actions": KnownOrder(2, wrapped(StickyActions, "CartPole-v1", 0.25)),
+    "Acrobot, actions 1 step late": KnownOrder(2, wrapped(DelayActions, "Acrobot-v1", 1)),
+    "FrozenLake, actions 1 step late": KnownOrder(2, wrapped(DelayActions, "FrozenLake-v1", 1)),
+    "Taxi, actions 1 step late": KnownOrder(2, wrapped(DelayActions, "Taxi-v4", 1)),
+    "Hopper, actions 2 steps late": KnownOrder(3, wrapped(DelayActions, "Hopper-v5", 2)),
+    "CartPole, actions 3 steps late": KnownOrder(4, wrapped(DelayActions, "CartPole-v1", 3)),
+    "MountainCar, actions 4 steps late": KnownOrder(5, wrapped(DelayActions, "MountainCar-v0", 4)),
+    "Pendulum, sensor noise": KnownOrder(None, wrapped(SensorNoise, "Pendulum-v1", 0.1)),
+    "RepeatFirst": KnownOrder(None, popgym("RepeatFirstEasy")),
 }
 
 TASKS = MAIN_TASKS | FURTHER_TASKS

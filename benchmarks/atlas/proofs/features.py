@@ -77,7 +77,8 @@ def deck(n_faces: int) -> PastFeature:
 
 
 def _count_is_right(past: History) -> bool:
-    values, query = past.observations[:, 0], past.observations[-1, 1]
+    values = past.observations[:, 0]
+    query = past.observations[-1, 1]
     return (values == query).sum() == past.actions[-1, 0]
 
 
@@ -89,8 +90,10 @@ def _recital_is_right(past: History) -> bool:
 
 def _view_that_way(past: History) -> float:
     """MiniGrid's actions 0 and 1 turn. Any other that changes the view outdates older ones."""
-    actions, totals = past.actions[:, 0], past.observations.sum(axis=1)
-    headings = np.append(0, np.cumsum((actions == 1) * 1 - (actions == 0))) % 4
+    actions = past.actions[:, 0]
+    totals = past.observations.sum(axis=1)
+    turns = np.select([actions == 0, actions == 1], [-1, 1], 0)
+    headings = np.append(0, np.cumsum(turns)) % 4
     walked = np.flatnonzero((actions[:-1] > 1) & np.diff(past.observations, axis=0).any(axis=1))
     arrived = walked[-1] + 1 if len(walked) else 0
     seen = totals[arrived:][headings[arrived:-1] == headings[-1]]

@@ -35,7 +35,8 @@ def steps(data: mg.Trajectories, order: int) -> Iterator[tuple[History, Outcome]
     start = 0
     for episode in data:
         observations = np.asarray(episode.observations, float).reshape(episode.n_steps + 1, -1)
-        actions, rewards = episode.actions, episode.rewards
+        actions = episode.actions
+        rewards = episode.rewards
         for t in range(order - 1, episode.n_steps):
             ends = episode.terminated and t + 1 == episode.n_steps
             history = History(observations[: t + 1], actions[: t + 1], rewards[:t], start + t)

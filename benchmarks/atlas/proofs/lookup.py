@@ -13,13 +13,18 @@ MIN_REPEATS = 1000
 class Lookup:
     def check(self, make_env: MakeEnv, data: mg.Trajectories, order: int) -> ProofResult:
         table: dict[bytes, bytes] = {}
-        repeats = conflicts = 0
+        repeats = 0
+        conflicts = 0
         for history, outcome in steps(data, order):
             window = history.window(order)
             entry = window.observations.tobytes() + window.actions.tobytes()
             result = outcome.row().tobytes()
-            repeats += entry in table
-            conflicts += table.setdefault(entry, result) != result
+            if entry not in table:
+                table[entry] = result
+                continue
+            repeats += 1
+            if table[entry] != result:
+                conflicts += 1
         holds = repeats >= MIN_REPEATS and not conflicts
         return ProofResult(holds, {"repeats": repeats, "conflicts": conflicts})
 

@@ -25,7 +25,8 @@ def mujoco(simulator: Any, observation: np.ndarray) -> None:
     """Positions, then speeds. A walker leaves out where it stands, which changes nothing."""
     skipped = getattr(simulator, "observation_structure", {}).get("skipped_qpos", 0)
     state = np.append(np.zeros(skipped), observation)
-    positions, speeds = simulator.model.nq, simulator.model.nv
+    positions = simulator.model.nq
+    speeds = simulator.model.nv
     simulator.set_state(state[:positions], state[positions : positions + speeds])
 
 

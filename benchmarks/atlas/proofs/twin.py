@@ -27,7 +27,8 @@ class Player:
     """An environment that takes and gives rows of numbers."""
 
     def __init__(self, env: gym.Env) -> None:
-        self.env, self.simulator = env, env.unwrapped
+        self.env = env
+        self.simulator = env.unwrapped
         self.observations = SpaceCodec(env.observation_space, "observation")
         self.actions = SpaceCodec(env.action_space, "action")
         env.reset(seed=0)
@@ -51,7 +52,8 @@ class Twin:
     tolerance: float = TOLERANCE
 
     def check(self, make_env: MakeEnv, data: mg.Trajectories, order: int) -> ProofResult:
-        changes, errors = [], []
+        changes = []
+        errors = []
         with make_env() as env:
             twin = Player(env)
             for number, (history, outcome) in enumerate(steps(data, order)):
@@ -64,7 +66,8 @@ class Twin:
         figures: dict[str, float] = {"steps": len(shares)}
         missed = shares.max(axis=1) > self.tolerance
         if 0 < missed.mean() <= self.rare:
-            shares, figures["missed"] = shares[~missed], int(missed.sum())
+            shares = shares[~missed]
+            figures["missed"] = int(missed.sum())
         figures["error"] = float(shares.mean(axis=0).max())
         return ProofResult(figures["error"] < self.tolerance, figures)
 

@@ -17,7 +17,8 @@ class Timed(gym.Wrapper):
 
     def __init__(self, env: gym.Env) -> None:
         super().__init__(env)
-        self.clock = self.elapsed = 0
+        self.clock = 0
+        self.elapsed = 0
 
     def reset(self, **options: Any) -> Reset:
         self.clock = 0
@@ -63,7 +64,8 @@ class Randomised(gym.Wrapper):
 
     def __init__(self, env: gym.Env, set_parameter: SetParameter, low: float, high: float) -> None:
         super().__init__(env)
-        self.set_parameter, self.bounds = set_parameter, (low, high)
+        self.set_parameter = set_parameter
+        self.bounds = (low, high)
 
     def reset(self, **options: Any) -> Reset:
         start = self.env.reset(**options)
@@ -76,7 +78,8 @@ class DroppedFrames(gym.Wrapper):
 
     def __init__(self, env: gym.Env, chance: float, most_in_a_row: float = np.inf) -> None:
         super().__init__(env)
-        self.chance, self.most_in_a_row = chance, most_in_a_row
+        self.chance = chance
+        self.most_in_a_row = most_in_a_row
 
     def reset(self, **options: Any) -> Reset:
         self.last, info = self.env.reset(**options)
@@ -88,7 +91,8 @@ class DroppedFrames(gym.Wrapper):
         if self.lost < self.most_in_a_row and self.np_random.random() < self.chance:
             self.lost += 1
         else:
-            self.last, self.lost = observation, 0
+            self.last = observation
+            self.lost = 0
         return np.copy(self.last), *rest
 
 
@@ -101,10 +105,11 @@ class MissedTicks(gym.Wrapper):
 
     def step(self, action: Any) -> Step:
         first = self.env.step(action)
-        if first[2] or first[3] or self.np_random.random() >= self.chance:
+        _, first_reward, terminated, truncated, _ = first
+        if terminated or truncated or self.np_random.random() >= self.chance:
             return first
         observation, reward, *rest = self.env.step(action)
-        return observation, first[1] + reward, *rest
+        return observation, first_reward + reward, *rest
 
 
 class RangeScaler(gym.ObservationWrapper):
@@ -113,10 +118,12 @@ class RangeScaler(gym.ObservationWrapper):
     def __init__(self, env: gym.Env) -> None:
         super().__init__(env)
         self.observation_space = gym.spaces.Box(0, 1, env.observation_space.shape, np.float64)
-        self.low, self.high = np.inf, -np.inf
+        self.low = np.inf
+        self.high = -np.inf
 
     def observation(self, observation: np.ndarray) -> np.ndarray:
-        self.low, self.high = np.minimum(self.low, observation), np.maximum(self.high, observation)
+        self.low = np.minimum(self.low, observation)
+        self.high = np.maximum(self.high, observation)
         return (observation - self.low).astype(float) / (self.high - self.low + 1e-8)
 
 
@@ -126,7 +133,8 @@ class MeanRemover(gym.ObservationWrapper):
     def __init__(self, env: gym.Env, rate: float) -> None:
         super().__init__(env)
         self.observation_space = gym.spaces.Box(-np.inf, np.inf, env.observation_space.shape)
-        self.rate, self.mean = rate, 0.0
+        self.rate = rate
+        self.mean = 0.0
 
     def observation(self, observation: np.ndarray) -> np.ndarray:
         self.mean = self.mean + self.rate * (observation - self.mean)
@@ -138,7 +146,8 @@ class RewardScaler(gym.RewardWrapper):
 
     def __init__(self, env: gym.Env, rate: float) -> None:
         super().__init__(env)
-        self.rate, self.size = rate, 1.0
+        self.rate = rate
+        self.size = 1.0
 
     def reward(self, reward: Any) -> float:
         self.size += self.rate * (abs(reward) - self.size)

@@ -129,7 +129,8 @@ TWO_FRAMES = "Two frames show each speed exactly"
 BLACK = "A black frame says nothing of the frame before it, which the next one resembles"
 LAST_SHOWN = "No two frames in a row are black, so a window of 2 holds the last state shown"
 ROUNDED = "The speeds, and the position within a pixel"
-coasting, heavy_rain = partial(Discs, coasting=True), partial(Catch, every=1)
+coasting = partial(Discs, coasting=True)
+heavy_rain = partial(Catch, every=1)
 
 task = partial(Task, half="tuning", pictures=True)
 # fmt: off

@@ -24,10 +24,13 @@ from markov_gym_envs import DelayActions, HideVariables
 
 task = partial(Task, half="reporting")
 
-pole, reacher = plain("InvertedPendulum-v5"), plain("Reacher-v5")
+pole = plain("InvertedPendulum-v5")
+reacher = plain("Reacher-v5")
 reservoir = multi_objective("water-reservoir-v0", normalized_action=True)
-deep_sea, windy = multi_objective("deep-sea-treasure-v0"), textbook("WindyGridworld-v0")
-slippery_grid, fish_wood = textbook("ClassicGridworld-v1"), multi_objective("fishwood-v0")
+deep_sea = multi_objective("deep-sea-treasure-v0")
+windy = textbook("WindyGridworld-v0")
+slippery_grid = textbook("ClassicGridworld-v1")
+fish_wood = multi_objective("fishwood-v0")
 
 # fmt: off
 MARKOV = [
@@ -133,7 +136,8 @@ NO_SHORT_WINDOW = [
     task("POPGym MultiarmedBandit", "MultiarmedBandit", popgym("MultiarmedBanditEasy"), {None},
          "Each arm's chance", too_short=Forecast(features.PAYOUT, targets.reward, linear)),
     task("WaterReservoir, a rainy season", "WaterReservoir",
-         under(reservoir, faults.Tributary, lambda time: 20 * (40 <= time.clock < 70)), {None},
+         under(reservoir, faults.Tributary, lambda time: 20 if 40 <= time.clock < 70 else 0),
+         {None},
          "The step count", too_short=Forecast(features.CLOCK, targets.change(0)), cause="clock"),
     task("FourRooms, a curriculum of slips", "FourRooms",
          under(textbook("FourRooms-v0"), faults.Slipping, lambda time: 1 - time.elapsed / 10_000),

@@ -23,10 +23,16 @@ from markov_gym_envs import DelayActions, HideVariables, SensorNoise
 
 task = partial(Task, half="tuning")
 
-cartpole, pendulum, acrobot = plain("CartPole-v1"), plain("Pendulum-v1"), plain("Acrobot-v1")
-mountain_car, taxi, hopper = plain("MountainCar-v0"), plain("Taxi-v4"), plain("Hopper-v5")
-lander, point_maze = plain("LunarLander-v3"), plain("gymnasium_robotics:PointMaze_UMaze-v3")
-swimmer, gravity = plain("Swimmer-v5"), faults.attribute("g")
+cartpole = plain("CartPole-v1")
+pendulum = plain("Pendulum-v1")
+acrobot = plain("Acrobot-v1")
+mountain_car = plain("MountainCar-v0")
+taxi = plain("Taxi-v4")
+hopper = plain("Hopper-v5")
+lander = plain("LunarLander-v3")
+point_maze = plain("gymnasium_robotics:PointMaze_UMaze-v3")
+swimmer = plain("Swimmer-v5")
+gravity = faults.attribute("g")
 
 # fmt: off
 MARKOV = [
@@ -161,7 +167,7 @@ NO_SHORT_WINDOW = [
          "The step count, which lowers the reward",
          too_short=Forecast(features.CLOCK, targets.prize, forest), cause="clock"),
     task("Taxi, skidding from step 100", "Taxi",
-         under(taxi, faults.Slipping, lambda time: 0.8 * (time.clock >= 100)), {None},
+         under(taxi, faults.Slipping, lambda time: 0.8 if time.clock >= 100 else 0.0), {None},
          "The step count", too_short=Forecast(features.CLOCK, targets.reward), cause="clock"),
     task("CliffWalking, a curriculum of slips", "CliffWalking",
          under(plain("CliffWalking-v1", max_episode_steps=200), faults.Slipping,

@@ -49,6 +49,12 @@ class MarkovCallback(BaseCallback):
     Raises:
         TypeError: An option is not one of ``select_order``.
         ValueError: ``every`` is below 1.
+
+    >>> from stable_baselines3 import A2C
+    >>> callback = MarkovCallback(every=500, max_order=2)
+    >>> _ = A2C("MlpPolicy", "CartPole-v1", n_steps=250, seed=0).learn(500, callback)
+    >>> callback.selection.order
+    1
     """
 
     def __init__(
@@ -64,7 +70,8 @@ class MarkovCallback(BaseCallback):
             signature(select_order).bind(None, **options)
         except TypeError as error:
             raise InputTypeError(f"The options go to select_order, which {error}.") from None
-        self.every, self._encode = whole_number(every, "every"), encode
+        self.every = whole_number(every, "every")
+        self._encode = encode
         self._options = {"progress": False, **options}
         self.selection: OrderSelection | None = None
         self.data: Trajectories | None = None
@@ -74,7 +81,8 @@ class MarkovCallback(BaseCallback):
 
     def _on_training_start(self) -> None:
         self._stop_recording()
-        self._steps, self._diagnosed = 0, False
+        self._steps = 0
+        self._diagnosed = False
         with self._stopping_on_error():
             self._start_recording()
 
@@ -155,7 +163,8 @@ class MarkovCallback(BaseCallback):
         return list(iterate(self._observations, batch))
 
     def _diagnose(self, recorder: Recorder) -> None:
-        self._steps, self._diagnosed = 0, True
+        self._steps = 0
+        self._diagnosed = True
         try:
             self.data = recorder.trajectories(
                 source="training rollouts", policy=f"{type(self.model).__name__} as it learned"

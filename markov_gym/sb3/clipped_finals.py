@@ -9,9 +9,13 @@ import numpy as np
 from stable_baselines3.common.running_mean_std import RunningMeanStd
 from stable_baselines3.common.vec_env import VecNormalize
 
-DEFAULT_CLIP, DEFAULT_EPSILON = 10.0, 1e-8
+# The defaults of VecNormalize.
+DEFAULT_CLIP = 10.0
+DEFAULT_EPSILON = 1e-8
 # The statistics are recovered only roughly, so a value this near the clip counts as clipped.
-NEAR = 0.9
+NEAR_CLIP_SHARE = 0.9
+# A whole buffer in float64 may not fit in memory.
+ROWS_PER_BLOCK = 1024
 
 
 def clipped_finals(
@@ -30,7 +34,8 @@ def clipped_finals(
         rows: The rows in use, oldest first.
         normalizer: None if it is unknown whether there was one.
     """
-    spoiled, is_float = np.zeros_like(dones), reached.dtype.kind == "f"
+    spoiled = np.zeros_like(dones)
+    is_float = reached.dtype.kind == "f"
     if normalizer is None:
         if not is_float:
             return spoiled
@@ -38,8 +43,8 @@ def clipped_finals(
         scores = _running_scores(observations, reached, dones, rows, start, DEFAULT_EPSILON)
         # Values that reach the default clip exactly, and never pass it, betray a normaliser.
         at_clip = np.isclose(scores, DEFAULT_CLIP, rtol=1e-3).any()
-        is_clipped = at_clip and NEAR * scores.max() < DEFAULT_CLIP
-        return scores >= NEAR * DEFAULT_CLIP if is_clipped else spoiled
+        is_clipped = at_clip and NEAR_CLIP_SHARE * scores.max() < DEFAULT_CLIP
+        return scores >= NEAR_CLIP_SHARE * DEFAULT_CLIP if is_clipped else spoiled
     if not normalizer.norm_obs or (key is not None and key not in (normalizer.norm_obs_keys or ())):
         return spoiled
     if not is_float:  # the way back has cut off fractions
@@ -53,7 +58,7 @@ def clipped_finals(
     scores = _running_scores(observations, reached, dones, rows, start, normalizer.epsilon)
     # Statistics that were frozen were today's all along.
     scores[dones] = np.maximum(scores[dones], _scores(reached[dones], now, normalizer.epsilon))
-    return scores >= NEAR * normalizer.clip_obs
+    return scores >= NEAR_CLIP_SHARE * normalizer.clip_obs
 
 
 def _scores(values: np.ndarray, statistics: RunningMeanStd, epsilon: float) -> np.ndarray:
@@ -70,28 +75,39 @@ def _running_scores(
     statistics: RunningMeanStd,
     epsilon: float,
 ) -> np.ndarray:
-    scores, seen = np.zeros(dones.shape), 0
+    scores = np.zeros(dones.shape)
+    seen = 0
     for position in np.flatnonzero(dones[rows].any(axis=1)):
         # The statistics have already taken in the next episode's first observation.
         _update(statistics, observations, rows[seen : position + 2])
-        row, seen = rows[position], int(position) + 2
+        seen = int(position) + 2
+        row = rows[position]
         scores[row] = dones[row] * _scores(reached[row], statistics, epsilon)
     return scores
 
 
 def _update(statistics: RunningMeanStd, observations: np.ndarray, rows: np.ndarray) -> None:
-    for start in range(0, len(rows), 1024):  # a buffer in float64 may not fit in memory
-        block = observations[rows[start : start + 1024]]
+    for start in range(0, len(rows), ROWS_PER_BLOCK):
+        block = observations[rows[start : start + ROWS_PER_BLOCK]]
         statistics.update(block.reshape(-1, *block.shape[2:]).astype(np.float64))
 
 
 def _before(now: RunningMeanStd, observations: np.ndarray, rows: np.ndarray) -> RunningMeanStd:
-    """The statistics of what came before the buffer's oldest row."""
-    before, held = RunningMeanStd(shape=now.mean.shape), RunningMeanStd(0, now.mean.shape)
+    """The statistics of what came before the buffer's oldest row.
+
+    Sums and sums of squares add up, so those of the buffer are taken from today's.
+    """
+    before = RunningMeanStd(shape=now.mean.shape)
+    held = RunningMeanStd(0, now.mean.shape)
     _update(held, observations, rows)
     count = now.count - held.count
     if count > observations.shape[1] + 1:  # the newest observations are not in the buffer yet
-        before.count, before.mean = count, (now.count * now.mean - held.count * held.mean) / count
-        whole, part = (s.count * (s.var + (s.mean - before.mean) ** 2) for s in (now, held))
-        before.var = np.maximum(whole - part, 0) / count
+        before.count = count
+        before.mean = (now.count * now.mean - held.count * held.mean) / count
+        squares = _squares_about(now, before.mean) - _squares_about(held, before.mean)
+        before.var = np.maximum(squares, 0) / count
     return before
+
+
+def _squares_about(statistics: RunningMeanStd, center: np.ndarray) -> np.ndarray:
+    return statistics.count * (statistics.var + (statistics.mean - center) ** 2)

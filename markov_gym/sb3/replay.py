@@ -65,6 +65,11 @@ def from_replay_buffer(
     Raises:
         TypeError: ``buffer`` is no replay buffer, and holds none.
         ValueError: It is empty, or its actions are not scaled as ``rescale_actions`` says.
+
+    >>> from stable_baselines3 import DQN
+    >>> model = DQN("MlpPolicy", "CartPole-v1", buffer_size=100, learning_starts=100).learn(40)
+    >>> from_replay_buffer(model).n_steps
+    40
     """
     model = buffer if isinstance(buffer, OffPolicyAlgorithm) else None
     buffer = getattr(buffer, "replay_buffer", buffer)
@@ -95,7 +100,8 @@ def from_replay_buffer(
         notes.append(RESTARTS_NOTE)
     for note in notes:
         warnings.warn(note, stacklevel=2)
-    if (spoiled := _spoiled_finals(buffer, rows, model)).any():
+    spoiled = _spoiled_finals(buffer, rows, model)
+    if spoiled.any():
         notes.append(CLIPPED_NOTE.format(spoiled.sum()))
     data = Trajectories.from_episodes(
         (_observations(buffer, run, spoiled) for run in runs),
@@ -120,8 +126,10 @@ def from_replay_buffer(
 
 def _rows(buffer: ReplayBuffer) -> np.ndarray:
     """The rows in use, oldest first."""
+    if not buffer.full:
+        return np.arange(buffer.pos)
     # In the memory-saving mode, the oldest row's observation has been overwritten.
-    oldest = buffer.pos + buffer.optimize_memory_usage if buffer.full else buffer.buffer_size
+    oldest = buffer.pos + 1 if buffer.optimize_memory_usage else buffer.pos
     return np.concatenate([np.arange(oldest, buffer.buffer_size), np.arange(buffer.pos)])
 
 
@@ -131,7 +139,9 @@ def _restarts(
     """The rows that a further ``learn()`` has flagged as done, and those that it may have."""
     if not buffer.optimize_memory_usage:
         return set(), set()
-    flagged, found, older = buffer.dones[rows].all(axis=1), set(), len(rows)
+    flagged = buffer.dones[rows].all(axis=1)
+    found = set()
+    older = len(rows)
     length = model.num_timesteps // buffer.n_envs if model else 0
     # The model counts its latest call's steps, and a loop makes the earlier calls as long.
     while 0 < length < older:
@@ -165,9 +175,8 @@ def _runs(buffer: ReplayBuffer, rows: np.ndarray) -> Iterator[_Run]:
         done = buffer.dones[rows[:-1], column] != 0
         ends = np.flatnonzero(done | _jumps(buffer, rows, column)) + 1
         for start, stop in pairwise([0, *ends, len(rows)]):
-            yield _Run(
-                column, rows[start:stop], bool(done[start - 1] if start else not buffer.full)
-            )
+            starts_at_reset = bool(done[start - 1]) if start else not buffer.full
+            yield _Run(column, rows[start:stop], starts_at_reset)
 
 
 def _jumps(buffer: ReplayBuffer, rows: np.ndarray, column: int) -> np.ndarray:
@@ -186,7 +195,8 @@ def _parts(arrays: Any) -> dict[Any, np.ndarray]:
 
 
 def _observations(buffer: ReplayBuffer, run: _Run, spoiled: np.ndarray) -> Any:
-    last, space = run.rows[-1], buffer.observation_space
+    last = run.rows[-1]
+    space = buffer.observation_space
     parts = {}
     for key, stored in _parts(buffer.observations).items():
         values = [stored[run.rows, run.column]]

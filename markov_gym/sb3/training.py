@@ -38,7 +38,8 @@ def check_algorithm(name: str, options: Mapping[str, Any]) -> None:
     algorithm = find_algorithm(name)
     parameters = signature(algorithm).parameters
     known = [*parameters, "n_envs", "normalize"]
-    if unknown := sorted(options.keys() - known):
+    unknown = sorted(options.keys() - known)
+    if unknown:
         listed = ", ".join(option for option in known if not option.startswith("_"))
         raise InputError(f"{algorithm.__name__} has no option {unknown[0]!r}. It has {listed}.")
     for option in sorted(options.keys() & parameters.keys()):
@@ -51,7 +52,8 @@ def check_algorithm(name: str, options: Mapping[str, Any]) -> None:
 
 def output_for(name: str, options: Mapping[str, Any], natural: str) -> str:
     """The output that the policy in ``options`` takes; or ``natural``, if some policy takes it."""
-    if policy := options.get("policy"):
+    policy = options.get("policy")
+    if policy:
         called = getattr(policy, "__name__", str(policy))
         return next((output for output, word in _POLICY_WORDS.items() if word in called), "flat")
     return natural if _policy_name(find_algorithm(name), natural) else "flat"
@@ -63,10 +65,13 @@ def _policy_name(algorithm: type[BaseAlgorithm], output: str) -> str | None:
 
 
 def _defaults(algorithm: type[BaseAlgorithm], space: gym.Space, steps: int) -> dict[str, Any]:
-    is_dict = isinstance(space, gym.spaces.Dict)
-    output = "dict" if is_dict else "image" if is_image_space(space) else "flat"
+    if isinstance(space, gym.spaces.Dict):
+        output = "dict"
+    else:
+        output = "image" if is_image_space(space) else "flat"
     defaults: dict[str, Any] = {"policy": _policy_name(algorithm, output), "device": "cpu"}
-    if output != "flat" and (size := signature(algorithm).parameters.get("buffer_size")):
+    size = signature(algorithm).parameters.get("buffer_size")
+    if output != "flat" and size is not None:
         defaults["buffer_size"] = min(size.default, 2 * steps)  # a million frames would not fit
     return defaults
 
@@ -84,7 +89,8 @@ class _Normalizing:
     """A model that takes raw observations, and scales them as they were scaled in training."""
 
     def __init__(self, model: BaseAlgorithm, normalizer: VecNormalize) -> None:
-        self._model, self._normalizer = model, normalizer
+        self._model = model
+        self._normalizer = normalizer
         # With the model's signature, which tells whether it takes action masks.
         self.predict: Any = update_wrapper(partial(self._predict), model.predict)
 
@@ -100,7 +106,8 @@ def trained(
     algorithm: Any = find_algorithm(name)
     options = dict(options)
     n_envs = whole_number(options.pop("n_envs", 1), "n_envs")
-    if (normalize := options.pop("normalize", False)) not in (True, False):
+    normalize = options.pop("normalize", False)
+    if normalize not in (True, False):
         raise InputTypeError(f"normalize must be True or False, got {normalize!r}.")
     threads = torch.get_num_threads()
     torch.set_num_threads(1)

@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from os import PathLike
 from typing import TYPE_CHECKING, Any, TypedDict
 
 import gymnasium as gym
@@ -13,6 +14,7 @@ from markov_gym.history.options import StackOptions
 from markov_gym.rollouts.layers import layers
 from markov_gym.rollouts.protocols import Encoder, EnvSource, PolicyChoice
 from markov_gym.support.errors import InputTypeError
+from markov_gym.support.interrupts import whole_or_nothing
 
 # The functions import these, so that a worker which is given its window never loads them.
 if TYPE_CHECKING:
@@ -26,6 +28,8 @@ class AutoOptions(TypedDict, total=False):
 
     steps: int | None
     episodes: int | None
+    seconds: float | None
+    save: str | PathLike[str] | None
     policy: PolicyChoice
     encode: Encoder | None
     deterministic: bool
@@ -43,7 +47,16 @@ class AutoOptions(TypedDict, total=False):
     n_jobs: int | None
 
 
-_FOR_COLLECTING = {"steps", "episodes", "policy", "encode", "deterministic", "max_episode_steps"}
+_FOR_COLLECTING = {
+    "steps",
+    "episodes",
+    "seconds",
+    "save",
+    "policy",
+    "encode",
+    "deterministic",
+    "max_episode_steps",
+}
 _FOR_BOTH = {"seed", "progress"}
 
 
@@ -82,8 +95,9 @@ def _collect(env: EnvSource, options: AutoOptions) -> "Trajectories":
     from markov_gym.rollouts.collector import collect
 
     given: dict[str, Any] = dict(options)
-    with _own_randomness_kept(env):
-        return collect(env, **{n: v for n, v in given.items() if n in _FOR_COLLECTING | _FOR_BOTH})
+    arguments = {name: given[name] for name in given.keys() & (_FOR_COLLECTING | _FOR_BOTH)}
+    with _own_randomness_kept(env), whole_or_nothing():
+        return collect(env, **arguments)
 
 
 def _for_testing(options: AutoOptions) -> dict[str, Any]:

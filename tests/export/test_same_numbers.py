@@ -1,0 +1,115 @@
+"""The wrapper, its tracker, the graph and the offline functions give the same numbers."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium import spaces
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import markov_gym as mg
+from tests.export.graphs import Player
+from tests.space_strategies import any_space
+from tests.toy_envs import SamplingEnv
+
+PADDINGS = st.sampled_from(["reset", "zero"])
+N_STEPS = 25
+
+
+class Shadow(gym.Wrapper):
+    """Passes the plain values on, and keeps what each follower makes of each episode."""
+
+    def __init__(self, env, followers):
+        super().__init__(env)
+        self.followers = followers
+        self.seen = [[] for _ in followers]
+
+    def reset(self, **options):
+        observation, info = self.env.reset(**options)
+        for follower, seen in zip(self.followers, self.seen, strict=True):
+            seen.append([follower.reset(observation)])
+        return observation, info
+
+    def step(self, action):
+        result = self.env.step(action)
+        for follower, seen in zip(self.followers, self.seen, strict=True):
+            seen[-1].append(follower.step(result[0], action, result[1]))
+        return result
+
+
+@pytest.fixture(scope="module")
+def path(tmp_path_factory):
+    return tmp_path_factory.mktemp("graphs") / "memory.onnx"
+
+
+def assert_all_agree(env, offline_of, path, tolerance=0, policy=None):
+    mg.export_onnx(env, path)
+    followers = [Player(path), env.tracker()]
+    if env.fitted_state:
+        followers.append(env.fitted_state.tracker())
+    shadow = Shadow(env.env, followers)
+    offline = offline_of(mg.collect(shadow, N_STEPS, policy=policy))
+    live = mg.collect(env, N_STEPS, policy=policy)
+    assert tuple(v.name for v in offline.observation_variables) == env.tracker().names
+    for number, episode in enumerate(live):
+        expected = episode.observations
+        played, *tracked = (seen[number] for seen in shadow.seen)
+        for found in (offline.episodes[number].observations, *tracked):
+            np.testing.assert_array_equal(found, expected)
+        features = [outputs["features"] for outputs in played]
+        np.testing.assert_allclose(features, expected, rtol=tolerance, atol=tolerance)
+
+
+@settings(max_examples=25)
+@given(any_space, any_space, st.integers(1, 3), PADDINGS, st.booleans(), st.booleans(), st.data())
+def test_windows(path, observed, acted, stride, padding, actions, rewards, draws):
+    bare = SamplingEnv(observed, acted)
+    names = st.sampled_from([v.name for v in mg.collect(bare, 2).observation_variables])
+    counted = st.sampled_from(["past_actions", "past_rewards"] if actions else ["past_rewards"])
+    k = draws.draw(st.integers(1, 4) | st.dictionaries(names, st.integers(1, 4)))
+    if isinstance(k, dict):
+        k |= draws.draw(st.dictionaries(counted, st.integers(0, 3)))
+    options = {"stride": stride, "padding": padding}
+    options |= {"include_actions": actions, "include_rewards": rewards}
+    env = mg.HistoryStackWrapper(bare, k, **options)
+    assert_all_agree(env, lambda data: mg.stack_history(data, k, **options), path)
+
+
+PICTURES = [
+    spaces.Box(0, 255, (6, 7, 3), np.uint8),
+    spaces.Box(0, 255, (2, 40, 36), np.uint8),
+    spaces.Box(0, 255, (8, 8), np.uint8),
+    spaces.Box(-1, 3, (16, 16), np.float32),
+    spaces.Box(0, np.inf, (6, 6, 1), np.float32),
+    spaces.Box(0, 1, (2, 6, 6, 2), np.float64),
+    spaces.MultiBinary((6, 6, 2)),
+]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@settings(max_examples=20)
+@given(
+    st.sampled_from(PICTURES),
+    st.sampled_from([("image", False), ("dict", False), ("dict", True)]),
+    st.integers(1, 3),
+    st.integers(1, 2),
+    PADDINGS,
+)
+def test_pictures(path, picture, output, k, stride, padding):
+    observed = spaces.Dict({"camera.left": picture, "right": picture, "grip": spaces.Discrete(2)})
+    bare = SamplingEnv(observed, spaces.Box(-1, 1, (2,)))
+    options = {"output": output[0], "convert_images": output[1]}
+    env = mg.HistoryStackWrapper(bare, k, stride=stride, padding=padding, **options)
+    mg.export_onnx(env, path)
+    shadow = Shadow(bare, [Player(path), env.tracker()])
+    env.env = shadow
+    env.action_space.seed(0)
+    expected = [env.reset(seed=0)[0]]
+    expected += [env.step(env.action_space.sample())[0] for _ in range(7)]
+    for shown, played, tracked in zip(expected, *(seen[0] for seen in shadow.seen), strict=True):
+        np.testing.assert_equal(tracked, shown)
+        by_port = {"features": shown}
+        if isinstance(shown, dict):
+            by_port = {f"features/{key}": part for key, part in shown.items()}
+        for name, part in by_port.items():
+            np.testing.assert_array_equal(played[name], part, strict=True)

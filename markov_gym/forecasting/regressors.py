@@ -8,7 +8,7 @@ from sklearn.base import clone
 from markov_gym.support.errors import InputError
 
 
-def held_out_errors(
+def regressor_errors(
     regressor: Any,
     inputs: np.ndarray,
     outputs: np.ndarray,

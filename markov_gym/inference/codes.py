@@ -1,6 +1,7 @@
 """Whole numbers that stand for values, so that steps can be matched exactly."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 
@@ -49,3 +50,17 @@ def previous_match(codes: np.ndarray) -> np.ndarray:
     previous = np.full(len(codes), -1)
     previous[later[is_match]] = earlier[is_match]
     return previous
+
+
+def places_within(groups: Iterable[Hashable]) -> np.ndarray:
+    """For each entry, how many earlier ones belong to its group.
+
+    >>> places_within("abaab").tolist()
+    [0, 0, 1, 2, 1]
+    """
+    counts: Counter[Hashable] = Counter()
+    places = []
+    for group in groups:
+        places.append(counts[group])
+        counts[group] += 1
+    return np.array(places, dtype=np.intp)

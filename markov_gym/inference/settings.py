@@ -7,8 +7,11 @@ from dataclasses import dataclass
 DECISIVE_LEVEL = 1e-4
 # Findings below this count as equally sure, so they are ranked by how much they explain.
 CLEAR_LEVEL = 1e-3
-# Conservative evidence below this, though short of the test's own level, leaves the verdict open.
+# Evidence below this is audited. If it is conservative and falls short, the verdict is open.
 SUGGESTIVE_LEVEL = 0.1
+
+# Both tests' bootstraps. The smallest p-value that they give is then 1 in 2,000.
+N_BOOTSTRAP_DRAWS = 1999
 
 
 @dataclass(frozen=True)
@@ -53,32 +56,29 @@ class Settings:
     """Values are clipped this many 1%-to-99% ranges beyond that range."""
 
     # The moments.
-    n_joint: int = 128
+    n_interactions: int = 128
     """Products of an error with the window."""
-    n_weighted: int = 32
-    """Errors that are also weighted by their own forecast."""
-    n_pairs: int = 48
+    n_past_products: int = 48
     """Products of two past values."""
-    n_echoes: int = 64
+    n_lagged_residuals: int = 64
     """Functions of the error whose own past is a past feature."""
-    n_shaped: int = 32
-    """Errors whose bounded form and size are tested too."""
+    n_bounded_errors: int = 32
+    """Errors whose bounded form, size and product with their own forecast are tested too."""
     robust_fit: bool = True
     """Whether a bounded error comes from a robust linear fit, where that suits most steps."""
-    landmarks: bool = True
+    episode_features: bool = True
     """Whether the time, the episode's start and having been here before are past features."""
     noise_floor: float = 0.02
     """Errors below this share of a target's one-step change fade from the test."""
     n_blocks: int = 128
     """Stretches of steps whose sums give a moment's variance."""
-    budget: tuple[float, ...] = (0.35, 0.2, 0.1, 0.15, 0.2)
+    family_shares: tuple[float, ...] = (0.35, 0.2, 0.1, 0.15, 0.2)
     """Shares of the level for: a target's own summed past; the step just before the window; errors
     and sizes that persist; any other single past feature; and all the rest."""
 
     # The audit of the learner.
-    audit_level: float = 0.1
-    """Moments with a smaller adjusted p-value are audited."""
     n_audited: int = 24
+    """Suspect moments whose residuals the challengers try to predict."""
     challenger_multiple: float = 1.5
     """The ridge is taken to have missed this many times what a challenger still finds,"""
     multiple_per_input: float = 0.03
@@ -89,7 +89,7 @@ class Settings:
     """Of an old observation or reward, it misses at least this share of what it does forwards."""
     steps_per_input: float = 3.0
     """No learner shows structure that is worth fewer steps than this for each input."""
-    network_steps: int = 800
+    network_updates: int = 800
     """Updates of the challenger network."""
 
     # The forecast test, which takes the residual test's place for pictures.

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.special import stdtr
 
 from markov_gym.forecasting.group_means import group_sums, held_out_means
-from markov_gym.inference.residuals.fit import Steps
-from markov_gym.inference.residuals.forward import Forward
-from markov_gym.inference.residuals.past import Past, PastKind
+from markov_gym.inference.residuals.features.forward import ForwardFeatures
+from markov_gym.inference.residuals.features.past import PastFeatures, PastKind
+from markov_gym.inference.residuals.regression.sample import StepSample
 from markov_gym.inference.series import Cause
 
 N_PERIODS = 40
@@ -15,7 +15,11 @@ N_AGE_BINS = 16
 
 
 def likely_causes(
-    steps: Steps, forward: Forward, past: Past, shares: np.ndarray, significant: np.ndarray
+    steps: StepSample,
+    forward: ForwardFeatures,
+    past: PastFeatures,
+    shares: np.ndarray,
+    significant: np.ndarray,
 ) -> tuple[Cause, ...]:
     """The kinds of time that explain much of what history does, of some forward feature.
 

@@ -1,136 +1,134 @@
 """How much correlation the learner's own errors could cause.
 
-If the window is enough, the two residuals correlate only through what both regressions failed to
-learn. By Cauchy-Schwarz that is at most the root of the product of their unlearned shares. Those
-are estimated from what the ridge found, and from what challengers still find in its residuals.
+If the window is enough, a forward and a backward residual correlate only through what both
+regressions failed to learn. Call those shares of the two residuals' variances u and v. By the
+Cauchy-Schwarz inequality,
+
+    |correlation| <= sqrt(u v).
+
+That bound is the moment's *allowance*, and only the excess over it counts as evidence. The shares
+are unknown, so each is estimated as
+
+    a * (the ridge's gain over a linear fit) + b * (a challenger's gain over the ridge).
+
+A gain is the share of the squared error that the better learner removes. The first term says that
+a fixed set of features which found much has probably missed some too. The second is measured by
+``challengers.py``, and is zero until then. The multiples are in ``Settings``; they were tuned, and
+are not proved. A table has nothing to learn, so there u = v = 0.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from markov_gym.forecasting.chunks import FittedResiduals, Threads
-from markov_gym.forecasting.group_means import held_out_means
-from markov_gym.forecasting.network import Network
-from markov_gym.inference.residuals.fit import Fit, Steps
-from markov_gym.inference.residuals.forward import Forward, ForwardKind
-from markov_gym.inference.residuals.past import Past
-from markov_gym.inference.series import spread_sample
+from markov_gym.forecasting.chunks import FittedResiduals
+from markov_gym.inference.residuals.features.forward import ForwardFeatures, ForwardKind
+from markov_gym.inference.residuals.features.past import PastFeatures
+from markov_gym.inference.residuals.regression.fit import WindowFit
+from markov_gym.inference.residuals.regression.sample import StepSample
 
-CHANCE_STEPS = 20
-MAX_WHITENED = 200
-# The kurtosis up to which an error looks like plain noise; a Gaussian's is 3.
-LIGHT_TAIL = 4
+# On n steps, the best of the ridge's penalties gains up to about this over n by chance.
+CHANCE_GAIN_STEPS = 20
+# Up to this kurtosis an error looks like plain noise. A Gaussian's is 3.
+MAX_LIGHT_KURTOSIS = 4
+
+
+class ChallengerGains(NamedTuple):
+    """The share of each feature's residual that a second learner predicts from the window.
+
+    Attributes:
+        forward: By the best challenger, for each forward feature; 0 where none was tried.
+        backward: The same for each past feature.
+        forward_by_network: As ``forward``, by the network alone.
+    """
+
+    forward: np.ndarray
+    backward: np.ndarray
+    forward_by_network: np.ndarray
+
+    @classmethod
+    def zeros(cls, forward: ForwardFeatures, past: PastFeatures) -> "ChallengerGains":
+        n_forward = len(forward.kinds)
+        return cls(np.zeros(n_forward), np.zeros(len(past.kinds)), np.zeros(n_forward))
 
 
 class Audit:
-    """The unlearned share of each residual. ``challenge`` can only raise them.
-
-    Attributes:
-        network_gains: The share of each challenged forward feature that the network forecast.
-    """
+    """Estimates the unlearned shares u and v of one order's residuals."""
 
     def __init__(
-        self, steps: Steps, fit: Fit, forward: Forward, past: Past, backward: FittedResiduals
+        self,
+        steps: StepSample,
+        fit: WindowFit,
+        forward: ForwardFeatures,
+        past: PastFeatures,
+        backward: FittedResiduals,
     ) -> None:
-        self._steps, self._fit, self._forward, self._past = steps, fit, forward, past
-        self._backward, settings = backward, steps.settings
-        # A gain of a few steps' worth is chance.
-        self._found, self._found_of_past = (
-            np.maximum(gains - CHANCE_STEPS / len(steps.rows), 0)
-            for gains in (fit.nonlinear_gains(), backward.nonlinear_gains())
-        )
-        squares = np.square(fit.errors, dtype=np.float64)
-        self._errors = squares.mean(axis=0)
-        kurtosis = np.square(squares).mean(axis=0) / (np.square(self._errors) + 1e-30)
-        self._multiples = settings.multiple_per_input * fit.n_inputs / steps.order
-        self._multiples += settings.heavy_tail_multiple * (
-            1 - LIGHT_TAIL / np.maximum(kurtosis, LIGHT_TAIL)
-        )
-        self._gains, self.network_gains = np.zeros((2, len(forward.kinds)))
-        self._gains_of_past = np.zeros(len(past.features))
+        self._settings = steps.settings
+        self._forward = forward
+        n_steps = len(steps.rows)
+        chance_gain = CHANCE_GAIN_STEPS / n_steps
 
-    def forward_shares(self) -> np.ndarray:
-        """A feature inherits its error's share, and an error that of the dynamics as a whole."""
-        forward, targets, settings = self._forward, self._steps.targets, self._steps.settings
-        columns, gains = forward.columns, self._gains
-        found = self._found[columns]
-        found[forward.is_shape] = np.maximum(
-            found[forward.is_shape], forward.shapes.nonlinear_gains
+        # A forward feature inherits the ridge's gain from its target, unless it has a larger one.
+        target_gains = np.maximum(fit.nonlinear_gains() - chance_gain, 0)
+        self._forward_ridge_gains = target_gains[forward.columns]
+        self._forward_ridge_gains[forward.is_bounded] = np.maximum(
+            self._forward_ridge_gains[forward.is_bounded], forward.bounded.nonlinear_gains
         )
-        shares = self._multiples[columns] * found
-        shares += settings.challenger_multiple * np.maximum(gains, gains[columns])
-        observed = np.array([s.role == "observation" for s in targets.signals])[targets.owner]
-        sizes = self._errors * observed
-        overall = shares[: len(sizes)] @ sizes / (sizes.sum() + settings.noise_floor**2)
-        shares = np.minimum(np.maximum(shares, overall), 1)
+        self._backward_ridge_gains = np.maximum(backward.nonlinear_gains() - chance_gain, 0)
+        self._ridge_multiples = _ridge_multiples(steps, fit)[forward.columns]
+
+        mean_squares = np.square(fit.errors, dtype=np.float64).mean(axis=0)
+        self._observation_errors = np.where(steps.targets.has_role("observation"), mean_squares, 0)
+        past_roles = [feature.signal.role for feature in past.features]
+        self._is_past_outcome = np.isin(past_roles, ("observation", "reward"))
+        # No learner shows structure that is worth less than a few steps for each input.
+        self._undetectable_share = steps.settings.steps_per_input * fit.n_inputs / n_steps
+
+    def allowances(self, gains: ChallengerGains) -> np.ndarray:
+        """sqrt(u v), with a row for each forward feature and a column for each past feature."""
+        forward_shares = self.forward_shares(gains)[:, None]
+        backward_shares = self._backward_shares(gains, forward_shares)
+        return np.sqrt(forward_shares * backward_shares)
+
+    def forward_shares(self, gains: ChallengerGains) -> np.ndarray:
+        """u, for each forward feature."""
+        # What a challenger finds in an error is in every feature made from that error too.
+        challenger_gains = np.maximum(gains.forward, gains.forward[self._forward.columns])
+        shares = self._ridge_multiples * self._forward_ridge_gains
+        shares += self._settings.challenger_multiple * challenger_gains
+
+        # Hard dynamics are hard in every variable, so no share is below the observations' mean.
+        errors = self._observation_errors
+        total_error = errors.sum() + self._settings.noise_floor**2
+        mean_share = shares[: len(errors)] @ errors / total_error
+        shares = np.minimum(np.maximum(shares, mean_share), 1)
+
         # A learner's errors bunch where it is worst, so they show more in the error's size.
-        return np.where(forward.kinds == ForwardKind.SIZE, np.sqrt(shares), shares)
+        is_size = self._forward.kinds == ForwardKind.SIZE
+        return np.where(is_size, np.sqrt(shares), shares)
 
-    def allowances(self) -> np.ndarray:
-        """For each moment, the correlation that counts as none."""
-        forward, settings = self.forward_shares()[:, None], self._steps.settings
-        backward = np.outer(self._multiples[self._forward.columns], self._found_of_past)
-        backward += settings.challenger_multiple * self._gains_of_past
-        is_outcome = [f.signal.role in ("observation", "reward") for f in self._past.features]
-        invisible = settings.steps_per_input * self._fit.n_inputs / len(self._steps.rows)
-        least = np.maximum(
-            forward * settings.backward_ratio * is_outcome, np.minimum(forward, invisible)
-        )
-        return np.sqrt(forward * np.clip(backward, least, 1))
+    def _backward_shares(self, gains: ChallengerGains, forward_shares: np.ndarray) -> np.ndarray:
+        """v, for each moment."""
+        shares = np.outer(self._ridge_multiples, self._backward_ridge_gains)
+        shares += self._settings.challenger_multiple * gains.backward
 
-    def challenge(
-        self, features: np.ndarray, pasts: np.ndarray, rng: np.random.Generator, threads: Threads
-    ) -> None:
-        """Try to predict these residuals from the window, with a network and with tables."""
-        steps = self._steps
-        features = np.union1d(features, self._forward.columns[features])
-        pasts = np.unique(pasts)
-        sample = spread_sample(len(steps.rows), steps.settings.max_sampled_steps, rng)
-        seen = steps.series.role_codes("observation")
-
-        def gather(number: int) -> tuple[np.ndarray, np.ndarray]:
-            chunk = steps.chunks[number]
-            first, end = np.searchsorted(sample, [chunk.span.start, chunk.span.stop])
-            kept = sample[first:end] - chunk.span.start
-            linear = self._fit.design(chunk)[kept, : self._fit.n_inputs]
-            raw = steps.window(chunk.rows[kept], slice(steps.settings.max_window_columns))
-            # A frame that repeats exactly was often dropped, and no smooth function sees that.
-            stale = np.diff(seen[chunk.rows[kept, None] - np.arange(steps.order)]) == 0
-            forecasts = linear @ self._fit.forecasts
-            inputs = np.hstack([raw, linear[:, 1:MAX_WHITENED], forecasts, 3.0 * stale])
-            sides = self._forward(chunk)[:, features], self._backward(chunk)[:, pasts]
-            return 3 * np.arcsinh(inputs / 3), np.hstack(sides)[kept]
-
-        parts = zip(*threads.map(gather, range(len(steps.chunks))), strict=True)
-        inputs, residuals = (np.vstack(part).astype(np.float32) for part in parts)
-        residuals /= residuals.std(axis=0) + 1e-9
-        by_network = _network_gains(inputs, residuals, steps.settings.network_steps, rng)
-        self.network_gains[features] = by_network[: len(features)]
-        gains = np.maximum(by_network, self._table_gains(sample, residuals))
-        self._gains[features], self._gains_of_past[pasts] = np.split(gains, [len(features)])
-
-    def _table_gains(self, sample: np.ndarray, residuals: np.ndarray) -> np.ndarray:
-        """The share of each residual that steps with the same observation have in common.
-
-        Smooth features cannot tell hundreds of states apart, but their own means can.
-        """
-        steps, gains = self._steps, np.zeros(residuals.shape[1])
-        seen, rows = steps.series.role_codes("observation"), steps.rows[sample]
-        for groups in seen[rows], seen[rows - steps.order + 1], steps.cells[sample]:
-            products = residuals * held_out_means(groups, steps.folds[sample], residuals)
-            # Each pair of steps enters twice, which doubles the variance.
-            beyond_chance = products.sum(axis=0) - 2 * np.sqrt(2 * np.square(products).sum(axis=0))
-            gains = np.maximum(gains, beyond_chance / len(rows))
-        return gains
+        # Old observations and rewards come from the same dynamics as the targets. Old actions
+        # need not, which is why a delayed action is found even where the dynamics are hard.
+        ratios = np.where(self._is_past_outcome, self._settings.backward_ratio, 0)
+        from_dynamics = forward_shares * ratios
+        undetectable = np.minimum(forward_shares, self._undetectable_share)
+        return np.clip(shares, np.maximum(from_dynamics, undetectable), 1)
 
 
-def _network_gains(
-    inputs: np.ndarray, residuals: np.ndarray, n_steps: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Single steps are held out, not episodes: history too learns from the steps just before."""
-    held_out = rng.permutation(len(inputs)) % 3 == 0
-    network = Network(inputs.shape[1], residuals.shape[1], rng)
-    network.fit(inputs[~held_out], residuals[~held_out], n_steps)
-    wanted, forecasts = residuals[held_out], network.predict(inputs[held_out])
-    norms = np.linalg.norm(wanted, axis=0) * np.linalg.norm(forecasts, axis=0)
-    correlations = np.einsum("ij,ij->j", wanted, forecasts) / (norms + 1e-12)
-    return np.square(np.maximum(correlations - 2 / np.sqrt(len(wanted)), 0))
+def _ridge_multiples(steps: StepSample, fit: WindowFit) -> np.ndarray:
+    """The multiple a, for each target column.
+
+    It grows with the inputs of one step, since a fixed set of features spans less in more
+    dimensions. It also grows with the error's kurtosis, since few events teach a learner little.
+    """
+    settings = steps.settings
+    squares = np.square(fit.errors, dtype=np.float64)
+    kurtosis = np.square(squares).mean(axis=0) / (np.square(squares.mean(axis=0)) + 1e-30)
+    tail_heaviness = 1 - MAX_LIGHT_KURTOSIS / np.maximum(kurtosis, MAX_LIGHT_KURTOSIS)
+    for_inputs = settings.multiple_per_input * fit.n_inputs / steps.order
+    return for_inputs + settings.heavy_tail_multiple * tail_heaviness

@@ -4,32 +4,36 @@ from itertools import compress
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import ndtri
 
 from markov_gym.forecasting.chunks import Threads, cached
-from markov_gym.inference.residuals import findings
-from markov_gym.inference.residuals.audit import Audit
-from markov_gym.inference.residuals.columns import Variables
-from markov_gym.inference.residuals.fit import Fit, Steps
-from markov_gym.inference.residuals.focus import focused
-from markov_gym.inference.residuals.forward import Forward
-from markov_gym.inference.residuals.past import Past
-from markov_gym.inference.residuals.products import Moments
+from markov_gym.inference.codes import places_within
+from markov_gym.inference.residuals.audit import Audit, ChallengerGains
+from markov_gym.inference.residuals.challengers import Challengers
+from markov_gym.inference.residuals.features.forward import ForwardFeatures
+from markov_gym.inference.residuals.features.past import PastFeatures
+from markov_gym.inference.residuals.findings import MomentReader
+from markov_gym.inference.residuals.moments import Moments
+from markov_gym.inference.residuals.power import (
+    detectable_correlation,
+    has_enough_steps,
+    hidden_shares,
+)
+from markov_gym.inference.residuals.regression.columns import EncodedVariables
+from markov_gym.inference.residuals.regression.fit import WindowFit
+from markov_gym.inference.residuals.regression.focus import focused
+from markov_gym.inference.residuals.regression.sample import StepSample
 from markov_gym.inference.residuals.weights import moment_weights
 from markov_gym.inference.series import Series
-from markov_gym.inference.settings import Settings
+from markov_gym.inference.settings import CLEAR_LEVEL, SUGGESTIVE_LEVEL, Settings
 from markov_gym.inference.subtest_result import SubtestResult
 from markov_gym.inference.time_trends import likely_causes
 
 if TYPE_CHECKING:
     from sklearn.base import BaseEstimator
 
-# A moment with a smaller adjusted p-value is as good a finding as the best one.
-CLEAR = np.log(1e-3)
-
 
 class ResidualTest:
-    """``regressor`` is the user's, if any."""
+    """Encodes the variables once, and tests any order. ``regressor`` is the user's, if any."""
 
     def __init__(
         self,
@@ -38,8 +42,10 @@ class ResidualTest:
         regressor: "BaseEstimator | None",
         rng: np.random.Generator,
     ) -> None:
-        self.series, self.settings, self._regressor = series, settings, regressor
-        self._variables = Variables(series, settings, rng)
+        self.series = series
+        self.settings = settings
+        self._regressor = regressor
+        self._variables = EncodedVariables(series, settings, rng)
 
     def default_lookback(self, order: int) -> int:
         """A fixed number of steps before the window, or fewer when the observations are wide."""
@@ -52,107 +58,139 @@ class ResidualTest:
         return order > 1 and len(self.series.stacked) > self.settings.n_focused_columns
 
     def measure(self, order: int, rng: np.random.Generator, threads: Threads) -> SubtestResult:
-        steps = Steps(focused(self._variables, order, rng), order, rng)
+        """Only the targets' held-out errors."""
+        steps = StepSample(focused(self._variables, order, rng), order, rng)
         if not steps.targets.signals:
-            return SubtestResult(1.0)
-        errors = steps.targets.per_target(Fit(steps, self._regressor, rng, threads).mean_squares)
-        return SubtestResult(1.0, errors=_by_name(steps, np.minimum(errors, 1)))
+            return SubtestResult(pvalue=1.0)
+        fit = WindowFit(steps, self._regressor, rng, threads)
+        errors = np.minimum(steps.targets.per_target(fit.mean_squares), 1)
+        return SubtestResult(pvalue=1.0, errors=steps.targets.by_name(errors))
 
     def test(
         self, order: int, lookback: int, rng: np.random.Generator, threads: Threads
     ) -> SubtestResult:
-        steps = Steps(focused(self._variables, order, rng), order, rng)
-        if steps.targets.signals and steps.variables.history.signals:
-            return _searched(
-                steps, Fit(steps, self._regressor, rng, threads), lookback, rng, threads
-            )
-        # Nothing varies to be remembered.
-        hidden = min(_detectable_correlation(len(steps.rows), 1.0) ** 2, 1.0)
-        enough = hidden <= self.settings.max_hidden_share
-        return SubtestResult(1.0, hidden_share=hidden, hidden_change=0.0, enough_data=enough)
+        steps = StepSample(focused(self._variables, order, rng), order, rng)
+        if not steps.targets.signals or not steps.variables.history.signals:
+            return _nothing_to_remember(steps)
+        fit = WindowFit(steps, self._regressor, rng, threads)
+        return _MomentSearch(steps, fit, lookback, rng, threads).result()
 
 
-def _searched(
-    steps: Steps, fit: Fit, lookback: int, rng: np.random.Generator, threads: Threads
-) -> SubtestResult:
-    targets, settings, n_rows = steps.targets, steps.settings, len(steps.rows)
-    forward = Forward(steps, fit, rng)
-    past = Past(steps, fit, forward, lookback, rng)
-    backward = fit.learner.backward_residuals(cached(past))
-    weights = moment_weights(steps, forward, past) * steps.variables.tested_share
-    moments = Moments(steps, forward, backward, fit.learner.inflation, weights, threads)
-    audit = Audit(steps, fit, forward, past, backward)
+class _MomentSearch:
+    """Correlates the fit's errors with the past, and discounts what the learner could cause."""
 
-    suspect = np.log(settings.audit_level)
-    unaudited, shares = moments.log_bounds(), np.square(moments.correlations)
-    bounds = shown_bounds = moments.log_bounds(audit.allowances())
-    appeal = shares * findings.plainness(forward, past)
-    if not fit.exact and unaudited.min() < suspect:
-        rows, columns = _suspects(bounds, appeal, forward.owners, suspect, settings.n_audited)
-        largest = np.argsort(-np.square(fit.errors).mean(axis=0).round(3), kind="stable")
-        audit.challenge(np.append(rows, largest[: settings.n_audited // 3]), columns, rng, threads)
-        shown_bounds = moments.log_bounds(audit.allowances())
-        bounds = np.maximum(shown_bounds, suspect)  # only an audited moment may reject
-        bounds[rows, columns] = shown_bounds[rows, columns]
+    def __init__(
+        self,
+        steps: StepSample,
+        fit: WindowFit,
+        lookback: int,
+        rng: np.random.Generator,
+        threads: Threads,
+    ) -> None:
+        self._steps = steps
+        self._fit = fit
+        self._rng = rng
+        self._threads = threads
+        self._forward = ForwardFeatures(steps, fit, rng)
+        self._past = PastFeatures(steps, fit, self._forward, lookback, rng)
+        self._backward = fit.learner.backward_residuals(cached(self._past))
+        weights = moment_weights(steps, self._forward, self._past) * steps.variables.tested_share
+        self._moments = Moments(
+            steps, self._forward, self._backward, fit.learner.inflation, weights, threads
+        )
+        self._audit = Audit(steps, fit, self._forward, self._past, self._backward)
+        self._reader = MomentReader(steps, self._forward, self._past, self._moments.correlations)
 
-    pvalue, found = moments.pvalue(bounds.min(), rng), []
-    for target in range(len(targets.signals)):
-        own = np.flatnonzero(forward.owners == target)
-        if (best := bounds[own].min()) < suspect or best == bounds.min():
-            choice = np.where(bounds[own] <= max(best, CLEAR), appeal[own], -1).argmax()
-            row, column = own[choice // bounds.shape[1]], choice % bounds.shape[1]
-            adjusted = pvalue if best == bounds.min() else float(np.exp(min(best, 0)))
-            share = float(shares[row, column])
-            found.append(findings.finding(steps, forward, past, (row, column), share, adjusted))
+    def result(self) -> SubtestResult:
+        steps = self._steps
+        targets = steps.targets
+        moments = self._moments
+        log_audit_level = np.log(SUGGESTIVE_LEVEL)
 
-    errors = fit.mean_squares
-    errors = np.minimum(targets.per_target(errors * (1 - audit.network_gains[: len(errors)])), 1)
-    unlearned = targets.per_target(audit.forward_shares()[: len(targets.owner)])
-    plain, joint = (
-        _detectable_correlation(fit.n_effective, weight)
-        for weight in (np.median(weights.max(axis=0)), weights.min())
-    )
-    # Joint memory seldom has just the shape of one moment, which may see only a third of it.
-    hidden = np.minimum(3 * np.square(joint + unlearned), 1)
-    rare = targets.per_target(targets.n_events) < settings.min_events
-    worst = int(np.argmax(hidden * errors - rare))
-    limited = bool(unaudited.min() < CLEAR <= bounds.min())
-    needed = max(settings.min_audited_steps, settings.min_steps_per_input * fit.n_inputs)
-    return SubtestResult(
-        pvalue,
-        tuple(found),
-        likely_causes(steps, forward, past, shares, bounds < suspect),
-        statistic=float(moments.z().max()),
-        hidden_share=float(hidden[worst]),
-        hidden_change=float(hidden[worst] * errors[worst]),
-        hidden_target=targets.signals[worst].name,
-        rare_targets=tuple(s.name for s in compress(targets.signals, rare)),
-        errors=_by_name(steps, errors),
-        enough_data=plain**2 <= settings.max_hidden_share and (n_rows >= needed or not limited),
-        learner_limited=limited,
-        evidence=findings.evidence(steps, forward, past, shares, shown_bounds),
-    )
+        best_unaudited = moments.log_pvalues().min()
+        gains = ChallengerGains.zeros(self._forward, self._past)
+        log_pvalues = self._log_pvalues(gains)
+        deciding = log_pvalues
+        if best_unaudited < log_audit_level and not self._fit.is_exact:
+            suspects = self._suspects(log_pvalues)
+            gains = self._challenge(suspects)
+            log_pvalues = self._log_pvalues(gains)
+            # Only an audited moment may reject.
+            deciding = np.maximum(log_pvalues, log_audit_level)
+            deciding[suspects] = log_pvalues[suspects]
+        pvalue = moments.joint_pvalue(deciding.min(), self._rng)
+        learner_limited = bool(best_unaudited < np.log(CLEAR_LEVEL) <= deciding.min())
+        is_significant = deciding < log_audit_level
+
+        errors = self._target_errors(gains)
+        unlearned = targets.per_target(self._audit.forward_shares(gains)[: len(targets.owner)])
+        hidden = hidden_shares(self._fit, moments.weights, unlearned)
+        hidden_changes = hidden * errors
+        is_rare = targets.per_target(targets.n_events) < steps.settings.min_events
+        # The target in which most could hide, and a rare one only if all are.
+        worst = int(np.argmax(np.where(is_rare, hidden_changes - 1, hidden_changes)))
+
+        return SubtestResult(
+            pvalue,
+            findings=self._reader.findings(deciding, pvalue),
+            likely_causes=likely_causes(
+                steps, self._forward, self._past, self._reader.shares, is_significant
+            ),
+            statistic=float(moments.z_scores().max()),
+            hidden_share=float(hidden[worst]),
+            hidden_change=float(hidden_changes[worst]),
+            hidden_target=targets.signals[worst].name,
+            rare_targets=tuple(signal.name for signal in compress(targets.signals, is_rare)),
+            errors=targets.by_name(errors),
+            enough_data=has_enough_steps(steps, self._fit, moments.weights, learner_limited),
+            learner_limited=learner_limited,
+            evidence=self._reader.evidence(log_pvalues),
+        )
+
+    def _log_pvalues(self, gains: ChallengerGains) -> np.ndarray:
+        return self._moments.log_pvalues(self._audit.allowances(gains))
+
+    def _suspects(self, log_pvalues: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The moments to audit. The targets take turns to offer their plainest and their surest."""
+        rows, columns = np.nonzero(log_pvalues < np.log(SUGGESTIVE_LEVEL))
+        owners = self._forward.owners[rows]
+        own_log_pvalues = log_pvalues[rows, columns]
+        plainest_turns = _ranks_within(owners, -self._reader.report_priority[rows, columns])
+        surest_turns = _ranks_within(owners, own_log_pvalues)
+        turns = np.minimum(plainest_turns, surest_turns)
+        chosen = np.lexsort((own_log_pvalues, turns))[: self._steps.settings.n_audited]
+        return rows[chosen], columns[chosen]
+
+    def _challenge(self, suspects: tuple[np.ndarray, np.ndarray]) -> ChallengerGains:
+        challengers = Challengers(
+            self._steps,
+            self._fit,
+            self._forward,
+            self._past,
+            self._backward,
+            suspects,
+            self._rng,
+            self._threads,
+        )
+        return challengers.gains(self._steps.settings.network_updates, self._rng)
+
+    def _target_errors(self, gains: ChallengerGains) -> np.ndarray:
+        """Each target's held-out error, less what the network still forecast of it."""
+        mean_squares = self._fit.mean_squares
+        remaining = mean_squares * (1 - gains.forward_by_network[: len(mean_squares)])
+        return np.minimum(self._steps.targets.per_target(remaining), 1)
 
 
-def _by_name(steps: Steps, errors: np.ndarray) -> dict[str, float]:
-    return {s.name: float(error) for s, error in zip(steps.targets.signals, errors, strict=True)}
+def _ranks_within(groups: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """Each entry's rank among those of its group, from 0 for the lowest score."""
+    by_score = np.argsort(scores, kind="stable")
+    ranks = np.empty(len(scores), dtype=np.intp)
+    ranks[by_score] = places_within(groups[by_score].tolist())
+    return ranks
 
 
-def _suspects(
-    bounds: np.ndarray, appeal: np.ndarray, owners: np.ndarray, level: float, count: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """The moments to audit. The targets take turns to offer their plainest and their surest."""
-    rows, columns = np.nonzero(bounds < level)
-    turns = np.full(len(rows), np.inf)
-    for score in (-appeal[rows, columns], bounds[rows, columns]):
-        ranked = np.lexsort((score, owners[rows]))
-        places = np.arange(len(rows)) - np.searchsorted(owners[rows][ranked], owners[rows][ranked])
-        turns[ranked] = np.minimum(turns[ranked], places)
-    chosen = np.lexsort((bounds[rows, columns], turns))[:count]
-    return rows[chosen], columns[chosen]
-
-
-def _detectable_correlation(n_steps: int, weight: float) -> float:
-    """What a moment with this share of the level 0.01 needs, to be found 4 times in 5."""
-    z = -ndtri(0.01 * min(weight, 1e-3) / 2) + ndtri(0.8)
-    return float(z / np.sqrt(max(n_steps, 1)))
+def _nothing_to_remember(steps: StepSample) -> SubtestResult:
+    """No target varies, or nothing in the past does."""
+    hidden = min(detectable_correlation(len(steps.rows), weight=1.0) ** 2, 1.0)
+    enough_data = hidden <= steps.settings.max_hidden_share
+    return SubtestResult(1.0, hidden_share=hidden, hidden_change=0.0, enough_data=enough_data)

@@ -1,51 +1,61 @@
 """Share out the level: most goes to the few moments where memory usually shows."""
 
-from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterable
-from itertools import count
+from collections import Counter
 
 import numpy as np
 
-from markov_gym.inference.residuals.fit import Steps
-from markov_gym.inference.residuals.forward import Forward, ForwardKind
-from markov_gym.inference.residuals.past import Past, PastKind
+from markov_gym.inference.codes import places_within
+from markov_gym.inference.residuals.features.forward import ForwardFeatures, ForwardKind
+from markov_gym.inference.residuals.features.past import PastFeatures, PastKind
+from markov_gym.inference.residuals.regression.sample import StepSample
 
 
-def moment_weights(steps: Steps, forward: Forward, past: Past) -> np.ndarray:
-    """A weight for each forward and past feature. None depends on how the two correlate."""
-    number = {signal: i for i, signal in enumerate(steps.targets.signals)}
-    own = forward.owners[:, None] == [number.get(f.signal, -1) for f in past.features]
-    kind = forward.kinds[:, None]
-    is_error = np.isin(kind, (ForwardKind.ERROR, ForwardKind.BOUNDED))
-    is_lag, is_sum = past.kinds == PastKind.LAG, past.kinds == PastKind.SUM
-    echo = np.arange(len(kind))[:, None] == past.echoed
-    same_size = own & (kind == ForwardKind.SIZE) & (past.kinds == PastKind.SIZE)
-    graded, places = steps.targets.graded[forward.columns, None], np.full(len(is_sum), -1)
-    places[is_sum] = _places(steps.variables.history.signals)
-    same_column = _places(steps.targets.owner.tolist())[forward.columns, None] == places
-    families = (
-        own & same_column & (kind == np.where(graded, ForwardKind.ERROR, ForwardKind.WEIGHTED)),
-        is_error & is_lag & (past.first_lags == steps.order),
-        same_size | echo,
-        is_error & (is_lag | is_sum | (past.kinds >= PastKind.FIRST)),
-        np.ones_like(own),
-    )
-    # A variable weighs the same however many columns it has, and near lags weigh more.
+def moment_weights(steps: StepSample, forward: ForwardFeatures, past: PastFeatures) -> np.ndarray:
+    """A weight for each forward and past feature. None depends on how the two correlate.
+
+    Each family of moments has a fixed share of the level, which its members split by a prior.
+    """
+    prior = _prior(steps, forward, past)
+    weights = np.zeros(prior.shape)
+    families = _families(steps, forward, past)
+    for share, is_member in zip(steps.settings.family_shares, families, strict=True):
+        if is_member.any():
+            weights += np.where(is_member, share * prior / prior[is_member].sum(), 0)
+    return weights / weights.sum()
+
+
+def _families(steps: StepSample, forward: ForwardFeatures, past: PastFeatures) -> list[np.ndarray]:
+    """Masks over the moments, in the order of ``Settings.family_shares``."""
+    targets = steps.targets
+    target_numbers = {signal: i for i, signal in enumerate(targets.signals)}
+    past_owners = [target_numbers.get(feature.signal, -1) for feature in past.features]
+    is_same_variable = forward.owners[:, None] == past_owners
+    kinds = forward.kinds[:, None]
+    is_error = np.isin(kinds, (ForwardKind.ERROR, ForwardKind.BOUNDED))
+
+    # A category has several columns, and each is paired with its own sum.
+    sum_places = np.full(len(past.features), -1)
+    sum_places[past.kinds == PastKind.SUM] = places_within(steps.variables.history.signals)
+    target_places = places_within(targets.owner.tolist())[forward.columns, None]
+    is_graded = targets.is_graded[forward.columns, None]
+    is_best_form = kinds == np.where(is_graded, ForwardKind.ERROR, ForwardKind.WEIGHTED)
+    own_sum = is_same_variable & (target_places == sum_places) & is_best_form
+
+    nearest_lag = is_error & (past.kinds == PastKind.LAG) & (past.first_lags == steps.order)
+
+    own_size = is_same_variable & (kinds == ForwardKind.SIZE) & (past.kinds == PastKind.SIZE)
+    own_residual = np.arange(len(kinds))[:, None] == past.forward_features
+
+    is_single = ~np.isin(past.kinds, (PastKind.SIZE, PastKind.PRODUCT, PastKind.RESIDUAL))
+    everything = np.ones_like(own_sum)
+    return [own_sum, nearest_lag, own_size | own_residual, is_error & is_single, everything]
+
+
+def _prior(steps: StepSample, forward: ForwardFeatures, past: PastFeatures) -> np.ndarray:
+    """A variable weighs the same however many columns it has, and near lags weigh more."""
+    target_widths = np.bincount(steps.targets.owner)[forward.owners]
+    forward_prior = (forward.above_floor + 1e-3) / target_widths
     widths = Counter(steps.variables.history.signals)
-    prior = np.outer(
-        (forward.above_floor + 1e-3) / np.bincount(steps.targets.owner)[forward.owners],
-        np.array([1 / widths.get(f.signal, 1) for f in past.features])
-        / (1 + np.maximum(past.first_lags - steps.order, 0)),
-    )
-    weights = sum(
-        share * where * prior / prior[where].sum()
-        for share, where in zip(steps.settings.budget, families, strict=True)
-        if where.any()
-    )
-    return weights / np.sum(weights)
-
-
-def _places(owners: Iterable[Hashable]) -> np.ndarray:
-    """Each column's position among those of its own variable."""
-    counters: defaultdict[Hashable, count[int]] = defaultdict(count)
-    return np.array([next(counters[owner]) for owner in owners])
+    column_shares = np.array([1 / widths.get(feature.signal, 1) for feature in past.features])
+    steps_before_window = np.maximum(past.first_lags - steps.order, 0)
+    return np.outer(forward_prior, column_shares / (1 + steps_before_window))

@@ -1,0 +1,1 @@
+"""Regress the next observation, the reward and termination on the window."""

@@ -15,6 +15,7 @@ from markov_gym.data.episode import Episode
 from markov_gym.data.trajectories import Trajectories
 from markov_gym.history.graph import Graph, Tensor
 from markov_gym.history.layout import WindowLayout
+from markov_gym.history.live.tracker import Tracker
 from markov_gym.history.matching import match_variables
 from markov_gym.history.serialization import variables_from_json, variables_to_json
 from markov_gym.history.variables import Variable
@@ -22,6 +23,7 @@ from markov_gym.state.linear.filter import FilterWeights, LinearFilter
 from markov_gym.state.memories import KINDS
 from markov_gym.state.offline import check_vector_data, with_vectors
 from markov_gym.state.protocol import Memory, StateRunner
+from markov_gym.state.stack import StateStack
 from markov_gym.support.atomic import atomic_write
 from markov_gym.support.errors import InputError
 from markov_gym.verdict.phrases import printable
@@ -82,6 +84,19 @@ class FittedState:
 
     def space(self) -> spaces.Box:
         return spaces.Box(-np.inf, np.inf, (self.size,), np.float32)
+
+    def tracker(self) -> Tracker:
+        """A new tracker, which gives the wrapper's numbers for one system with no environment.
+
+        It takes an array in the order of the fitted variables, or a dict or a table's row by name.
+
+        >>> import markov_gym as mg
+        >>> tracker = mg.fit_state(mg.collect("CartPole-v1", steps=500)).tracker()
+        >>> _ = tracker.reset([0.0, 0.0, 0.0, 0.0])
+        >>> tracker.step([0.0, 0.2, 0.0, -0.3], action=1).shape
+        (4,)
+        """
+        return Tracker(StateStack(self, None, None))
 
     def runner(self) -> LinearFilter | StateRunner:
         """A new object that turns each flat window of ``layout`` into the state."""

@@ -1,5 +1,6 @@
 """Turn the values of a Gymnasium space into rows of numbers, and back."""
 
+import reprlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -46,7 +47,13 @@ class Leaf:
         return value
 
     def to_rows(self, part: Any, n: int) -> np.ndarray:
-        array = np.asarray(part, dtype=np.float64)
+        try:
+            array = np.asarray(part, dtype=np.float64)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"{self.name} is {reprlib.repr(part)}, which is not an array of numbers. "
+                f"Make the values match their declared space, {self.space}."
+            ) from error
         if array.size != n * self.size:
             raise InputError(
                 f"{self.name} has shape {array.shape}, which is not {n} value(s) of {self.space}. "

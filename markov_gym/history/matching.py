@@ -6,6 +6,8 @@ Every fitted state, agent and window goes through :func:`match_names`.
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
 from markov_gym.history.variables import Variable
 from markov_gym.support.errors import InputError
 
@@ -18,6 +20,7 @@ _ROLE_PREFIX = re.compile(rf"^(?:{_ROLE}[./])+", re.IGNORECASE)
 _PLACEHOLDER = re.compile(
     rf"(?:{_ROLE}[./]?)*[\d\[\],_. ]*(?:=.*)?(?:\[t(?:-\d+)?\])*", re.IGNORECASE
 )
+_NUMBERED = re.compile(r"(?P<stem>\D*)(?P<number>\d+)\]?")
 
 
 def match_names(
@@ -26,7 +29,8 @@ def match_names(
     """For each fitted variable, its position among the given ones.
 
     A variable is found by its name. If the other side does not have that name, it keeps its
-    position, provided that one of the two is only numbered, as ``obs[2]`` is.
+    position, provided that one of the two is only numbered, as ``obs[2]`` is. Where both sides
+    are only numbered, they are paired in the order of their numbers.
 
     Args:
         fitted: The names that were fitted on.
@@ -41,6 +45,8 @@ def match_names(
     [1, 0]
     >>> match_names(["speed", "level"], ["obs[0]", "obs[1]"])
     [0, 1]
+    >>> match_names(["obs_2", "obs_1"], ["obs[0]", "obs[1]"])
+    [1, 0]
     """
     names = given[0]
     if len(fitted) != len(names):
@@ -53,7 +59,7 @@ def match_names(
     for positions in found:
         if len(positions) == len(fitted):
             return [positions[name] for name in fitted]
-    positions = found[0]
+    positions = found[0] or _found_by_number(fitted, names)
     taken = set(positions.values())
     for position, name in enumerate(fitted):
         if name in positions:
@@ -116,6 +122,29 @@ def _found_by_name(fitted: Sequence[str], given: Sequence[str]) -> dict[str, int
         if len(missing[spelling]) == len(unused[spelling]) == 1:
             found[missing[spelling][0]] = exact[unused[spelling][0]]
     return found
+
+
+def _found_by_number(fitted: Sequence[str], given: Sequence[str]) -> dict[str, int]:
+    """Pair lowest with lowest, as a table sorted by name has ``obs_10`` before ``obs_2``."""
+    fitted_numbers = _numbers(fitted)
+    given_numbers = _numbers(given)
+    if not (fitted_numbers and given_numbers):
+        return {}
+    pairs = zip(np.argsort(fitted_numbers), np.argsort(given_numbers), strict=True)
+    return {fitted[own]: int(other) for own, other in pairs}
+
+
+def _numbers(names: Sequence[str]) -> list[int]:
+    """The number in each name, if they are all placeholders with one stem; otherwise empty."""
+    stems = set()
+    numbers = []
+    for name in names:
+        parts = _NUMBERED.fullmatch(name)
+        if parts is None or not is_placeholder(name):
+            return []
+        stems.add(parts["stem"])
+        numbers.append(int(parts["number"]))
+    return numbers if len(stems) == 1 else []
 
 
 def _by_spelling(names: Sequence[str]) -> dict[str, list[str]]:

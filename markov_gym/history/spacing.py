@@ -167,7 +167,8 @@ def _lengths_by_name(k: Mapping[str, int], names: Sequence[Sequence[str]]) -> li
         if not any(covers(key, name) for name in known):
             raise InputError(
                 f"k names {key!r}, which is no part of the window. Choose from "
-                f"{listed(list(known))[1:-1]}."
+                f"{listed(list(known))[1:-1]}. To use a log's names on an environment, set its "
+                "observation_names, or pass the log's variables as variables=."
             )
     lengths = []
     for own in names:

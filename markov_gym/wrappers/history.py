@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -86,7 +87,7 @@ class HistoryWrapper:
         """
         return Tracker(deepcopy(self._stack))
 
-    @property
+    @cached_property
     def observation_names(self) -> tuple[str, ...] | None:
         """A name for each entry of a flat window or a state; None for the other outputs."""
         is_vector = len(self._stack.space.shape or ()) == 1

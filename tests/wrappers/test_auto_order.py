@@ -1,4 +1,5 @@
 import pickle
+from itertools import count
 
 import gymnasium as gym
 import numpy as np
@@ -71,3 +72,22 @@ def test_auto_on_images_takes_an_encoder():
     env = SamplingEnv(spaces.Box(0, 255, (20, 20, 3), np.uint8), spaces.Discrete(2))
     stacked = mg.HistoryStackWrapper(env, "auto", output="dict", encode=np.mean, steps=1500)
     assert stacked.observation_space["obs"].shape == (20, 20, 3)
+
+
+def test_auto_passes_on_a_time_limit_and_saves_its_rollouts(tmp_path):
+    path = tmp_path / "rollouts.npz"
+    with pytest.raises(mg.InputError, match="seconds"):
+        mg.HistoryStackWrapper(gym.make("CartPole-v1"), seconds=-1)
+    mg.HistoryStackWrapper(gym.make("CartPole-v1"), steps=500, max_order=1, save=path, n_jobs=1)
+    assert mg.load(path).n_steps == 500
+
+
+def test_ctrl_c_stops_auto_and_chooses_nothing():
+    def interrupt(observation):
+        if next(calls) == 50:
+            raise KeyboardInterrupt
+        return 0
+
+    calls = count()
+    with pytest.raises(KeyboardInterrupt):
+        mg.HistoryStackWrapper(gym.make("CartPole-v1"), policy=interrupt)

@@ -134,3 +134,24 @@ def test_a_dict_keeps_a_misread_shape_and_offers_a_better_one(space, k, kept, co
 def test_what_cannot_be_an_image_is_refused(space, options, message):
     with pytest.raises(ValueError, match=message):
         mg.HistoryStackWrapper(showing(space), 2, output="image", **options)
+
+
+def first_levels(space, depths, **options):
+    """The levels of a picture whose rows repeat ``depths``."""
+    frame = np.resize(np.array(depths, space.dtype), space.shape)
+    tracker = mg.HistoryStackWrapper(showing(space), 1, output="image", **options).tracker()
+    return tracker.reset(frame)[0, 0, : len(depths)].tolist()
+
+
+def test_a_depth_picture_that_would_be_blank_warns_and_the_remedy_shows_it():
+    millimetres = image(36, 36, high=65535, dtype=np.uint16)
+    with pytest.warns(UserWarning, match="loses its detail.*pixel_range"):
+        assert first_levels(millimetres, [650, 700]) == [3, 3]
+    with warnings.catch_warnings(action="error"):
+        levels = first_levels(millimetres, [0, 650, 700, 65535], pixel_range=(500, 755))
+    assert levels == [0, 150, 200, 255]
+
+
+def test_depths_with_no_upper_bound_keep_their_order():
+    metres = image(36, 36, high=np.inf, dtype=np.float32)
+    assert first_levels(metres, [np.nan, 0, 0.5, 4, np.inf, 2]) == [0, 0, 85, 204, 255, 170]

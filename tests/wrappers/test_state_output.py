@@ -1,5 +1,6 @@
 import json
 import pickle
+import warnings
 from copy import deepcopy
 from functools import partial
 
@@ -114,3 +115,26 @@ def test_mistakes_are_refused_before_the_long_work(monkeypatch):
     for wrong in ({"k": 2, "stride": 2}, {"encode": np.ravel}):
         with pytest.raises(ValueError, match=r"no stride|encode="):
             mg.HistoryStackWrapper(gym.make(CARTPOLE), output="state", **wrong)
+
+
+def test_a_normaliser_that_still_learns_is_warned_of_wherever_it_lies():
+    def normalized():
+        return gym.wrappers.NormalizeObservation(gym.make(CARTPOLE))
+
+    state = mg.fit_state(mg.collect(CARTPOLE, 200), 1, n_jobs=1)
+    given = {"output": "state", "state": state}
+    with pytest.warns(UserWarning, match="NormalizeObservation will go on changing"):
+        mg.HistoryStackWrapper(normalized(), **given)
+    with pytest.warns(UserWarning, match="NormalizeObservation will go on changing"):
+        mg.VectorHistoryStackWrapper(gym.vector.SyncVectorEnv([normalized]), **given)
+    frozen = normalized()
+    frozen.update_running_mean = False
+    with warnings.catch_warnings(action="error"):
+        mg.HistoryStackWrapper(gym.wrappers.NormalizeReward(frozen), **given)
+
+
+def test_a_reward_normaliser_is_warned_of_if_the_state_uses_rewards():
+    scaled = gym.wrappers.NormalizeReward(gym.make(TIGER))
+    with pytest.warns(UserWarning) as caught:
+        mg.HistoryStackWrapper(scaled, 2, output="state", include_rewards=True, steps=200, n_jobs=1)
+    assert any("NormalizeReward will go on changing" in str(w.message) for w in caught)

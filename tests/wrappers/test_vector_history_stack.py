@@ -99,3 +99,43 @@ def test_final_observations_are_stacked_in_list_infos_too():
     infos = [envs.step(np.array([0, 1, 2]))[4] for _ in range(2)][-1]
     assert ["final_obs" in info for info in infos] == [False, True, False]
     assert infos[1]["final_obs"].tolist() == [1, 0, 1, 0, 1, 0, 1, 0, 2]
+
+
+class OwnOption(gym.vector.VectorWrapper):
+    """Resets the environments that one option lists, and all of them without it."""
+
+    def __init__(self, option):
+        super().__init__(gym.make_vec("Pendulum-v1", 3, vectorization_mode="sync"))
+        self.option = option
+
+    def reset(self, *, seed=None, options=None):
+        chosen = (options or {}).get(self.option, [0, 1, 2])
+        return self.env.reset(seed=seed, options={"reset_mask": np.isin([0, 1, 2], chosen)})
+
+
+def kept_histories(known_option, options):
+    envs = VectorHistoryStackWrapper(OwnOption(known_option), 3)
+    envs.reset(seed=0)
+    before = envs.step(np.ones((3, 1), np.float32))[0]
+    after = envs.reset(options=options)[0]
+    is_kept = (before == after).all(axis=1)
+    assert not after[~is_kept][:, [3, 7]].any()  # the others have no past actions
+    return is_kept.tolist()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("option", "chosen"), [("env_idx", [1]), ("env_ids", np.int32(1))])
+def test_a_simulators_own_partial_reset_keeps_the_other_histories(option, chosen):
+    assert kept_histories(option, {option: chosen}) == [True, False, True]
+
+
+@pytest.mark.parametrize(("known", "given"), [("env_idx", "env_ids"), ("worlds", "worlds")])
+def test_an_ignored_or_unknown_option_restarts_all_with_a_warning(known, given):
+    with pytest.warns(UserWarning, match=f"which environments the option '{given}' has reset"):
+        assert kept_histories(known, {given: [1]}) == [False, False, False]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_mask_beside_an_unknown_option_settles_it():
+    options = {"worlds": [1], "reset_mask": np.array([False, True, False])}
+    assert kept_histories("worlds", options) == [True, False, True]

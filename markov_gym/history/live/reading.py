@@ -1,6 +1,6 @@
 """Where a live value holds each variable of a window."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,15 +41,16 @@ class Reading:
     def of_value(cls, value: Any, variables: Sequence[Variable], kind: str) -> "Reading":
         """With no space to go by, take the structure from one value and the kinds from the window.
 
-        A mapping is matched by name, and an array or a tuple by position.
+        A dict, a named tuple or a table's row is matched by name, and anything else by position.
         """
         root = "obs" if kind == "observation" else kind
         known = set(names_of(variables))
-        arrays = [
-            leaf
-            for leaf, is_text in _arrays(value, (), root)
-            if not (is_text and leaf.path and leaf.name not in known and _is_keyed(value))
-        ]
+        arrays = []
+        for leaf, is_text in _arrays(value, (), root):
+            # The wrappers leave a text field out, so it was never fitted on.
+            is_left_out = is_text and bool(named_keys(value)) and leaf.name not in known
+            if not is_left_out:
+                arrays.append(leaf)
         order = match_names(names_of(variables), names_of(variables_of(arrays)), kind=kind)
         leaves = []
         for array, own in cls._in_order(arrays, variables, order).parts:
@@ -97,20 +98,27 @@ def _label_key(label: Any) -> float | str:
         return str(label)
 
 
-def _is_keyed(value: Any) -> bool:
-    return hasattr(value, "keys")  # a dict, or a row of a DataFrame
+def named_keys(value: Any) -> dict[Any, str]:
+    """For a dict, a named tuple or a table's row: each key with its name. Otherwise empty."""
+    if isinstance(value, Mapping):  # sorted, as a Dict space is
+        return {key: str(key) for key in sorted(value, key=str)}
+    if hasattr(value, "keys"):
+        return {key: str(key) for key in value.keys()}  # noqa: SIM118  (a row iterates values)
+    return dict(enumerate(getattr(value, "_fields", ())))
 
 
 def _arrays(value: Any, path: tuple[Any, ...], name: str) -> Iterator[tuple[Leaf, bool]]:
     """Each array in ``value``, named as its space's would be, and whether it is text."""
-    if _is_keyed(value):
-        for key in sorted(value.keys(), key=str):
-            yield from _arrays(value[key], (*path, key), f"{name}.{key}" if path else str(key))
+    keys = named_keys(value)
+    if keys:
+        for key, own in keys.items():
+            yield from _arrays(value[key], (*path, key), f"{name}.{own}" if path else own)
     elif isinstance(value, tuple):
         for position, part in enumerate(value):
             yield from _arrays(part, (*path, position), f"{name}[{position}]")
     else:
-        numbers = spaces.Box(-np.inf, np.inf, np.shape(value))
+        shape = np.asarray(value, dtype=object).shape  # as objects, even a ragged list has one
+        numbers = spaces.Box(-np.inf, np.inf, shape)
         yield Leaf(numbers, path, name), isinstance(value, str)
 
 
@@ -121,7 +129,7 @@ def _typed_leaves(array: Leaf, variables: Sequence[Variable]) -> list[Leaf]:
     leaves: list[Leaf] = []
     for index, variable in zip(np.ndindex(array.shape), variables, strict=True):
         path = array.path if array.size == 1 else (*array.path, *index)
-        first = _first_value(variable)
+        first = first_value(variable)
         if not variable.n_categories:
             leaves.append(Leaf(spaces.Box(-np.inf, np.inf, ()), path, variable.name))
         elif first is None:
@@ -133,7 +141,7 @@ def _typed_leaves(array: Leaf, variables: Sequence[Variable]) -> list[Leaf]:
     return leaves
 
 
-def _first_value(variable: Variable) -> int | None:
+def first_value(variable: Variable) -> int | None:
     """The first category's value, if the categories are consecutive whole numbers."""
     if not variable.labels:
         return variable.start

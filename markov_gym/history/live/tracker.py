@@ -49,6 +49,7 @@ class Tracker:
         Raises:
             InputError: The observation does not have the expected variables.
         """
+        self._started = False  # a refused observation has already wiped the past
         features = self._stack.reset(observation)
         self._started = True
         return features

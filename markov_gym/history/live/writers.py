@@ -3,7 +3,7 @@
 The common cases skip the general conversion through rows, since they run on every step.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from operator import index
 from typing import Any, Protocol
 
@@ -11,8 +11,10 @@ import numpy as np
 from gymnasium import spaces
 
 from markov_gym.history.codec import Leaf
-from markov_gym.history.live.reading import LabelledLeaf, Reading
+from markov_gym.history.live.reading import LabelledLeaf, Reading, named_keys
+from markov_gym.history.matching import is_placeholder, listed, match_names, names_of
 from markov_gym.history.variables import Variable, rows_to_vectors, vector_bounds, vector_size
+from markov_gym.support.errors import InputError
 
 # Up to this many numbers, checking the bounds in Python is quicker than clipping with NumPy.
 _LONGEST_PYTHON_LOOP = 24
@@ -30,18 +32,38 @@ class _LeafWriter:
         self.leaf = leaf
         self.variables = variables
         self.columns = slice(offset, offset + vector_size(self.variables))
+        self._given_keys: list[Any] | None = None
+        self._matched_keys: list[Any] = []
 
     def write(self, vector: np.ndarray, value: Any) -> None:
-        vector[self.columns] = self.encode(value)
+        vector[self.columns] = rows_to_vectors(self.rows(value), self.variables)[0]
 
-    def encode(self, value: Any) -> np.ndarray:
-        return rows_to_vectors(self.leaf.to_rows(value, 1), self.variables)[0]
+    def rows(self, value: Any) -> np.ndarray:
+        """One row. Named entries may stand for the array, and are matched by name."""
+        keys = named_keys(value)
+        if keys:
+            if list(keys.items()) != self._given_keys:
+                self._matched_keys = self._matched(keys, isinstance(value, Mapping))
+                self._given_keys = list(keys.items())
+            value = [value[key] for key in self._matched_keys]
+        return self.leaf.to_rows(value, 1)
+
+    def _matched(self, keys: dict[Any, str], is_unordered: bool) -> list[Any]:
+        names = names_of(self.variables)
+        given = list(keys.values())
+        if is_unordered and any(is_placeholder(name) and name not in given for name in names):
+            raise InputError(
+                f"{self.leaf.name} is a dict with the keys {listed(given)}, but its variables are "
+                f"only numbered: {listed(names)}. Pass an array in that order."
+            )
+        as_given = list(keys)
+        return [as_given[position] for position in match_names(names, given, kind=self.leaf.name)]
 
 
 class _NumberWriter(_LeafWriter):
     def write(self, vector: np.ndarray, value: Any) -> None:
         if type(value) is not np.ndarray or value.shape != self.leaf.shape:
-            value = self.leaf.to_rows(value, 1)
+            value = self.rows(value)
         vector[self.columns] = value if value.ndim == 1 else value.ravel()
 
 

@@ -25,7 +25,8 @@ def export_onnx(env: Any, path: str | PathLike[str], *, model: Any = None) -> No
 
     Args:
         env: What the model trained on: an Env, a VectorEnv or a VecEnv that holds one history
-            wrapper. Normalisers are exported with the statistics that they have now.
+            wrapper. Normalisers are exported with the statistics that they have now. A
+            ``FittedState`` that has no environment may stand in for it.
         path: The file to write. A failure leaves it as it was.
         model: A Stable-Baselines3 model, such as PPO, A2C, SAC, TD3 or DQN. The action is that of
             ``model.predict(features, deterministic=True)``. None exports the memory alone.

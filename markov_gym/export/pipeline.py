@@ -7,12 +7,18 @@ from itertools import zip_longest
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 from gymnasium import spaces
 from gymnasium.vector import VectorEnv
 
 from markov_gym.export.normalizers import Normalizer
+from markov_gym.history.codec import SpaceCodec
+from markov_gym.history.live.reading import first_value
 from markov_gym.history.live.stack import Stack
+from markov_gym.history.variables import Variable, vector_bounds
 from markov_gym.rollouts.layers import Visit, layers, visiting_parts
+from markov_gym.state.fitted import FittedState
+from markov_gym.state.stack import StateStack
 from markov_gym.support.errors import InputError, InputTypeError
 from markov_gym.wrappers.history import HistoryWrapper, history_of, single_spaces
 
@@ -57,12 +63,14 @@ class _Layer:
 
     Attributes:
         library_class: The class of Gymnasium or Stable-Baselines3 that it behaves as, or "".
+        is_added: Whether it is a wrapper that ``gymnasium.make`` would not add for the same id.
         bare: For a history wrapper, its pipeline with no normalisers.
         arguments: For a history wrapper, those that build it again.
     """
 
     name: str
     library_class: str
+    is_added: bool = True
     normalizer: Normalizer | None = None
     bare: Pipeline | None = None
     arguments: dict[str, Any] | None = None
@@ -70,10 +78,12 @@ class _Layer:
 
 def read_pipeline(env: Any) -> Pipeline:
     """The pipeline of ``env``, which is neither reset nor stepped."""
+    if isinstance(env, FittedState):
+        return _pipeline_of_state(env)
     if not (isinstance(env, gym.Env | VectorEnv) or hasattr(env, "step_wait")):
         raise InputTypeError(
-            f"env must be a wrapped environment, got {type(env).__name__}. Pass what the model "
-            "trained on. For a FittedState, give it to a wrapper as state= first."
+            f"env must be a wrapped environment or a FittedState, got {type(env).__name__}. Pass "
+            "what the model trained on."
         )
     first, *others = _chains(env)
     histories = [(i, layer.bare) for i, layer in enumerate(first) if layer.bare is not None]
@@ -89,6 +99,29 @@ def read_pipeline(env: Any) -> Pipeline:
     after = _normalizers_outside(first[:position])
     before = _normalizers_inside(first[position + 1 :], bare.stack.uses_rewards)
     return Pipeline(bare.observation_space, bare.action_space, before, bare.stack, after)
+
+
+def _pipeline_of_state(state: FittedState) -> Pipeline:
+    """A state fitted on a log has no environment, so its variables decide the spaces."""
+    observed = _space_of(state.layout.observation_variables)
+    acted = _space_of(state.layout.action_variables)
+    action_leaves = SpaceCodec(acted, "action").leaves if state.layout.action_variables else []
+    stack = StateStack(state, SpaceCodec(observed, "obs").leaves, action_leaves)
+    return Pipeline(observed, acted, (), stack, ())
+
+
+def _space_of(variables: Sequence[Variable]) -> spaces.Space:
+    """One vector for numbers alone, one integer for a single category, and otherwise a Dict."""
+    if not any(variable.n_categories for variable in variables):
+        return spaces.Box(*vector_bounds(variables))
+    parts: dict[str, spaces.Space] = {}
+    for variable in variables:
+        if variable.n_categories:
+            start = first_value(variable) or 0
+            parts[variable.name] = spaces.Discrete(variable.n_categories, start=start)
+        else:
+            parts[variable.name] = spaces.Box(-np.inf, np.inf, ())
+    return spaces.Dict(parts) if len(parts) > 1 else parts[variables[0].name]
 
 
 def _chains(env: Any) -> list[list[_Layer]]:
@@ -143,10 +176,17 @@ def _described(layer: Any) -> _Layer:
         return _Layer(name, "", bare=bare, arguments=history.arguments())
     library_class = owner.__name__ if package in _LIBRARIES else ""
     if library_class in _NORMALIZERS:
-        normalizer = _NORMALIZERS[library_class](layer)
-        return _Layer(name, library_class, normalizer)
-    is_wrapper = len(layers(layer)) > 1 or library_class in _TRANSPARENT
-    return _Layer(name, library_class if is_wrapper else "")
+        return _Layer(name, library_class, normalizer=_NORMALIZERS[library_class](layer))
+    is_wrapper = len(layers(layer)) > 1
+    return _Layer(name, library_class, is_added=is_wrapper and not _comes_with_its_id(layer))
+
+
+def _comes_with_its_id(wrapper: Any) -> bool:
+    spec = wrapper.unwrapped.spec if isinstance(wrapper, gym.Wrapper) else None
+    if spec is None or spec.id not in gym.registry:
+        return False
+    registered = gym.registry[spec.id].additional_wrappers
+    return any(own.name == type(wrapper).__name__ for own in registered)
 
 
 def _normalizers_outside(outer: Sequence[_Layer]) -> list[Normalizer]:
@@ -170,11 +210,12 @@ def _normalizers_inside(inner: Sequence[_Layer], uses_rewards: bool) -> list[Nor
         if layer.normalizer is None:
             break
         normalizers.append(layer.normalizer)
-    left_out = [layer.name for layer in changing[len(normalizers) :] if layer.library_class]
+    left_out = [layer.name for layer in changing[len(normalizers) :] if layer.is_added]
     if left_out:
         warnings.warn(
             f"{', '.join(left_out)} lies under the history wrapper, so it counts as part of the "
-            "environment and is not in the graph. The real system must do the same to its values.",
+            "environment and is not in the graph. If it changes observations, actions or rewards, "
+            "the real system must do the same.",
             stacklevel=4,
         )
     return normalizers[::-1]

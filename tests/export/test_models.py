@@ -158,9 +158,11 @@ def test_every_kind_of_vector_environment_gives_the_same_file(path):
 
 
 def test_exporting_disturbs_neither_the_episode_nor_the_training(path):
-    env, twin = stacked(), stacked()
+    env = stacked()
+    twin = stacked()
     model = untrained(PPO, env)
-    env.reset(seed=0), twin.reset(seed=0)
+    env.reset(seed=0)
+    twin.reset(seed=0)
     generator = torch.get_rng_state()
     mg.export_onnx(env, path, model=model)
     assert model.policy.training and torch.equal(generator, torch.get_rng_state())
@@ -219,7 +221,13 @@ def test_a_graph_that_forgets_to_reset_fails_its_check(path, monkeypatch):
     assert not path.exists()
 
 
+class InDegrees(gym.ObservationWrapper):
+    def observation(self, observation):
+        return np.degrees(observation)
+
+
 def test_a_wrapper_under_the_history_is_said_to_be_left_out(path):
-    inner = gym.wrappers.RescaleAction(gym.make("Pendulum-v1"), np.float32(0), np.float32(1))
-    with pytest.warns(UserWarning, match="RescaleAction lies under the history wrapper"):
+    registered = gym.make("markov_gym/DelayedPendulum-v0")
+    inner = InDegrees(gym.wrappers.RescaleAction(registered, np.float32(0), np.float32(1)))
+    with pytest.warns(UserWarning, match="^InDegrees, RescaleAction lies under the history"):
         mg.export_onnx(mg.HistoryStackWrapper(inner, 2), path)

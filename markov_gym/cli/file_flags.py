@@ -4,7 +4,6 @@ from collections.abc import Callable
 from inspect import Parameter, signature
 from typing import Annotated, Any
 
-from markov_gym.cli.arguments import names
 from markov_gym.cli.help import flag
 from markov_gym.support.errors import InputError
 
@@ -51,9 +50,10 @@ def with_file_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 def load_options(file_flags: dict[str, Any]) -> dict[str, Any]:
     """The flags that the user passed, as ``load`` takes them."""
-    parsers: dict[str, Callable[[Any], Any]] = {"A,B": names, "COLUMN=VALUE": _conditions}
-    given = {name: value for name, value in file_flags.items() if value is not None}
-    return {name: parsers.get(_FLAGS[name][1], lambda v: v)(value) for name, value in given.items()}
+    options = {name: value for name, value in file_flags.items() if value is not None}
+    if "where" in options:
+        options["where"] = _conditions(options["where"])
+    return options
 
 
 def _conditions(texts: list[str]) -> dict[str, list[str]]:

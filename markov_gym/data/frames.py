@@ -86,9 +86,9 @@ class FrameShrinker:
     def __init__(self, name: str, shape: tuple[int, ...]) -> None:
         self.name = name
         self._shape = tuple(shape)
-        channels, rows, columns = planes_shape(self._shape)
-        self._factor = max(ceil(sqrt(rows * columns / MAX_PIXELS)), 1)
-        self.bytes_per_frame = prod(_shrunk_shape(self._shape, self._factor))
+        channels = planes_shape(self._shape)[0]
+        self._factor = _shrinking_factor(self._shape)
+        self.bytes_per_frame = bytes_per_frame(self._shape)
         self._far = FarValues(channels)
         self._low = np.full(channels, np.inf)
         self._high = np.full(channels, -np.inf)
@@ -218,6 +218,16 @@ def shrink_all(name: str, frames: FrameArray) -> tuple[Picture, np.ndarray, np.n
     starts = range(0, frames.shape[0], FRAMES_PER_READ)
     kept = [shrinker.shrink(one) for i in starts for one in frames[i : i + FRAMES_PER_READ]]
     return shrinker.picture, *shrinker.stack(kept)
+
+
+def bytes_per_frame(shape: tuple[int, ...]) -> int:
+    """What a frame that is observed in this shape takes, as it is kept."""
+    return prod(_shrunk_shape(shape, _shrinking_factor(shape)))
+
+
+def _shrinking_factor(shape: tuple[int, ...]) -> int:
+    _, rows, columns = planes_shape(shape)
+    return max(ceil(sqrt(rows * columns / MAX_PIXELS)), 1)
 
 
 def check_memory(n_observations: int, bytes_each: int) -> None:

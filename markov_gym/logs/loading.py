@@ -13,6 +13,7 @@ from typing import Any
 from markov_gym.data.trajectories import Trajectories
 from markov_gym.logs.applying.narrowing import narrowed, schema_of
 from markov_gym.logs.layouts import minari
+from markov_gym.logs.limits import SIZE_REMEDY
 from markov_gym.logs.names import DATA_SUFFIXES
 from markov_gym.logs.options import Options
 from markov_gym.logs.schema import STEP_ROLES, Dialect, Schema
@@ -52,12 +53,13 @@ def load(
 
     A row holds an observation, the action taken after it, and the reward that followed. Each
     option overrides the guess or the schema; ``""`` says there is no such column. Names match in
-    any letter case, and ``"obs"`` or ``"obs_*"`` takes a whole family.
+    any letter case. ``"obs"`` or ``"obs_*"`` takes a whole family of columns, and ``"obs[2]"`` one
+    entry of a vector.
 
     Args:
-        source: A file (delimited text, JSON, Excel, Parquet, NPZ, HDF5, or one written by
-            ``Trajectories.save``), a folder of like files, a Minari data set or its local id, a
-            DataFrame, or a dict of arrays.
+        source: A file (delimited text, JSON, Excel, Parquet, NPZ, HDF5, MATLAB, or one written by
+            ``Trajectories.save``), a folder of like files, a zarr store, a Minari data set or its
+            local id, a DataFrame, or a dict of arrays.
         schema: A :class:`Schema`, or the path of a saved one.
         episode: The column, or columns, that identify an episode.
         time: The column that orders the rows, or several such as a date and a time of day.
@@ -93,13 +95,15 @@ def load(
         raise InputTypeError(f"schema is {schema!r}. Pass a Schema, or the path of a saved one.")
     schema = Schema.load(schema) if isinstance(schema, str | os.PathLike) else deepcopy(schema)
     options = Options.of(keywords, schema.file if schema else Dialect())
-    with _opened(source, options, schema) as found:
+    with _refusing_lack_of_memory(), _opened(source, options, schema) as found:
         if isinstance(found, Trajectories):
             return narrowed(found, schema_of(found, options, schema))
+        from markov_gym.logs.applying.entries import with_named_entries
         from markov_gym.logs.applying.episodes import apply_schema, read_log
         from markov_gym.logs.guessing.guess import guess
 
-        log = guess(found, options) if schema is None else read_log(found, schema, options)
+        table, options = with_named_entries(found, options, schema)
+        log = guess(table, options) if schema is None else read_log(table, schema, options)
         _warn(log.table.warnings)
         return apply_schema(log, options)
 
@@ -117,19 +121,22 @@ def guess_schema(source: Any, **options: Any) -> Schema:
     >>> schema.having("observation"), schema.having("time")
     (['level', 'dose'], ['day'])
     """
+    from markov_gym.logs.applying.entries import with_named_entries
     from markov_gym.logs.guessing.guess import guess
 
-    with _opened(source, request := Options.of(options, Dialect()), None) as found:
+    request = Options.of(options, Dialect())
+    with _refusing_lack_of_memory(), _opened(source, request, None) as found:
         if isinstance(found, Trajectories):
             return schema_of(found, request, None)
-        log = guess(found, request)
+        table, request = with_named_entries(found, request, None)
+        log = guess(table, request)
     _warn(log.table.warnings)
     return log.schema
 
 
 def is_data_source(target: str) -> bool:
     """Whether ``target`` names logged data, present or not, rather than an environment."""
-    path = Path(os.path.expanduser(target))  # noqa: PTH111 (Path.expanduser can raise)
+    path = _expanded(target)
     with suppress(OSError, ValueError):
         if path.is_file() or minari.find_dataset(target, path):
             return True
@@ -142,9 +149,23 @@ def is_data_source(target: str) -> bool:
     return bool(is_path) or path.suffix.lower() in DATA_SUFFIXES | {".pkl", ".pickle", ".xml"}
 
 
+def _expanded(target: str | os.PathLike[str]) -> Path:
+    return Path(os.path.expanduser(target))  # noqa: PTH111 (Path.expanduser can raise)
+
+
 def _warn(doubts: list[str]) -> None:
     for doubt in dict.fromkeys(doubts):
         warnings.warn(doubt, stacklevel=3)
+
+
+@contextmanager
+def _refusing_lack_of_memory() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError as error:
+        raise InputError(
+            f"The log needs more memory than this machine's limit allows. {SIZE_REMEDY}"
+        ) from error
 
 
 @contextmanager
@@ -161,13 +182,16 @@ def _opened(source: Any, options: Options, schema: Schema | None) -> Iterator[An
         yield minari.read_dataset(source, reading)
     elif not isinstance(source, str | os.PathLike):
         yield replace(sources.read_object(source, reading), source=type(source).__name__)
-    elif is_archive(path := Path(os.path.expanduser(target := os.fspath(source)))):  # noqa: PTH111
-        data = Trajectories.load(path)
-        data = replace(data, source=data.source or path.name)
+    elif is_archive(_expanded(source)):
+        data = Trajectories.load(_expanded(source))
+        data = replace(data, source=data.source or _expanded(source).name)
         yield data.encoded(options.encode) if options.encode else data
     else:
+        target = os.fspath(source)
+        path = _expanded(source)
         try:
-            if folder := minari.find_dataset(target, path):
+            folder = minari.find_dataset(target, path)
+            if folder:
                 yield minari.read_dataset(minari.open_dataset(folder), reading)
             else:
                 _check_exists(target, path)

@@ -83,7 +83,7 @@ BOOKKEEPING_QUALIFIERS = _set(
 FREE_TEXT = _set("note notes comment comments remark remarks description message name url file")
 DATA_SUFFIXES = _set(
     ".csv .tsv .tab .txt .dat .data .log .json .jsonl .ndjson .parquet .pq .feather .arrow .xlsx "
-    ".xlsm .xls .xlsb .ods .npz .npy .h5 .hdf5 .hdf .gz .bz2 .xz .zip"
+    ".xlsm .xls .xlsb .ods .npz .npy .h5 .hdf5 .hdf .mat .zarr .gz .bz2 .xz .zip"
 )
 _NOT_MEMBERS = _set("prob probs probability logp logprob log logits mask dist space dim next prev")
 _NEXT = _set("next prime tp1")
@@ -151,7 +151,11 @@ def successor_key(name: str) -> tuple[int, tuple[str, ...]]:
     # "new_cases" is no successor of "cases", but "new_obs" is one of "obs".
     later = _NEXT | ({"new", "after"} if "obs" in parts else set())
     earlier = {"prev", "previous", "old", "last"} if "obs" in parts else set()
-    step = 1 if later.intersection(parts) else -1 if earlier.intersection(parts) else 0
+    step = 0
+    if later.intersection(parts):
+        step = 1
+    elif earlier.intersection(parts):
+        step = -1
     return step, tuple(p for p in parts if p not in later | earlier | {"current", "before"})
 
 

@@ -1,5 +1,6 @@
 """What the user said about a log, and how it overrides a schema."""
 
+import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
@@ -25,7 +26,8 @@ ROLE_KEYWORDS = {
     "observations": ("observation",),
 }
 FILE_KEYWORDS = ("sheet", "header", "separator", "encoding", "axes")
-_LISTS = (*ROLE_KEYWORDS, "context", "categories", "lagged", "missing")
+COLUMN_KEYWORDS = (*ROLE_KEYWORDS, "context", "categories", "lagged")
+_LISTS = (*COLUMN_KEYWORDS, "missing")
 _KEYWORDS = (*_LISTS, *FILE_KEYWORDS, "where", "max_gap", "decimal", "date_format", "encode")
 
 
@@ -46,23 +48,16 @@ class Options:
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any], file: Dialect) -> "Options":
-        if unknown := keywords.keys() - {*_KEYWORDS}:
+        unknown = keywords.keys() - set(_KEYWORDS)
+        if unknown:
             raise InputTypeError(f"There is no option {listed(unknown)}. See markov_gym.load.")
-        stated = {name: value for name, value in keywords.items() if value is not None}
-        if stated.get("decimal", ".") not in (".", ","):
-            raise InputError(f"{option('decimal')} is {stated['decimal']!r}. Pass '.' or ','.")
-        if not callable(encode := stated.pop("encode", None)) and encode is not None:
+        given = {name: value for name, value in keywords.items() if value is not None}
+        if given.get("decimal", ".") not in (".", ","):
+            raise InputError(f"{option('decimal')} is {given['decimal']!r}. Pass '.' or ','.")
+        encode = given.pop("encode", None)
+        if encode is not None and not callable(encode):
             raise InputTypeError(f"encode is {encode!r}. Pass a function of one observation.")
-        for name, value in stated.items():
-            if name == "where" and not isinstance(value, Mapping):
-                raise InputTypeError(f"where is {value!r}. Pass a dict, such as {{'type': 'EGV'}}.")
-            if name == "where":
-                stated[name] = {str(key): texts(wanted) for key, wanted in value.items()}
-            elif name in _LISTS:
-                is_joined = name == "missing" and isinstance(value, str)
-                stated[name] = [*filter(None, texts(value.split(",") if is_joined else value))]
-            else:
-                stated[name] = whole_number(value, name, 0) if name == "header" else str(value)
+        stated = {name: _in_one_form(name, value) for name, value in given.items()}
         if stated.get("header", file.header) != file.header:
             file = replace(file, skip=None, group_names=None)
         file = replace(file, **{name: stated[name] for name in FILE_KEYWORDS if name in stated})
@@ -71,6 +66,34 @@ class Options:
 
     def named(self, keyword: str, available: Collection[str]) -> list[str]:
         return look_up(self.stated.get(keyword, ()), available, keyword)
+
+    def wanted(self, available: Collection[str], *keywords: str) -> list[str]:
+        """The columns that these options name, whole or by an entry. Other names are ignored."""
+        given = [name for keyword in keywords for name in self.stated.get(keyword) or ()]
+        return [
+            column
+            for name in split(given, available)
+            for column in matching(name, available) or matching(vector_of(name), available)
+        ]
+
+
+def _in_one_form(keyword: str, value: Any) -> Any:
+    if keyword == "where":
+        if not isinstance(value, Mapping):
+            raise InputTypeError(f"where is {value!r}. Pass a dict, such as {{'type': 'EGV'}}.")
+        return {str(column): texts(wanted) for column, wanted in value.items()}
+    if keyword == "header":
+        return whole_number(value, keyword, 0)
+    if keyword == "missing" and isinstance(value, str):
+        value = value.split(",")
+    if keyword in _LISTS:
+        return [text for text in texts(value) if text]
+    return str(value)
+
+
+def vector_of(name: str) -> str:
+    """The column that an entry such as ``obs[3]`` belongs to."""
+    return re.sub(r"\[[\d, ]+\]$", "", name)
 
 
 def texts(given: Any) -> list[str]:
@@ -91,7 +114,8 @@ def state_cells(schema: Schema, options: Options) -> None:
 
 def state_roles(schema: Schema, options: Options) -> None:
     """The columns that had a stated role lose it, and the named ones get it."""
-    roles, timed = dict[str, list[str]](), schema.having("time")
+    roles: dict[str, list[str]] = {}
+    timed = schema.having("time")
     for keyword in [keyword for keyword in ROLE_KEYWORDS if keyword in options.stated]:
         for name in schema.having(*ROLE_KEYWORDS[keyword]):
             _set_roles(schema, name, {*schema.columns[name].roles} - {*ROLE_KEYWORDS[keyword]})
@@ -103,7 +127,8 @@ def state_roles(schema: Schema, options: Options) -> None:
     if timed and timed != schema.having("time"):
         schema.rows = Rows(where=schema.rows.where, time_limit=schema.rows.time_limit)
     if "max_gap" in options.stated:
-        schema.rows.max_gap, schema.rows.working_days = options.stated["max_gap"], False
+        schema.rows.max_gap = options.stated["max_gap"]
+        schema.rows.working_days = False
 
 
 def state_context(schema: Schema, options: Options) -> None:
@@ -140,14 +165,20 @@ def _set_roles(schema: Schema, name: str, roles: set[str]) -> None:
 
 
 def split(wanted: Sequence[str], available: Collection[str]) -> list[str]:
-    return [n.strip() for w in wanted for n in ([w] if w in available else w.split(","))]
+    """Names that were joined by commas, one by one. The comma in ``obs[0,1]`` joins none."""
+    found = []
+    for text in wanted:
+        parts = [text] if text in available else re.split(r",(?![\d, ]*\])", text)
+        found += [part.strip() for part in parts]
+    return found
 
 
 def look_up(wanted: Sequence[str], available: Collection[str], argument: str) -> list[str]:
     """A name matches itself in any case, a pattern such as ``obs_*``, or a family (``obs``)."""
     found: list[str] = []
     for name in split(wanted, available):
-        if not (matched := matching(name, available)):
+        matched = matching(name, available)
+        if not matched:
             close = get_close_matches(name, available, n=1)
             hint = f"Did you mean {close[0]!r}? " if close else ""
             raise InputError(

@@ -24,6 +24,7 @@ _ALIGNED_ROLES = {
     "first row": ("episode",),
     "last action": FLAG_ROLES,
     "episode end": FLAG_ROLES,
+    "stays set": ("terminated", "done", "continues", "truncated"),
 }
 
 

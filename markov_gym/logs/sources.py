@@ -6,7 +6,8 @@ import io
 import lzma
 import zipfile
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from json import JSONDecodeError
 from pathlib import Path, PurePath
 from typing import IO, Any
@@ -16,11 +17,30 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from markov_gym.logs.formats import array_files, delimited, excel, frames, json_text, pairs
+from markov_gym.logs.formats import (
+    array_files,
+    delimited,
+    excel,
+    frames,
+    json_text,
+    matlab,
+    pairs,
+    zarr_stores,
+)
 from markov_gym.logs.formats.decoding import as_utf8
 from markov_gym.logs.formats.nested import tree_table
-from markov_gym.logs.layouts import d3rlpy, d4rl, imitation, lerobot, monitor, rllib, robomimic
-from markov_gym.logs.limits import check_size
+from markov_gym.logs.layouts import (
+    d3rlpy,
+    d4rl,
+    diffusion_policy,
+    imitation,
+    lerobot,
+    monitor,
+    rllib,
+    robomimic,
+    tianshou,
+)
+from markov_gym.logs.limits import Size, check_size
 from markov_gym.logs.names import DATA_SUFFIXES, natural_key
 from markov_gym.logs.options import Options
 from markov_gym.logs.table import Table, Tree, stacked
@@ -28,100 +48,198 @@ from markov_gym.logs.wording import listed, option
 from markov_gym.support.errors import InputError, InputTypeError
 
 _FOLDER_LAYOUTS = (lerobot.data_files, imitation.data_files)
-_TREE_LAYOUTS = (d3rlpy.unpack, imitation.unpack, rllib.unpack, robomimic.unpack)
+_TREE_LAYOUTS = (
+    d3rlpy.unpack,
+    diffusion_policy.unpack,
+    imitation.unpack,
+    rllib.unpack,
+    robomimic.unpack,
+    tianshou.unpack,
+)
 _TABLE_LAYOUTS = (d3rlpy.recognise, d4rl.recognise, lerobot.recognise, monitor.recognise)
-_READERS: dict[bytes, Callable[[Any, Options], Table | Tree]] = {
-    b"PAR1": frames.read_parquet,
-    b"ARROW1": frames.read_arrow,
-    b"\xff\xff\xff\xff": frames.read_arrow,
-    b"\x89HDF": array_files.read_hdf5,
-    b"\x93NUMPY": array_files.read_npy,
-    b"\xd0\xcf\x11\xe0": excel.read_workbook,
+
+# The bytes with which the files of each format begin.
+_SIGNATURES = {
+    "pickle": (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"),
+    "zip": (b"PK\x03\x04",),
+    "gzip": (b"\x1f\x8b",),
+    "bzip2": tuple(b"BZh%d1AY" % level for level in range(1, 10)),
+    "xz": (b"\xfd7zXZ",),
+    "parquet": (b"PAR1",),
+    "arrow": (b"ARROW1", b"\xff\xff\xff\xff"),
+    "hdf5": (b"\x89HDF",),
+    "npy": (b"\x93NUMPY",),
+    "xls": (b"\xd0\xcf\x11\xe0",),
 }
-_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
-    b"\xfd7zXZ": lzma.open,
+_DECOMPRESSORS: dict[str, Callable[[Any], Any]] = {
+    "gzip": gzip.open,
+    "bzip2": bz2.open,
+    "xz": lzma.open,
+}
+_READERS: dict[str, Callable[[Any, Options], Table | Tree]] = {
+    "parquet": frames.read_parquet,
+    "arrow": frames.read_arrow,
+    "hdf5": array_files.read_hdf5,
+    "npy": array_files.read_npy,
+    "xls": excel.read_workbook,
+    "matlab": matlab.read_mat,
+}
+# These formats are read whole, so their size comes from a look at their metadata.
+_SIZES: dict[str, Callable[[Any], Size]] = {
+    "parquet": frames.parquet_size,
+    "arrow": frames.arrow_size,
+    "matlab": matlab.mat_size,
 }
 _PICKLE = (
     "It is a pickle, which can run code and is never loaded. If you trust it, open it yourself "
     "and pass the DataFrame or the arrays to markov_gym.load."
 )
-_DAMAGE = (
-    *(zipfile.BadZipFile, zlib.error, lzma.LZMAError, pa.ArrowException, ParseError),
-    *(
-        EOFError,
-        OSError,
-        KeyError,
-        RecursionError,
-        NotImplementedError,
-        UnicodeError,
-        JSONDecodeError,
-    ),
+_SIGNS_OF_DAMAGE = (
+    EOFError,
+    JSONDecodeError,
+    KeyError,
+    NotImplementedError,
+    OSError,
+    ParseError,
+    RecursionError,
+    UnicodeError,
+    lzma.LZMAError,
+    pa.ArrowException,
+    zipfile.BadZipFile,
+    zlib.error,
 )
 _DEEPEST_WRAPPING = 2
+_BYTES_PER_READ = 1 << 24
 
 
 def read_object(source: object, options: Options) -> Table:
     if isinstance(source, io.IOBase):
         content = source.read()
-        return _read(io.BytesIO(content.encode() if isinstance(content, str) else content), options)
+        return _load(io.BytesIO(content.encode() if isinstance(content, str) else content), options)
+    first = source[0] if isinstance(source, list) and source else source
     if isinstance(source, pd.DataFrame | pd.Series):
-        return _laid_out(frames.read_frame(source), options)
-    if isinstance(source, np.ndarray):
-        return _laid_out(array_files.lone_array(source, options), options)
-    if isinstance(source[0] if isinstance(source, list) and source else source, Mapping):
-        return _laid_out(Tree(source), options)
-    raise InputTypeError(
-        f"Cannot load a {type(source).__name__}. Pass a path, a pandas DataFrame or a dict of "
-        "arrays; for a list of episodes, use Trajectories.from_episodes."
-    )
+        found = frames.read_frame(source, options)
+    elif isinstance(source, np.ndarray):
+        found = array_files.lone_array(source, options)
+    elif isinstance(first, Mapping):
+        found = Tree(source)
+    else:
+        raise InputTypeError(
+            f"Cannot load a {type(source).__name__}. Pass a path, a pandas DataFrame or a dict of "
+            "arrays; for a list of episodes, use Trajectories.from_episodes."
+        )
+    return _laid_out(found, options).loaded()
 
 
 def read_path(path: Path, options: Options) -> Table:
-    if not path.is_dir():
+    store = zarr_stores.find_store(path)
+    if store:
+        with _refusing_damage(), zarr_stores.opened(store) as tree:
+            return _laid_out(array_files.from_groups(tree, options), options).loaded()
+    if path.is_dir():
+        table = _read_folder(path, options)
+    else:
         with path.open("rb") as file:
-            return _read(file, options)
+            table = _load(file, options)
+    return lerobot.with_features(table, path)
+
+
+def _read_folder(folder: Path, options: Options) -> Table:
+    files = [file for data_files in _FOLDER_LAYOUTS for file in data_files(folder)]
     # Spark and Arrow split a table into patient=3/part-0.parquet and so on.
-    found = [file for files in _FOLDER_LAYOUTS for file in files(path)]
-    found = found or [*path.iterdir(), *path.glob("*=*/**/*")]
-    sizes = {str(file.relative_to(path)): file.stat().st_size for file in found if file.is_file()}
-    return _read_several(sizes, lambda name: read_path(path / name, options), options)
+    files = files or [*folder.iterdir(), *folder.glob("*=*/**/*")]
+    lengths = {str(f.relative_to(folder)): f.stat().st_size for f in files if f.is_file()}
+    return _read_several(lengths, lambda name: (folder / name).open("rb"), options, depth=0)
 
 
 def _laid_out(found: Table | Tree, options: Options) -> Table:
     may_recognise = options.file.layout != "none"
     if isinstance(found, Tree):
-        known = (unpack(found.node, options) for unpack in _TREE_LAYOUTS if may_recognise)
+        known = (unpack(found, options) for unpack in _TREE_LAYOUTS if may_recognise)
         table = next(filter(None, known), None) or tree_table(found.node, options)
         if len(table) == len(found.lines) and table.parts is None:
-            table.row_word, table.row_numbers = "line", np.array(found.lines)
+            table.row_word = "line"
+            table.row_numbers = np.array(found.lines)
         table.notes += found.notes
-        found = table
-    known = (recognise(found) for recognise in _TABLE_LAYOUTS if may_recognise and not found.roles)
-    return next(filter(None, known), found)
+    else:
+        table = found
+    known = (recognise(table) for recognise in _TABLE_LAYOUTS if may_recognise and not table.roles)
+    return next(filter(None, known), table)
 
 
-def _read(file: IO[bytes], options: Options, depth: int = 0) -> Table:
+@contextmanager
+def _refusing_damage() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:  # Arrow's is one of its own exceptions too, and is no sign of damage
+        raise
+    except _SIGNS_OF_DAMAGE as error:
+        raise InputError(f"It is damaged or incomplete ({error}). Save it again.") from error
+
+
+def _format_of(file: IO[bytes]) -> str:
+    start = file.read(matlab.HEADER_LENGTH)
+    file.seek(0)
+    for name, signatures in _SIGNATURES.items():
+        if start.startswith(signatures):
+            return name
+    return "matlab" if matlab.version_of(start) else "text"
+
+
+def _load(file: IO[bytes], options: Options, depth: int = 0) -> Table:
+    with _refusing_damage():
+        return _read(file if file.seekable() else _in_memory(file), options, depth).loaded()
+
+
+def _read(file: IO[bytes], options: Options, depth: int) -> Table:
+    """A table whose stored arrays are not read yet."""
     if depth > _DEEPEST_WRAPPING:
         raise InputError("It is an archive of archives. Unpack it first.")
-    try:
-        file = file if file.seekable() else _in_memory(file)
-        start, size, _ = file.read(8), file.seek(0, io.SEEK_END), file.seek(0)
-        if start.startswith((b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")):
-            raise InputError(_PICKLE)
-        if start.startswith(b"PK\x03\x04"):
-            return _read_zip(file, options, depth)
-        for magic, decompress in _DECOMPRESSORS.items():
-            if start.startswith(magic):
-                return _read(_in_memory(decompress(file)), options, depth + 1)
-        for magic, reader in _READERS.items():
-            if start.startswith(magic):
-                return _laid_out(reader(file, options), options)
-    except _DAMAGE as error:
-        raise InputError(f"It is damaged or incomplete ({error}). Save it again.") from error
-    check_size(n_bytes=size)
-    return _read_text(*as_utf8(file.read(), options.file.encoding), options)
+    form = _format_of(file)
+    if form == "pickle":
+        raise InputError(_PICKLE)
+    if form == "zip":
+        return _read_zip(file, options, depth)
+    if form in _DECOMPRESSORS:
+        return _read(_in_memory(_DECOMPRESSORS[form](file)), options, depth + 1)
+    if form in _READERS:
+        return _laid_out(_READERS[form](file, options), options)
+    check_size(n_bytes=file.seek(0, io.SEEK_END))
+    file.seek(0)
+    content, encoding, notes = as_utf8(file.read(), options.file.encoding)
+    return _read_text(content, encoding, notes, options)
+
+
+def _size(file: IO[bytes], options: Options, depth: int) -> Size:
+    """What a file will hold, found without keeping any of it."""
+    with _refusing_damage():
+        form = _format_of(file)
+        if form in _SIZES:
+            return _SIZES[form](file)
+        if form in _DECOMPRESSORS:
+            return _text_size(_DECOMPRESSORS[form](file))
+        if form == "text":
+            return _text_size(file)
+        if form == "zip":
+            members = zipfile.ZipFile(file).infolist()
+            if not any(member.filename.endswith(".npy") for member in members):
+                return Size(n_bytes=sum(member.file_size for member in members))
+            file.seek(0)
+        return _read(file, options, depth).size
+
+
+def _text_size(stream: IO[bytes]) -> Size:
+    total = Size()
+    block = stream.read(_BYTES_PER_READ)
+    is_json = json_text.looks_like_json(block)
+    while block:
+        if is_json:
+            total += json_text.json_size(block)
+        else:
+            total += Size(block.count(b"\n"), block.count(b","), len(block))
+        total.check()
+        block = stream.read(_BYTES_PER_READ)
+    return total
 
 
 def _read_text(content: bytes, encoding: str, notes: list[str], options: Options) -> Table:
@@ -129,26 +247,33 @@ def _read_text(content: bytes, encoding: str, notes: list[str], options: Options
         raise InputError("It is XML or a web page, not a table. Export the data as CSV.")
     if content.startswith(b"version https://git-lfs"):
         raise InputError("It is only a Git LFS pointer. Fetch the data with: git lfs pull")
-    form = options.file.format
-    if options.file.separator is not None or options.file.header is not None:
-        form = "delimited"
-    if form == "json" or (not form and json_text.looks_like_json(content)):
-        form, table = "json", _laid_out(json_text.read_json(content), options)
-    elif form == "pairs" or (not form and pairs.looks_like_pairs(content)):
-        form, table = "pairs", _laid_out(pairs.read_pairs(content, options.file), options)
+    form = _text_format(content, options)
+    found: Table | Tree
+    if form == "json":
+        found = json_text.read_json(content)
+    elif form == "pairs":
+        found = pairs.read_pairs(content, options.file)
     else:
-        form, table = (
-            "delimited",
-            _laid_out(delimited.read_delimited(content, options.file), options),
-        )
+        found = delimited.read_delimited(content, options.file)
+    table = _laid_out(found, options)
     table.notes[:0] = notes
     table.dialect |= {"format": form, "encoding": encoding}
     return table
 
 
+def _text_format(content: bytes, options: Options) -> str:
+    if options.file.separator is not None or options.file.header is not None:
+        return "delimited"
+    if options.file.format:
+        return options.file.format
+    if json_text.looks_like_json(content):
+        return "json"
+    return "pairs" if pairs.looks_like_pairs(content) else "delimited"
+
+
 def _in_memory(stream: IO[bytes]) -> io.BytesIO:
     buffer = io.BytesIO()
-    while block := stream.read(1 << 24):
+    for block in iter(lambda: stream.read(_BYTES_PER_READ), b""):
         check_size(n_bytes=buffer.tell() + len(block))
         buffer.write(block)
     buffer.seek(0)
@@ -156,59 +281,79 @@ def _in_memory(stream: IO[bytes]) -> io.BytesIO:
 
 
 def _read_zip(file: IO[bytes], options: Options, depth: int) -> Table:
-    with zipfile.ZipFile(file) as archive:
-        sizes = {entry.filename: entry.file_size for entry in archive.infolist()}
-        if any(entry.flag_bits & 1 for entry in archive.infolist()):
-            raise InputError("It is protected by a password. Unpack it first.")
-        if any(member.endswith(".npy") for member in sizes):
-            return _laid_out(array_files.read_npz(archive, options), options)
-        if any(member.endswith((".pkl", ".pth")) for member in sizes):
-            raise InputError(_PICKLE)
-        check_size(n_bytes=sum(sizes.values()))
-        if not {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & sizes.keys():
-            return _read_several(
-                sizes, lambda m: _read(io.BytesIO(archive.read(m)), options, depth + 1), options
-            )
-    file.seek(0)
-    return _laid_out(excel.read_workbook(file, options, "xl/workbook.xml" in sizes), options)
+    archive = zipfile.ZipFile(file)  # it stays open for the arrays that are read later
+    lengths = {entry.filename: entry.file_size for entry in archive.infolist()}
+    if any(entry.flag_bits & 1 for entry in archive.infolist()):
+        raise InputError("It is protected by a password. Unpack it first.")
+    if any(member.endswith(".npy") for member in lengths):
+        return _laid_out(array_files.read_npz(archive, options), options)
+    if any(member.endswith((".pkl", ".pth")) for member in lengths):
+        raise InputError(_PICKLE)
+    if zarr_stores.lists_arrays(lengths):
+        raise InputError("It is a zipped zarr store, which is opened by its path. Pass the path.")
+    check_size(n_bytes=sum(lengths.values()))
+    if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & lengths.keys():
+        file.seek(0)
+        return _laid_out(excel.read_workbook(file, options, "xl/workbook.xml" in lengths), options)
+    return _read_several(lengths, lambda name: io.BytesIO(archive.read(name)), options, depth + 1)
 
 
-def _read_several(sizes: dict[str, int], read: Callable[[str], Table], options: Options) -> Table:
-    """Files with the same columns, such as one for each episode."""
-    hidden = [name for name in sizes if PurePath(name).name.startswith((".", "~$"))]
-    names = sorted((n for n in sizes.keys() - hidden if not n.endswith("/")), key=natural_key)
+def _data_pattern(names: list[str], lengths: dict[str, int]) -> str:
+    """The pattern of the commonest kind of data file, or "" if there is none."""
 
-    def matching(pattern: str) -> list[str]:
-        return [name for name in names if PurePath(name.lower()).match(pattern.lower())]
-
-    def merit(pattern: str) -> tuple[bool, int, bool]:
+    def rank(pattern: str) -> tuple[bool, int, bool]:
         """A README.txt, or a few JSON files of settings, may lie beside the data."""
-        found, is_text = matching(pattern), pattern in ("*.txt", "*.json")
-        is_aside = is_text and len(found) <= 3 and max(names, key=sizes.__getitem__) not in found
+        found = _matching(pattern, names)
+        is_text = pattern in ("*.txt", "*.json")
+        is_aside = is_text and len(found) <= 3 and max(names, key=lengths.__getitem__) not in found
         return not is_aside, len(found), not is_text
 
-    patterns = [
-        f"*{suffix}"
-        for suffix in sorted({PurePath(n).suffix.lower() for n in names} & DATA_SUFFIXES)
-    ]
-    pattern = options.file.files or max(patterns, key=merit, default="")
-    if not (pattern and (chosen := matching(pattern))):
+    suffixes = {PurePath(name).suffix.lower() for name in names} & DATA_SUFFIXES
+    return max((f"*{suffix}" for suffix in sorted(suffixes)), key=rank, default="")
+
+
+def _matching(pattern: str, names: list[str]) -> list[str]:
+    return [name for name in names if PurePath(name.lower()).match(pattern.lower())]
+
+
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name!r}: {error}") from error
+
+
+def _read_several(
+    lengths: dict[str, int], open_file: Callable[[str], IO[bytes]], options: Options, depth: int
+) -> Table:
+    """Files with the same columns, such as one for each episode. ``lengths`` are in bytes."""
+    hidden = [name for name in lengths if PurePath(name).name.startswith((".", "~$"))]
+    names = sorted((n for n in lengths.keys() - hidden if not n.endswith("/")), key=natural_key)
+    pattern = options.file.files or _data_pattern(names, lengths)
+    chosen = _matching(pattern, names) if pattern else []
+    if not chosen:
         raise InputError(
             f"It holds no {pattern or 'data'} files and no Minari data set. Name a file."
         )
+    if len(chosen) > 1:
+        total = Size()
+        for name in chosen:
+            with _naming(name), open_file(name) as file:
+                total += _size(file, options, depth)
+            total.check()
     tables: list[Table] = []
     for name in chosen:
-        try:
-            tables.append(read(name))
-        except InputError as error:
-            raise InputError(f"{name!r}: {error}") from error
+        with _naming(name), open_file(name) as file:
+            tables.append(_load(file, options, depth))
         if tables[-1].columns.keys() != tables[0].columns.keys():
             raise InputError(
                 f"{chosen[0]!r} and {name!r} have different columns. Name one file, or join them "
                 f"into a table with an id for {option('episode')}; markov_gym.bin_events lines up "
                 "separate streams."
             )
-    table, others = stacked(tables, "the files", chosen), sorted({*names} - {*chosen})
+    table = stacked(tables, "the files", chosen)
+    others = sorted(set(names) - set(chosen))
     skipped = f", and not {listed(others, 3)}" if others else ""
     table.notes.insert(0, f"Read {listed(chosen, 3)}{skipped}.")
     table.dialect["files"] = pattern

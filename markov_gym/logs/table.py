@@ -1,13 +1,35 @@
 """What every reader returns: named columns of cells, not yet interpreted."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from markov_gym.logs.limits import check_size
+from markov_gym.logs.limits import Size, check_size
+
+
+@dataclass(frozen=True)
+class Deferred:
+    """A column that is read only once the size of the whole log has been checked."""
+
+    size: Size
+    read: Callable[[], Any]
+
+    def __len__(self) -> int:
+        return self.size.n_rows
+
+
+@dataclass(frozen=True)
+class Unread:
+    """Stands for a column that is in the source, and was not read."""
+
+    reason: str
+    is_picture: bool = False
+
+
+PICKLED = Unread("pickled, and a pickle can run code")
 
 
 @dataclass
@@ -15,7 +37,8 @@ class Table:
     """One row for each step.
 
     Attributes:
-        columns: Arrow text, or NumPy arrays whose first axis is the row.
+        columns: Arrow text, or NumPy arrays whose first axis is the row. Until :meth:`loaded`,
+            they may be Deferred.
         row_numbers: The number that the user's editor shows for each row; default from 0.
         parts: For each row, the number of the file, sheet or stored episode it came from.
         parts_are: What the parts are, to complete "Episodes come from ...".
@@ -24,6 +47,9 @@ class Table:
         dialect: The entries of a schema's ``file`` with which it was read.
         roles: For a known layout, the role of the columns that match each pattern.
         warnings: The guesses that rest on weak evidence.
+        unread: The source's other columns.
+        entry_names: For a column of vectors, the source's own name for each entry.
+        after_gap: The rows that follow steps which the source no longer holds.
     """
 
     columns: dict[str, Any]
@@ -39,9 +65,22 @@ class Table:
     roles: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     source: str = ""
+    unread: dict[str, Unread] = field(default_factory=dict)
+    entry_names: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    after_gap: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
+
+    @property
+    def size(self) -> Size:
+        total = sum(map(_size_of, self.columns.values()), Size())
+        return replace(total, n_rows=len(self))
+
+    def loaded(self) -> "Table":
+        """The table with every column read, unless that would pass a limit."""
+        self.size.check()
+        return replace(self, columns={name: _read(cells) for name, cells in self.columns.items()})
 
     def place(self, row: Any) -> str:
         """Where the user finds a row."""
@@ -57,9 +96,13 @@ class Table:
             name: cells.filter(pa.array(keep)) if isinstance(cells, pa.Array) else cells[keep]
             for name, cells in self.columns.items()
         }
-        parts, damaged = (None if a is None else a[keep] for a in (self.parts, self.damaged))
         return replace(
-            self, columns=columns, row_numbers=numbers[keep], parts=parts, damaged=damaged
+            self,
+            columns=columns,
+            row_numbers=numbers[keep],
+            parts=None if self.parts is None else self.parts[keep],
+            damaged=None if self.damaged is None else self.damaged[keep],
+            after_gap=None if self.after_gap is None else self.after_gap[keep],
         )
 
     def laid_out(self, layout: str, roles: dict[str, str]) -> "Table":
@@ -68,18 +111,25 @@ class Table:
 
 @dataclass
 class Tree:
-    """Nested lists and dicts, in which the steps are still to be found."""
+    """Nested lists and dicts, in which the steps are still to be found.
+
+    Attributes:
+        lines: For JSON Lines, the line on which each record starts.
+        attributes: For HDF5, those of the file's root.
+    """
 
     node: Any
     notes: list[str] = field(default_factory=list)
     lines: Sequence[int] = ()
+    attributes: Mapping[str, Any] = field(default_factory=dict)
 
 
 def distinct_names(names: Iterable[object]) -> list[str]:
     """Trimmed names, with one made up for each blank and a number added to each repeat."""
     result: dict[str, None] = {}
     for position, given in enumerate(names):
-        name = base = " ".join(str(given).split()) or f"Unnamed: {position}"
+        base = " ".join(str(given).split()) or f"Unnamed: {position}"
+        name = base
         copy = 1
         while name in result:
             copy += 1
@@ -99,7 +149,8 @@ def stacked(tables: Sequence[Table], parts_are: str, names: Sequence[str] = ()) 
         return tables[0]
     lengths = [len(table) for table in tables]
     column_names = dict.fromkeys(name for table in tables for name in table.columns)
-    check_size(sum(lengths), len(column_names))
+    check_size(n_columns=len(column_names))
+    sum((table.size for table in tables), Size()).check()
     inner = [
         np.zeros(length, np.int64) if table.parts is None else table.parts
         for table, length in zip(tables, lengths, strict=True)
@@ -120,18 +171,39 @@ def stacked(tables: Sequence[Table], parts_are: str, names: Sequence[str] = ()) 
             k: v for k, v in tables[0].dialect.items() if all(t.dialect.get(k) == v for t in tables)
         },
         warnings=[warning for table in tables for warning in table.warnings],
-        damaged=np.concatenate(
-            [np.zeros(len(t), bool) if t.damaged is None else t.damaged for t in tables]
-        ),
+        damaged=_joined_masks([table.damaged for table in tables], lengths),
+        after_gap=_joined_masks([table.after_gap for table in tables], lengths),
+        unread={name: entry for table in tables for name, entry in table.unread.items()},
     )
 
 
+def _size_of(cells: Any) -> Size:
+    if isinstance(cells, Deferred):
+        return cells.size
+    return Size(len(cells), cells.size if isinstance(cells, np.ndarray) else len(cells))
+
+
+def _read(cells: Any) -> Any:
+    return cells.read() if isinstance(cells, Deferred) else cells
+
+
+def _joined_masks(masks: list[np.ndarray | None], lengths: list[int]) -> np.ndarray:
+    pairs = zip(masks, lengths, strict=True)
+    return np.concatenate([np.zeros(n, bool) if mask is None else mask for mask, n in pairs])
+
+
 def _joined(pieces: list[Any], lengths: list[int]) -> Any:
+    """The pieces of one column, one below another. None is a piece with no values."""
+    if any(isinstance(piece, Deferred) for piece in pieces):
+        total = sum((_size_of(piece) for piece in pieces if piece is not None), Size())
+        size = replace(total, n_rows=sum(lengths))
+        return Deferred(size, lambda: _joined([_read(piece) for piece in pieces], lengths))
     if all(isinstance(piece, pa.Array) for piece in pieces):
         return pa.concat_arrays(pieces)
     if all(isinstance(piece, np.ndarray) for piece in pieces):
-        forms = {(p.shape[1:], p.dtype.kind in "biuf" or p.dtype.kind) for p in pieces}
-        if len(forms) == 1:
+        shapes = {piece.shape[1:] for piece in pieces}
+        kinds = {piece.dtype.kind for piece in pieces}
+        if len(shapes) == 1 and (len(kinds) == 1 or kinds <= set("biuf")):
             return np.concatenate(pieces)
     cells: list[Any] = []
     for piece, length in zip(pieces, lengths, strict=True):

@@ -26,12 +26,20 @@ def prepared(table: Table, where: dict, options: Options) -> Table:
             f"It has a single row, of {len(table.columns):,} values. Save one for each step."
         )
     check_size(len(table), len(table.columns))
-    if (layout := options.file.layout) not in (None, "none", table.dialect.get("layout")):
+    _check_were_read(stating.split(options.stated.get("observations", ()), table.unread), table)
+    layout = options.file.layout
+    if layout not in (None, "none", table.dialect.get("layout")):
         raise InputError(f"The schema is for a {layout} log, and this is not one. Guess it again.")
     for name in options.stated.keys() & {*FILE_KEYWORDS} - table.dialect.keys():
         table.warnings.append(f"{option(name)} does not apply to this format, and was not used.")
     table.columns = {name: typed_cells(cells) for name, cells in table.columns.items()}
     return picked_rows(table, where, options)
+
+
+def _check_were_read(names: list[str], table: Table) -> None:
+    for name in names:
+        if name in table.unread:
+            raise InputError(f"Cannot use {name!r}: {table.unread[name].reason}. Leave it out.")
 
 
 def read_log(table: Table, schema: Schema, options: Options) -> Log:
@@ -47,7 +55,9 @@ def read_log(table: Table, schema: Schema, options: Options) -> Log:
     stating.state_alignment(schema, options)
     derived = [name for name in schema.having("context") if schema.columns[name].of]
     there = {*table.columns, *(n for n in derived if schema.columns[n].of in table.columns)}
-    if absent := [name for name in schema.having(*USED_ROLES) if name not in there]:
+    absent = [name for name in schema.having(*USED_ROLES) if name not in there]
+    _check_were_read(absent, table)
+    if absent:
         raise InputError(
             f"The schema needs {listed(absent)}, and the log has {listed(table.columns, 30)}. "
             "Correct the schema, or guess it again."

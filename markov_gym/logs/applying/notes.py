@@ -40,6 +40,8 @@ def describe_columns(sequence: Sequence, action_variables: list[Variable]) -> li
     by_reason = defaultdict(list)
     for column in log.having("unused"):
         by_reason[column.spec.reason or "as the schema says"].append(column.name)
+    for name, unread in log.table.unread.items():
+        by_reason[unread.reason].append(name)
     notes += [
         f"Not used ({why}): {listed(found, _MOST_SHOWN)}." for why, found in by_reason.items()
     ]

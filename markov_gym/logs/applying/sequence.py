@@ -29,15 +29,20 @@ class Sequence:
 
     def __init__(self, log: Log) -> None:
         """The rows of each episode together, in the file's order."""
-        self.log, self.time, self.groups = log, log.time(), log.groups()
+        self.log = log
+        self.time = log.time()
+        self.groups = log.groups()
         self.notes: list[str] = []
         self.set_aside: dict[str, int] = {}
         self.marked: dict[str, np.ndarray] = {}
         rows, lost = self._rows_with_keys()
         groups = pd.factorize(self.groups[rows])[0]
         order = np.argsort(groups, kind="stable")
-        self.rows, self.starts = rows[order], np.diff(groups[order], prepend=-1) != 0
+        self.rows = rows[order]
+        self.starts = np.diff(groups[order], prepend=-1) != 0
         self.cuts = np.r_[False, lost[:-1]][self.rows]
+        if log.table.after_gap is not None:
+            self.cuts |= log.table.after_gap[self.rows]
         self.origins = [log.table.parts_are] if np.any(log.table.parts) else []
         self.origins += [f"the column {name!r}" for name in log.schema.having("episode")]
         self.n_blocks = np.count_nonzero(np.diff(groups)) + 1
@@ -169,15 +174,22 @@ class Sequence:
                 f"(the longest is {time.duration(waits[gaps].max())}; see {option('max_gap')})"
             )
 
-    def _flags(self, role: str) -> np.ndarray:
-        """Each flag on the last row of its episode, or for "first" on the first."""
+    def _flags(self, role: str, ends: np.ndarray) -> np.ndarray:
+        """Each flag on the last row of its episode, or for "first" on the first.
+
+        A flag that is aligned to the "episode end" counts only at ``ends``.
+        """
         flags = np.zeros(len(self.rows), bool)
         for column in self.log.having(role):
             own = marks(column)[self.rows]
             if column.spec.alignment == "last action":
                 early = own & self.before_final_row()
                 own = (own & ~early) | np.roll(early, 1)
-            flags |= own & self.ends if column.spec.alignment == "episode end" else own
+            elif column.spec.alignment == "stays set":
+                own &= ~np.roll(own, -1) | ends
+            elif column.spec.alignment == "episode end":
+                own &= ends
+            flags |= own
         return flags
 
     def idle(self) -> np.ndarray:
@@ -187,13 +199,17 @@ class Sequence:
         return ~known[self.rows]
 
     def before_final_row(self) -> np.ndarray:
-        return ~(idle := self.idle()) & np.append((idle & ~self.starts)[1:], False)
+        idle = self.idle()
+        return ~idle & np.append((idle & ~self.starts)[1:], False)
 
     def cut_at_flags(self) -> None:
         """The flags are read first, since "last action" looks past a row only within an episode."""
-        self.marked = {role: self._flags(role) for role in FLAG_ROLES}
-        ends = np.logical_or.reduce([self.marked[role] for role in (*END_ROLES, "last")])
-        if np.any((starts := np.r_[False, ends[:-1]] | self.marked["first"]) & ~self.starts):
+        stored_ends = self.ends
+        ends = np.any([self._flags(role, stored_ends) for role in (*END_ROLES, "last")], axis=0)
+        starts = np.r_[False, ends[:-1]] | self._flags("first", stored_ends)
+        every_end = stored_ends | np.append(starts[1:], True)
+        self.marked = {role: self._flags(role, every_end) for role in FLAG_ROLES}
+        if np.any(starts & ~self.starts):
             self.origins.append(f"the flags in {listed(self.log.schema.having(*FLAG_ROLES))}")
         self.starts |= starts
 

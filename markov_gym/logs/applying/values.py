@@ -126,8 +126,7 @@ def variables_of(columns: Sequence[Column]) -> list[Variable]:
                 f"The column {column.name!r} holds {len(column.labels):,} different labels, such "
                 f"as {listed(column.labels[:1])}, and the limit is {MAX_CATEGORIES}. Leave it out."
             )
-        for index in np.ndindex(column.values.shape[1:]):
-            name = f"{column.name}[{','.join(map(str, index))}]" if index else column.name
+        for name in column.variable_names:
             variables.append(Variable(name, len(column.labels), labels=column.labels))
     return variables
 

@@ -23,6 +23,7 @@ class Column:
         kind: A "clock" is a time of day or a duration. A picture is the number of its frame.
         remark: What the user should know if the column is used; for an unreadable one, the cause.
         cells: The raw cells, kept where float64 cannot tell two identifiers apart.
+        entry_names: For a column of vectors, the source's own name for each entry.
     """
 
     kind: Literal["number", "text", "date", "clock", "picture", "unreadable"]
@@ -33,6 +34,17 @@ class Column:
     cells: Any = None
     name: str = ""
     spec: ColumnSchema = field(default_factory=ColumnSchema)
+    entry_names: tuple[str, ...] = ()
+
+    @property
+    def variable_names(self) -> list[str]:
+        """A name for each of the numbers in a row."""
+        if self.values.ndim == 1:
+            return [self.name]
+        if len(self.entry_names) == self.width:
+            return list(self.entry_names)
+        indices = np.ndindex(self.values.shape[1:])
+        return [f"{self.name}[{','.join(map(str, index))}]" for index in indices]
 
     @property
     def is_array(self) -> bool:

@@ -1,9 +1,11 @@
 """Frames are shrunk as they are read. In the table a frame is one number, taken from its hash."""
 
+import io
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from math import prod
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
@@ -20,7 +22,13 @@ from markov_gym.data.frames import (
 from markov_gym.data.observations import MAX_VARIABLES_WITH_PIXELS
 from markov_gym.history.picture_shapes import is_picture
 from markov_gym.logs.names import successor_key
+from markov_gym.logs.wording import option
 from markov_gym.support.errors import InputError
+
+COMPRESSED = f"JPEG or PNG files, which are decoded if you name them in {option('observations')}"
+_IMAGE_SIGNATURES = (b"\xff\xd8\xff", b"\x89PNG")
+# No image file is shorter than this, whereas a row of a few bytes may begin like one by chance.
+_SHORTEST_IMAGE_FILE = 64
 
 
 def holds_frames(shape: tuple[int, ...], dtype: np.dtype) -> bool:
@@ -28,6 +36,56 @@ def holds_frames(shape: tuple[int, ...], dtype: np.dtype) -> bool:
     is_wide = prod(shape[1:]) > MAX_VARIABLES_WITH_PIXELS and dtype.kind in "biuf"
     kind = np.uint8 if dtype.itemsize == 1 else np.float32
     return is_wide and is_picture(spaces.Box(0, 1, shape[1:], kind))
+
+
+def holds_image_files(cells: Any) -> bool:
+    """Whether each row holds the bytes of a JPEG or PNG file, perhaps padded with zeros."""
+    dtype = getattr(cells, "dtype", None)
+    if isinstance(dtype, np.dtype):
+        is_padded = dtype == np.uint8 and len(cells.shape) == 2
+        if not (is_padded or (dtype.kind in "SOV" and len(cells.shape) == 1)):
+            return False
+    elif not isinstance(cells, list):
+        return False
+    content = _bytes_of(next(iter(cells[0:1]), None))
+    return len(content) >= _SHORTEST_IMAGE_FILE and content.startswith(_IMAGE_SIGNATURES)
+
+
+def _bytes_of(cell: Any) -> bytes:
+    is_byte_array = isinstance(cell, np.ndarray) and cell.dtype == np.uint8
+    return bytes(cell) if is_byte_array or isinstance(cell, bytes | np.void) else b""
+
+
+class DecodedImages:
+    """Rows of JPEG or PNG files, as an array of frames that are decoded when they are read."""
+
+    def __init__(self, name: str, files: Any) -> None:
+        self._name = name
+        self._files = files
+        first = self._decoded(0, files[0:1][0])
+        self.shape = (len(files), *first.shape)
+        self.dtype = first.dtype
+
+    def __getitem__(self, rows: slice) -> np.ndarray:
+        numbered = enumerate(self._files[rows], rows.start or 0)
+        frames = [self._decoded(row, content) for row, content in numbered]
+        if any(frame.shape != self.shape[1:] for frame in frames):
+            raise InputError(f"The images in {self._name!r} differ in size. Save them in one size.")
+        return np.array(frames)
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
+        return self[:]
+
+    def _decoded(self, row: int, cell: Any) -> np.ndarray:
+        from PIL import Image
+
+        try:
+            return np.asarray(Image.open(io.BytesIO(_bytes_of(cell)), formats=("JPEG", "PNG")))
+        except (OSError, SyntaxError, ValueError, Image.DecompressionBombError) as error:
+            raise InputError(
+                f"The image in row {row} of {self._name!r} cannot be decoded. Save it again, or "
+                f"leave it out of {option('observations')}."
+            ) from error
 
 
 class FrameStore:

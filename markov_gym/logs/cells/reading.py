@@ -57,7 +57,9 @@ def read_column(table: Table, name: str, spec: ColumnSchema, options: Options) -
         column = as_category(column) if spec.type == "category" else column
     except ValueError as error:  # pandas and Arrow word some of their own
         column = Column("unreadable", np.zeros(len(table)), remark=str(error))
-    column.name, column.spec = name, spec
+    column.name = name
+    column.spec = spec
+    column.entry_names = table.entry_names.get(name, ())
     return column
 
 

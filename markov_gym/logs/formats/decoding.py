@@ -21,7 +21,8 @@ _MARKS = (
 def as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, str, list[str]]:
     """The text in UTF-8 with no byte-order mark, its encoding, and notes on what was doubtful."""
     notes = []
-    if not (encoding := encoding or _evident_encoding(content)):
+    encoding = encoding or _evident_encoding(content)
+    if not encoding:
         encoding = _likely_encoding(content)
         notes.append(
             f"The file is not UTF-8, and was read as {encoding}. If names look wrong, pass "
@@ -45,7 +46,8 @@ def as_utf8(content: bytes, encoding: str | None) -> tuple[bytes, str, list[str]
     if b"\0" in content[:100_000]:
         raise InputError(
             "It is neither text nor a format that markov_gym reads (Parquet, Arrow, Excel, NPZ, "
-            "NPY, HDF5). Save it as one of those or as CSV, or load it into a DataFrame."
+            "NPY, HDF5, MATLAB, zarr). Save it as one of those or as CSV, or load it into a "
+            "DataFrame."
         )
     return content, encoding, notes
 
@@ -59,7 +61,8 @@ def _evident_encoding(content: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
-    even, odd = content[0:400:2], content[1:400:2]
+    even = content[0:400:2]
+    odd = content[1:400:2]
     for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if high.count(0) > 0.8 * len(high) and not low.count(0):
             return encoding
@@ -77,6 +80,8 @@ def _likely_encoding(content: bytes) -> str:
     # Western text has lone accents, too few for a detector; other scripts have runs of them.
     lines = [line for line in content[:1_000_000].splitlines() if not line.isascii()]
     sample = b"\n".join(lines[:200])
-    if re.search(rb"[\x80-\xff]{3}", sample) and (best := from_bytes(sample).best()):
-        return best.encoding
+    if re.search(rb"[\x80-\xff]{3}", sample):
+        best = from_bytes(sample).best()
+        if best:
+            return best.encoding
     return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", content) else "cp1252"

@@ -17,17 +17,28 @@ _SAMPLE_BYTES = 1_000_000
 def read_delimited(content: bytes, file: Dialect) -> Table:
     """``content`` is UTF-8."""
     check_size(n_rows=content.count(b"\n"))
-    sample = list(islice(lines_of(content), SAMPLE_ROWS))
-    size = 0
-    sample = [line for line in sample if (size := size + len(line)) < _SAMPLE_BYTES] or sample[:1]
+    sample = _first_lines(content)
     separator = separators.checked(file.separator or separators.find_separator(sample))
-    if (rejoin := file.unquoted_arrays) is None:
+    check_size(n_values=content.count(separator.encode()))
+    rejoin = file.unquoted_arrays
+    if rejoin is None:
         rejoin = separators.has_unquoted_arrays(sample, separator)
     rows = separators.split(lines_of(content), separator, rejoin=rejoin)
     table = grid_table(rows, file, "spaced" if separator.startswith("space") else "separated")
     table.dialect |= {"separator": separator, "unquoted_arrays": rejoin}
     _check_quotes(table, content)
     return table
+
+
+def _first_lines(content: bytes) -> list[str]:
+    sample: list[str] = []
+    size = 0
+    for line in islice(lines_of(content), SAMPLE_ROWS):
+        size += len(line)
+        if sample and size >= _SAMPLE_BYTES:
+            break
+        sample.append(line)
+    return sample
 
 
 def _check_quotes(table: Table, content: bytes) -> None:

@@ -4,7 +4,7 @@ import json
 import re
 from typing import Any
 
-from markov_gym.logs.limits import check_size
+from markov_gym.logs.limits import Size
 from markov_gym.logs.table import Tree
 from markov_gym.support.errors import InputError
 
@@ -26,11 +26,15 @@ def looks_like_json(content: bytes) -> bool:
 
 def read_json(content: bytes) -> Tree:
     """``content`` is UTF-8, and holds one value or many."""
+    json_size(content).check()
     text = content.decode()
-    decoder, values, notes = json.JSONDecoder(), list[Any](), []
-    lines, line, previous, position = [], 1, 0, _skip(text, 0)
-    if text.startswith("{", position):
-        check_size(n_rows=text.count("\n{"))
+    decoder = json.JSONDecoder()
+    values: list[Any] = []
+    notes = []
+    lines = []
+    line = 1
+    previous = 0
+    position = _skip(text, 0)
     while position < len(text):
         line += text.count("\n", previous, position)
         try:
@@ -47,8 +51,19 @@ def read_json(content: bytes) -> Tree:
             raise InputError(f"Line {line} cannot be read as JSON ({error}).") from error
         values.append(value)
         lines.append(line)
-        previous, position = position, _skip(text, end)
+        previous = position
+        position = _skip(text, end)
     return Tree(values[0] if len(values) == 1 else values, notes, lines)
+
+
+def json_size(content: bytes) -> Size:
+    """Count without parsing, which takes many times the text's size in memory."""
+    compact = content.translate(None, b" \t\r\n")
+    n_rows = compact.count(b"},{") + compact.count(b"}{")
+    is_list_of_rows = compact.startswith(b"[[") and not compact.startswith(b"[[[")
+    if is_list_of_rows or b'"data":[[' in compact:
+        n_rows = max(n_rows, compact.count(b"],["))
+    return Size(n_rows + 1, compact.count(b",") + 1, len(content))
 
 
 def _skip(text: str, position: int) -> int:

@@ -7,12 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from markov_gym.data.frames import bytes_per_frame
 from markov_gym.data.observations import MAX_VARIABLES_WITH_PIXELS
 from markov_gym.logs import names
-from markov_gym.logs.cells.pictures import holds_frames
-from markov_gym.logs.limits import check_size
-from markov_gym.logs.options import Options, matching, split
-from markov_gym.logs.table import Table, object_array, stacked
+from markov_gym.logs.cells.pictures import (
+    COMPRESSED,
+    DecodedImages,
+    holds_frames,
+    holds_image_files,
+)
+from markov_gym.logs.limits import Size, check_size
+from markov_gym.logs.options import COLUMN_KEYWORDS, Options
+from markov_gym.logs.table import Deferred, Table, Unread, object_array, stacked
 from markov_gym.logs.wording import listed, option
 from markov_gym.support.errors import InputError
 
@@ -36,19 +42,38 @@ def shape_of(value: Any) -> tuple[int, ...]:
     return tuple(getattr(value, "shape", None) or ())
 
 
+def size_of(value: Any) -> Size:
+    """A record or a text of fixed length counts as one value for each 8 bytes."""
+    shape = shape_of(value)
+    return Size(shape[0] if shape else 0, prod(shape) * max(_dtype_of(value).itemsize // 8, 1))
+
+
+def _dtype_of(value: Any) -> np.dtype:
+    dtype = getattr(value, "dtype", None)
+    return dtype if isinstance(dtype, np.dtype) else np.dtype(object)
+
+
 def _survey(entries: dict[str, Any]) -> tuple[Shapes, list[str], list[str]]:
     """The arrays' shapes, the names of observations, and those of actions and rewards."""
-    shapes = {name: shape for name, value in entries.items() if (shape := shape_of(value))}
+    every_shape = {name: shape_of(value) for name, value in entries.items()}
+    shapes = {name: shape for name, shape in every_shape.items() if shape}
     if not shapes:
-        raise InputError(f"It holds no arrays of steps, only {listed(entries) or 'nothing'}.")
+        reasons = [f" {n!r} is {e.reason}." for n, e in entries.items() if isinstance(e, Unread)]
+        first_reason = reasons[0] if reasons else ""
+        raise InputError(
+            f"It holds no arrays of steps, only {listed(entries) or 'nothing'}.{first_reason}"
+        )
     observed = [name for name in shapes if names.in_family(name, names.OBSERVATION)]
-    return shapes, observed, [n for n in shapes if names.plain(n) in names.REWARD | names.ACTION]
+    signals = [name for name in shapes if names.plain(name) in names.REWARD | names.ACTION]
+    return shapes, observed, signals
 
 
 def arrays_table(node: Mapping[Any, Any], options: Options) -> Table:
-    entries, axes, warnings = flattened(node), options.file.axes, list[str]()
+    entries = flattened(node)
+    axes = options.file.axes
+    warnings = []
     shapes, observed, signals = _survey(entries)
-    main = (observed or [max(shapes, key=lambda name: len(shapes[name]))])[0]
+    main = observed[0] if observed else max(shapes, key=lambda name: len(shapes[name]))
     if axes == "step" or not (axes or (observed and _is_batch(entries, shapes, main, signals))):
         table = steps_table(entries, options)
         table.dialect["axes"] = "step"
@@ -73,7 +98,8 @@ def arrays_table(node: Mapping[Any, Any], options: Options) -> Table:
     for name in [name for name in parts if names.plain(name) in names.EPISODE_LENGTHS]:
         parts = _unpadded(parts, name, main)
     table = episodes_table(parts, options, f"the arrays' axes ({axes})")
-    table.dialect["axes"], table.warnings = axes, warnings
+    table.dialect["axes"] = axes
+    table.warnings = warnings
     return table
 
 
@@ -84,42 +110,34 @@ def episodes_table(parts: Mapping[str, Any], options: Options, parts_are: str) -
 
 
 def steps_table(node: Mapping[Any, Any], options: Options) -> Table:
-    """Entries need only ``shape`` and ``__array__``, so that large unused ones are never read."""
-    shapes, observed, signals = _survey(entries := flattened(node))
-    usual = Counter(shape[0] for shape in shapes.values() if shape[0] > 1).most_common(1)
-    n_rows = shapes[observed[0]][0] if observed else usual[0][0] if usual else 1
-    n_steps = shapes[signals[0]][0] if signals else n_rows
-    n_rows += not observed and any(shape[0] == n_rows + 1 for shape in shapes.values())
+    """A column for each array that has a row for each step. Stored arrays are not read yet."""
+    entries = flattened(node)
+    shapes, observed, signals = _survey(entries)
+    stated = options.wanted(shapes, "observations")
+    n_rows = _count_rows(shapes, observed, stated)
     fitting = [name for name in shapes if shapes[name][0] in (n_rows, n_rows - 1)]
-    for name in [name for name in observed + signals if name not in fitting]:
-        raise InputError(
-            f"{name!r} has {shapes[name][0]:,} rows, but the observations have {n_rows:,}. "
-            "Save one of each for every step."
-        )
-    if wanted := options.stated.get("observations"):
-        observed = [found for name in split(wanted, shapes) for found in matching(name, shapes)]
-    needed = {names.successor_key(name)[1] for name in [*observed, *signals]}
-    wide = [name for name in fitting if prod(shapes[name][1:]) > MAX_VARIABLES_WITH_PIXELS]
-    unread = [name for name in wide if observed and names.successor_key(name)[1] not in needed]
+    for name in observed + signals:
+        if name not in fitting:
+            raise InputError(
+                f"{name!r} has {shapes[name][0]:,} rows, but the observations have {n_rows:,}. "
+                "Save one of each for every step."
+            )
     check_size(n_rows)
-    for name in [name for name in wide if name not in unread and options.encode is None]:
-        if holds_frames(shapes[name], getattr(entries[name], "dtype", np.dtype(object))):
-            entries[name] = options.frames.add(name, entries[name])
-    fitting = [name for name in fitting if name not in unread]
-    check_size(n_rows, len(fitting), sum(prod(shape_of(entries[name])) for name in fitting))
-    table = Table({name: _padded(_array(entries[name]), n_rows) for name in fitting})
-    if unread:
-        table.notes.append(
-            f"Not read (wide, and not in {option('observations')}): {listed(unread)}."
-        )
+    check_size(n_columns=len(fitting))
+
+    unread = _unread(entries, fitting, observed, signals, options)
+    columns = {n: column_of(n, entries[n], n_rows, options) for n in fitting if n not in unread}
+    table = Table(columns, unread=unread)
+    table.size.check()
+    n_steps = shapes[signals[0]][0] if signals else n_rows
     others = []
     for name in [name for name in entries if name not in fitting and name not in unread]:
         if name not in shapes and names.plain(name, names.FLAG_QUALIFIERS) in _FLAGS:
-            table.columns[name] = (np.arange(n_rows) == n_steps - 1) & bool(
-                np.asarray(entries[name])
-            )
-        elif table.parts is None and (parts := _parts(name, entries[name], n_rows)) is not None:
-            table.parts, table.parts_are = parts, f"the array {name!r}"
+            is_last_step = np.arange(n_rows) == n_steps - 1
+            table.columns[name] = is_last_step & bool(np.asarray(entries[name]))
+        elif table.parts is None and name in shapes and _lists_episodes(name):
+            table.parts = _parts(name, entries[name], n_rows)
+            table.parts_are = f"the array {name!r}"
         else:
             others.append(name)
     if others:
@@ -127,18 +145,79 @@ def steps_table(node: Mapping[Any, Any], options: Options) -> Table:
     return table
 
 
-def _parts(name: str, value: Any, n_rows: int) -> np.ndarray | None:
-    """Each row's episode, if the array lists the episodes' lengths, starts or ends."""
+def _count_rows(shapes: Shapes, observed: list[str], stated: list[str]) -> int:
+    """The number of observations, which may be one more than that of actions."""
+    if observed:
+        return shapes[observed[0]][0]
+    lengths = [shapes[name][0] for name in stated or shapes if shapes[name][0] > 1]
+    usual = Counter(lengths).most_common(1)[0][0] if lengths else 1
+    has_final_row = any(shape[0] == usual + 1 for shape in shapes.values())
+    return usual + 1 if has_final_row else usual
+
+
+def _unread(
+    entries: dict[str, Any],
+    fitting: list[str],
+    observed: list[str],
+    signals: list[str],
+    options: Options,
+) -> dict[str, Unread]:
+    """What cannot be read, and the wide arrays and image files that nobody asked for."""
+    unread = {name: entry for name, entry in entries.items() if isinstance(entry, Unread)}
+    compressed = [name for name in fitting if holds_image_files(entries[name])]
+    if options.stated.get("observations"):
+        observed = options.wanted(fitting, "observations")
+    else:
+        observed = [name for name in observed if name not in compressed] or observed
+    asked_for = [*observed, *signals, *options.wanted(fitting, *COLUMN_KEYWORDS)]
+    needed = {names.successor_key(name)[1] for name in asked_for}
+    for name in [name for name in fitting if names.successor_key(name)[1] not in needed]:
+        shape = shape_of(entries[name])
+        if name in compressed:
+            unread[name] = Unread(COMPRESSED, is_picture=True)
+        elif observed and prod(shape[1:]) > MAX_VARIABLES_WITH_PIXELS:
+            is_picture = holds_frames(shape, _dtype_of(entries[name]))
+            reason = f"wide, and not named in {option('observations')}"
+            unread[name] = Unread(reason, is_picture)
+    return unread
+
+
+def column_of(name: str, entry: Any, n_rows: int, options: Options) -> Any:
+    """The cells of an array; for frames, the numbers that stand for them."""
+    if holds_image_files(entry):
+        entry = DecodedImages(name, entry)
+    shape = shape_of(entry)
+    if options.encode is None and holds_frames(shape, _dtype_of(entry)):
+        # Each frame is kept once, and next_obs holds those of obs again.
+        is_next = names.successor_key(name)[0] == 1
+        n_frame_bytes = 0 if is_next else n_rows * bytes_per_frame(shape[1:])
+        size = Size(n_rows, n_rows, n_frame_bytes=n_frame_bytes)
+        return Deferred(size, lambda: _padded(options.frames.add(name, entry), n_rows))
+    if isinstance(entry, np.ndarray | list | tuple):
+        return _padded(_array(entry), n_rows)
+    size = Size(n_rows, size_of(entry).n_values)
+    return Deferred(size, lambda: _padded(_array(entry), n_rows))
+
+
+def _lists_episodes(name: str) -> bool:
+    return names.plain(name.rpartition(".")[2]) in names.EPISODE_LENGTHS | names.EPISODE_BOUNDS
+
+
+def _parts(name: str, value: Any, n_rows: int) -> np.ndarray:
+    """Each row's episode, from an array of the episodes' lengths, starts or ends."""
+    size_of(value).check()
     spelling = names.plain(name.rpartition(".")[2])
-    if spelling not in names.EPISODE_LENGTHS | names.EPISODE_BOUNDS or not shape_of(value):
-        return None
     lengths = np.asarray(value, np.int64).ravel()
     if spelling in names.EPISODE_BOUNDS:
-        is_last_row = lengths.max(initial=0) == n_rows - 1 and spelling.endswith("ends")
-        lengths = np.diff(np.r_[0, lengths + is_last_row, n_rows])
+        bounds = lengths
+        lists_last_rows = spelling.endswith("ends") and bounds.max(initial=0) == n_rows - 1
+        if lists_last_rows:
+            bounds = bounds + 1
+        lengths = np.diff(np.r_[0, bounds, n_rows])
     if lengths.sum() != n_rows or np.any(lengths < 0):
         raise InputError(f"{name!r} does not divide the {n_rows:,} rows into episodes. Correct it.")
-    return np.repeat(np.arange(len(lengths)), lengths) - (lengths[0] == 0)
+    lengths = np.trim_zeros(lengths, "f")
+    return np.repeat(np.arange(len(lengths)), lengths)
 
 
 def _array(value: Any) -> np.ndarray:
@@ -161,15 +240,16 @@ def _unpadded(parts: dict[str, Any], lengths_name: str, observed: str) -> dict[s
     lengths = np.asarray(parts.pop(lengths_name), np.int64)
     padded = {name: array for name, array in parts.items() if getattr(array, "ndim", 0) > 1}
     n_steps = min(array.shape[1] for array in padded.values())
-    return parts | {
-        name: [row[: n + (len(row) > n_steps)] for row, n in zip(array, lengths, strict=True)]
-        for name, array in padded.items()
-    }
+    for name, array in padded.items():
+        n_final = 1 if array.shape[1] > n_steps else 0  # the final observation
+        parts[name] = [row[: n + n_final] for row, n in zip(array, lengths, strict=True)]
+    return parts
 
 
 def _is_batch(entries: dict[str, Any], shapes: Shapes, observed: str, signals: list[str]) -> bool:
     """Whether the arrays share two leading axes, and are not (step, ...)."""
-    shape, dtype = shapes[observed], getattr(entries[observed], "dtype", np.dtype(object))
+    shape = shapes[observed]
+    dtype = _dtype_of(entries[observed])
     if not signals:
         is_image = dtype == np.uint8 or (holds_frames(shape, dtype) and min(shape[1:]) > 32)
         return len(shape) == 3 and not is_image and all(len(s) > 1 for s in shapes.values())
@@ -190,13 +270,16 @@ def _is_batch(entries: dict[str, Any], shapes: Shapes, observed: str, signals: l
 def _time_runs_down(arrays: dict[str, np.ndarray], observed: str) -> tuple[bool, bool]:
     """Whether time is the first axis, and whether the data leaves no doubt about it."""
     values = arrays[observed]
-    if values.dtype == object or 1 in values.shape[:2]:
-        return values.dtype != object and len(values) > 1, True
+    if values.dtype == object:  # episodes of different lengths
+        return False, True
+    if 1 in values.shape[:2]:
+        return len(values) > 1, True
     for array in arrays.values():
         extra = np.subtract(values.shape[:2], array.shape[:2]) if array.ndim > 1 else (0, 0)
         if sorted(extra) == [0, 1]:  # the final observation
             return bool(extra[0]), True
-    sample = values[:500, :500].reshape(*values[:500, :500].shape[:2], -1)[..., :64].astype(float)
+    corner = values[:500, :500]
+    sample = corner.reshape(*corner.shape[:2], -1)[..., :64].astype(float)
     moves = [np.nanmean(np.diff(sample, axis=axis) ** 2) for axis in (0, 1)]
     # Neighbours in time are more alike, or less, than two values at random. Episodes are not.
     spreads = [2 * np.nanmean(np.nanvar(sample, axis=axis, ddof=1)) for axis in (0, 1)]

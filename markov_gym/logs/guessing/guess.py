@@ -66,6 +66,9 @@ def guess(table: Table, options: Options) -> Draft:
     with suppress(InputError):  # applying the schema raises it again, and an edit may mend it
         order.guess_order(draft, options)
     stating.state_alignment(draft.schema, options)
+    for name, unread in draft.table.unread.items():
+        spec = ColumnSchema(type="picture" if unread.is_picture else "array", reason=unread.reason)
+        draft.schema.columns.setdefault(name, spec)
     ranked = sorted(draft.schema.columns.items(), key=lambda c: min(map(ROLES.index, c[1].roles)))
     draft.schema.columns = dict(ranked)
     return draft

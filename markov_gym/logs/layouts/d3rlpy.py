@@ -7,7 +7,7 @@ from typing import Any
 
 from markov_gym.logs.formats.named_arrays import steps_table
 from markov_gym.logs.options import Options
-from markov_gym.logs.table import Table, stacked
+from markov_gym.logs.table import Table, Tree, stacked
 
 _ROLES = {"observations*": "observation", "actions": "action", "rewards": "reward"}
 
@@ -15,18 +15,27 @@ _ROLES = {"observations*": "observation", "actions": "action", "rewards": "rewar
 def recognise(table: Table) -> Table | None:
     if not table.columns.keys() >= {"observations", "terminals", "episode_terminals"}:
         return None
-    # episode_terminals flags every end, so those that are not terminal were cut short.
-    roles = {"terminals": "terminated", "episode_terminals": "truncated", "timeouts": "truncated"}
+    # d3rlpy cuts at episode_terminals alone, and reads terminals only in an episode's last row.
+    # An end that is not terminal was cut short.
+    roles = {
+        "terminals": "terminated, episode end",
+        "episode_terminals": "truncated",
+        "timeouts": "truncated",
+    }
     return table.laid_out("d3rlpy", _ROLES | roles)
 
 
-def unpack(node: Any, options: Options) -> Table | None:
+def unpack(tree: Tree, options: Options) -> Table | None:
     """Episode 3 is ``actions_3`` and so on, with ``observations_3_0`` for part of a tuple."""
+    node = tree.node
+    if not (isinstance(node, Mapping) and node.keys() >= {"num_episodes", "columns"}):
+        return None
     episodes: dict[int, dict[str, Any]] = defaultdict(dict)
-    is_dump = isinstance(node, Mapping) and node.keys() >= {"num_episodes", "columns"}
-    for key in node if is_dump else ():
-        if found := re.fullmatch(r"(\D+)_(\d+)(_\d+)?", key):
-            episodes[int(found[2])][found[1] + (found[3] or "")] = node[key]
+    for key in node:
+        found = re.fullmatch(r"(\D+)_(\d+)(_\d+)?", key)
+        if found:
+            stem, number, part = found.groups(default="")
+            episodes[int(number)][stem + part] = node[key]
     tables = [steps_table(episodes[number], options) for number in sorted(episodes)]
     roles = _ROLES | {"terminated": "terminated"}
     return stacked(tables, "the stored episodes").laid_out("d3rlpy", roles) if tables else None

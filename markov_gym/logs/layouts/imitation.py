@@ -10,7 +10,7 @@ import numpy as np
 from markov_gym.logs.formats.named_arrays import episodes_table, shape_of
 from markov_gym.logs.limits import check_size
 from markov_gym.logs.options import Options
-from markov_gym.logs.table import Table
+from markov_gym.logs.table import Table, Tree
 from markov_gym.support.errors import InputError
 
 _ROLES = {"obs": "observation", "acts": "action", "rews": "reward", "terminal": "done"}
@@ -20,7 +20,8 @@ def data_files(folder: Path) -> list[Path]:
     return [*folder.glob("data-*.arrow")] if (folder / "state.json").is_file() else []
 
 
-def unpack(node: Any, options: Options) -> Table | None:
+def unpack(tree: Tree, options: Options) -> Table | None:
+    node = tree.node
     first = node[0] if isinstance(node, list) and node else node
     if not (
         isinstance(first, Mapping) and shape_of(first.get("obs")) and shape_of(first.get("acts"))
@@ -37,9 +38,10 @@ def unpack(node: Any, options: Options) -> Table | None:
 
 def _split(node: Mapping[str, Any]) -> dict[str, Any]:
     """``indices`` split the steps; each episode has one more observation than it has steps."""
-    check_size(n_values=prod(shape_of(node["obs"])))
+    check_size(n_values=sum(prod(shape_of(value)) for value in node.values()))
     arrays = {key: np.asarray(node[key]) for key in _ROLES if key in node}
-    splits, n_steps = np.asarray(node["indices"], np.int64).ravel(), len(arrays["acts"])
+    splits = np.asarray(node["indices"], np.int64).ravel()
+    n_steps = len(arrays["acts"])
     if len(arrays["obs"]) != n_steps + len(splits) + 1 or min(np.diff([0, *splits, n_steps])) <= 0:
         raise InputError(
             f"'obs' has {len(arrays['obs']):,} rows, 'acts' {n_steps:,} and 'indices' "

@@ -5,12 +5,14 @@ import os
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from math import prod
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
+from markov_gym.data.observations import ObservationReader
 from markov_gym.data.trajectories import Trajectories
 from markov_gym.logs.applying.narrowing import only, part_names
 from markov_gym.logs.limits import check_size
@@ -52,8 +54,8 @@ def open_dataset(folder: Path) -> Any:
 
 
 def read_dataset(dataset: Any, options: Options) -> Trajectories:
-    check_size(n_rows=dataset.total_steps)
-    space, notes = dataset.observation_space, []
+    space = dataset.observation_space
+    notes = []
     wanted = options.stated["observations"]
     if wanted and isinstance(space, spaces.Dict) and options.encode is None:
         # Other parts may be too large to read.
@@ -62,7 +64,10 @@ def read_dataset(dataset: Any, options: Options) -> Trajectories:
         space = spaces.Dict(
             {key: space[key] for key in sorted(look_up(parts, space.spaces, "observations"))}
         )
-    actions, rewards, terminated = [], [], []
+    _check_size(dataset.total_steps, space, dataset.action_space, options)
+    actions = []
+    rewards = []
+    terminated = []
 
     def observations() -> Iterator[Any]:
         """One episode at a time, so that raw frames are never all held."""
@@ -87,7 +92,8 @@ def read_dataset(dataset: Any, options: Options) -> Trajectories:
         action_space=dataset.action_space,
         encode=options.encode,
     )
-    if n_open := sum(not episode.has_final_observation for episode in data):
+    n_open = sum(not episode.has_final_observation for episode in data)
+    if n_open:
         notes.append(f"{n_open:,} episode(s) lack their final observation.")
     notes.append("Episodes, rewards and spaces come from the Minari data set. Set aside 0 rows.")
     acted = f"Actions: {listed(variable.name for variable in data.action_variables)}."
@@ -97,6 +103,17 @@ def read_dataset(dataset: Any, options: Options) -> Trajectories:
     same = [name for name, seen in labels.items() if len(seen) == 1 and not seen[0].isdigit()]
     data = only(data, [name for name in part_names(data) if name not in same])
     return replace(data, notes=(f"Observations: {listed(part_names(data))}.", *data.notes))
+
+
+def _check_size(
+    n_steps: int, observation_space: spaces.Space, action_space: spaces.Space, options: Options
+) -> None:
+    n_variables = prod(action_space.shape or ())
+    if options.encode is None:
+        reader = ObservationReader(observation_space)
+        reader.check_room(n_steps)
+        n_variables += reader.n_variables
+    check_size(n_steps, n_values=n_steps * n_variables)
 
 
 def _part(batch: Any, space: spaces.Space) -> Any:

@@ -51,9 +51,12 @@ def held_out_errors(
 
 def best_errors(*rivals: np.ndarray) -> np.ndarray:
     """For each output, the errors of the forecast with the least squared error."""
-    losses = [np.square(errors).sum(axis=0) for errors in rivals]
+    losses = [np.einsum("ij,ij->j", errors, errors) for errors in rivals]
     winners = np.argmin(losses, axis=0)
-    return np.column_stack([rivals[best][:, column] for column, best in enumerate(winners)])
+    best = rivals[0].copy()
+    for rival in set(winners) - {0}:
+        best[:, winners == rival] = rivals[rival][:, winners == rival]
+    return best
 
 
 class Gain(NamedTuple):

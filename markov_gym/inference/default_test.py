@@ -1,11 +1,14 @@
 """The default test: its subtests, and the one rule that combines them."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
 from markov_gym.forecasting.chunks import Threads
+from markov_gym.inference.forecasts.contest import forecast_test
+from markov_gym.inference.forecasts.outcomes import is_reward_stepped
 from markov_gym.inference.repeats.repeats_test import repeats_test
 from markov_gym.inference.series import Cause, Series
 from markov_gym.inference.settings import (
@@ -39,32 +42,79 @@ class LearnedTest(Protocol):
         """The errors that give the gains, with little or no search of the past."""
 
 
-def default_test(
-    learned: LearnedTest, order: int, lookback: int, rng: np.random.Generator, threads: Threads
-) -> SubtestResult:
-    """Test one order with the learned subtest and, where windows repeat, the repeats test."""
-    settings = learned.settings
-    learner_rng, repeats_rng = rng.spawn(2)
-    repeats_share = settings.repeats_share
-    repeats = None
-    if repeats_share > 0:
-        repeats = repeats_test(learned.series, order, lookback, settings, repeats_rng)
-    if repeats is None:
-        main = learned.test(order, lookback, learner_rng, threads)
-        return weighted_bonferroni([(1.0, main)])
+class DefaultTest:
+    """The repeats test, a learned subtest, and the contest of forecasts, on one series.
 
-    is_rejected = repeats.pvalue < repeats_share * DECISIVE_LEVEL
-    if not (is_rejected and learned.is_costly(order)):
-        main = learned.test(order, lookback, learner_rng, threads)
-    elif order <= USUAL_STACK:  # the gains are measured this far at any cost
-        main = learned.measure(order, learner_rng, threads)
-    else:
-        main = SubtestResult(pvalue=1.0)
+    Args:
+        new_learned_test: Prepares the learned subtest for a series.
+        has_pictures: Pictures have a contest of their own, which is their learned subtest.
+    """
 
-    # Long windows seldom repeat, so evidence that fades with the order may only lack steps.
-    if repeats.pvalue <= repeats_share * SUGGESTIVE_LEVEL:
-        main = replace(main, enough_data=False)
-    return weighted_bonferroni([(1 - repeats_share, main), (repeats_share, repeats)])
+    def __init__(
+        self,
+        series: Series,
+        settings: Settings,
+        new_learned_test: Callable[[Series], LearnedTest],
+        has_pictures: bool,
+    ) -> None:
+        self.series = series
+        self.learned = new_learned_test(series)
+        self._settings = settings
+        self._new_learned_test = new_learned_test
+        self._has_contest = settings.contest and not has_pictures
+
+    def run(
+        self, order: int, lookback: int, rng: np.random.Generator, threads: Threads
+    ) -> SubtestResult:
+        """Test one order. A subtest that is left out passes its share of the level to the first."""
+        settings = self._settings
+        learner_rng, repeats_rng, contest_rng = rng.spawn(3)
+        repeats = None
+        if settings.repeats_share > 0:
+            repeats = repeats_test(self.series, order, lookback, settings, repeats_rng)
+        others = [] if repeats is None else [(settings.repeats_share, repeats)]
+        repeats_pvalue = 1.0 if repeats is None else repeats.pvalue / settings.repeats_share
+
+        if repeats_pvalue >= DECISIVE_LEVEL or not self.learned.is_costly(order):
+            main = self.learned.test(order, lookback, learner_rng, threads)
+        elif order <= USUAL_STACK:  # the gains are measured this far at any cost
+            main = self.learned.measure(order, learner_rng, threads)
+        else:
+            main = SubtestResult(pvalue=1.0)
+
+        main_share = 1 - sum(share for share, _ in others)
+
+        contest = SubtestResult(pvalue=1.0)
+        if self._has_contest and repeats_pvalue >= DECISIVE_LEVEL:
+            stepped = self._rests_on_stepped_reward(main, order, contest_rng)
+            if stepped:
+                main = self._without_reward().test(order, lookback, learner_rng, threads)
+            if main.pvalue >= DECISIVE_LEVEL:
+                contest = forecast_test(
+                    self.series, order, settings, contest_rng, stepped_reward=stepped
+                )
+
+        # These two are conservative, so evidence that falls short may only lack steps.
+        if min(repeats_pvalue, contest.pvalue) <= SUGGESTIVE_LEVEL:
+            main = replace(main, enough_data=False)
+        # The contest tests a margin that is far from zero, so it needs no share of the level.
+        return weighted_bonferroni([(main_share, main), *others, (1.0, contest)])
+
+    def _rests_on_stepped_reward(
+        self, result: SubtestResult, order: int, rng: np.random.Generator
+    ) -> bool:
+        """Whether all the evidence involves a reward that only the contest's trees can follow."""
+        if result.pvalue > SUGGESTIVE_LEVEL or len(self.series.targets) < 2:
+            return False
+        level = max(result.pvalue, CLEAR_LEVEL)
+        findings = [finding for finding in result.findings if finding.pvalue <= level]
+        if not all("reward" in (finding.target, finding.role) for finding in findings):
+            return False
+        return is_reward_stepped(self.series, order, self._settings, rng)
+
+    def _without_reward(self) -> LearnedTest:
+        rewards = [signal for signal in self.series.targets if signal.role == "reward"]
+        return self._new_learned_test(self.series.without(rewards))
 
 
 def weighted_bonferroni(subtests: list[tuple[float, SubtestResult]]) -> SubtestResult:

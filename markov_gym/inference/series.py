@@ -1,6 +1,6 @@
 """Episodes laid end to end: the preparation and the folds that both tests share."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -157,6 +157,13 @@ class Series:
         timed = copy(self)
         timed.stacked = [*clocks, *self.stacked]
         return timed
+
+    def without(self, signals: Collection[Signal]) -> "Series":
+        """The same series, with ``signals`` neither tested nor searched."""
+        reduced = copy(self)
+        reduced.targets = [signal for signal in self.targets if signal not in signals]
+        reduced.predictors = [signal for signal in self.predictors if signal not in signals]
+        return reduced
 
     def outcome(self, target: Signal, rows: np.ndarray) -> np.ndarray:
         """What each step led to; NaN where that was not recorded."""

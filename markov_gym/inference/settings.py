@@ -18,7 +18,9 @@ N_BOOTSTRAP_DRAWS = 1999
 class Settings:
     """``python -m benchmarks.verdict.ablation`` shows what turning each part off costs."""
 
-    # How the two kinds of evidence are combined.
+    # How the three kinds of evidence are combined.
+    contest: bool = True
+    """Whether the contest of forecasts is held."""
     repeats_share: float = 0.1
     """The share of the level that goes to the repeats test, where windows repeat."""
 
@@ -35,6 +37,20 @@ class Settings:
     """A window's actions and idle steps must match only if they show an effect at this level."""
     revisit_gap: int = 32
     """A window counts once in each stretch of this many steps of an episode."""
+
+    # The contest of forecasts. The longer window must remove these shares of the error:
+    overall_margin: float = 0.2
+    """of the next observation as a whole, or of the reward or termination given it;"""
+    variable_margin: float = 0.5
+    """of one variable, since contacts can make history look useful for a few;"""
+    spread_margin: float = 0.1
+    """or of the forecast of an error's size."""
+
+    # The recommended window.
+    kept_gain: float = 0.95
+    """It keeps this share of what history gains on each target that matters."""
+    max_free_action: float = 0.1
+    """A log cannot show a delay if the observation leaves less than this share of the actions."""
 
     # The learner of the residual test.
     n_folds: int = 5
@@ -113,9 +129,9 @@ class Settings:
     """A pass is "cannot tell" if memory that explains this share of the error could hide."""
     min_events: int = 30
     """A target that moves on fewer steps than this is reported as too rare to tell."""
-    min_audited_steps: int = 1000
+    min_audited_steps: int = 0
     """A pass is also "cannot tell" if the audit granted it with fewer steps than this,"""
-    min_steps_per_input: int = 20
+    min_steps_per_input: int = 0
     """or fewer than this for each input of the learner."""
 
     # Drift and hidden clocks.

@@ -1,6 +1,7 @@
 """Prepare the data once, and test any order with either method."""
 
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,16 +10,20 @@ from markov_gym.data.frames import Picture
 from markov_gym.data.trajectories import Trajectories
 from markov_gym.data.validation import check_width
 from markov_gym.forecasting.chunks import Threads, worker_threads
-from markov_gym.inference.default_test import LearnedTest, default_test
+from markov_gym.inference.default_test import DefaultTest, LearnedTest
+from markov_gym.inference.forecasts.policy import is_action_determined
+from markov_gym.inference.forecasts.recommendation import recommend
 from markov_gym.inference.options import MarkovTestOptions
 from markov_gym.inference.pictures.conversion import (
     with_frames_as_categories,
     with_small_pictures_as_frames,
 )
+from markov_gym.inference.recording import MARKS_NOTE, marks_behind
 from markov_gym.inference.residuals.residual_test import ResidualTest
-from markov_gym.inference.series import Cause, Series, TooFewStepsError
+from markov_gym.inference.series import Cause, Series, Signal, TooFewStepsError
 from markov_gym.inference.settings import DEFAULTS, Settings
 from markov_gym.inference.subtest_result import SubtestResult
+from markov_gym.rollouts.collector import ENCODED_NOTE
 from markov_gym.support.arguments import whole_number
 from markov_gym.support.errors import InputError, InputTypeError
 from markov_gym.verdict.records import DataSummary
@@ -44,9 +49,9 @@ class OrderTester:
         self._data = _testable_data(data, self._options)
         self._series = _series(self._data, self._options, settings)
         if self._options.method == "default":
-            self._learned_test = self._new_learned_test(self._series)
+            self._default = self._new_default_test(self._series)
         self._likely_causes: dict[int, tuple[Cause, ...]] = {}
-        self.summary = _summary(self._data, self._series)
+        self.summary = _summary(self._data, self._series, self._options)
 
     def test(self, order: int, min_lookback: int = 0) -> MarkovTestResult:
         """Test one order, against lags up to ``min_lookback`` at least."""
@@ -60,7 +65,11 @@ class OrderTester:
             return self._forest_test(order)
 
         lookback = self._lookback(order, min_lookback)
-        result = self._default_test(self._learned_test, order, lookback)
+        result = self._run(self._default, order, lookback)
+        marks = [] if self._data.policy else marks_behind(result, self._series)
+        if marks:
+            self._set_aside(marks)
+            result = self._run(self._default, order, lookback)
         record_fields = dict(vars(result))
         self._likely_causes[order] = record_fields.pop("likely_causes")
         n_steps = len(self._series.rows(order))
@@ -91,7 +100,7 @@ class OrderTester:
             cause = self._cause(test, alpha)
             if cause is not None:
                 break
-        return OrderSelection(
+        selection = OrderSelection(
             selected,
             tests,
             alpha=alpha,
@@ -100,23 +109,45 @@ class OrderTester:
             data=self.summary,
             cause=cause,
         )
+        return self._with_recommendation(selection)
+
+    def _with_recommendation(self, selection: OrderSelection) -> OrderSelection:
+        window_rng, policy_rng = self._rng(0).spawn(2)
+        has_passed = selection.order is not None and not self._data.pictures
+        with worker_threads(1, "Choosing the window", self._options.progress):
+            recommendation = recommend(self._series, selection, self._settings, window_rng)
+            hides_delay = has_passed and is_action_determined(
+                self._series, self._settings, policy_rng
+            )
+        return replace(selection, recommendation=recommendation, hides_delay=hides_delay)
+
+    def _set_aside(self, marks: list[Signal]) -> None:
+        self._series = self._series.without(marks)
+        self._default = self._new_default_test(self._series)
+        note = MARKS_NOTE.format(names=" and ".join(signal.name for signal in marks))
+        targets = tuple(signal.name for signal in self._series.targets)
+        self.summary = replace(self.summary, targets=targets, notes=(*self.summary.notes, note))
 
     def _lookback(self, order: int, min_lookback: int) -> int:
         """The most distant lag to try: what was asked for, as far as some episode reaches."""
         lookback = self._options.lookback
         if lookback is None:
-            lookback = max(self._learned_test.default_lookback(order), min_lookback)
+            lookback = max(self._default.learned.default_lookback(order), min_lookback)
         longest_past = int(self._series.age[self._series.has_step].max(initial=0))
         return max(min(lookback, longest_past), order)
 
     def _cause(self, rejected: MarkovTestResult, alpha: float) -> Cause | None:
         """The kind of time that predicts this order's error, and with which the order passes."""
         for cause in self._likely_causes.get(rejected.order, ()):
-            timed_test = self._new_learned_test(self._series.with_time(cause))
-            retest = self._default_test(timed_test, rejected.order, rejected.lookback)
+            timed_test = self._new_default_test(self._series.with_time(cause))
+            retest = self._run(timed_test, rejected.order, rejected.lookback)
             if retest.pvalue > alpha and retest.enough_data:
                 return cause
         return None
+
+    def _new_default_test(self, series: Series) -> DefaultTest:
+        has_pictures = bool(self._data.pictures)
+        return DefaultTest(series, self._settings, self._new_learned_test, has_pictures)
 
     def _new_learned_test(self, series: Series) -> LearnedTest:
         """The picture test if some picture varies, and otherwise the residual test."""
@@ -131,9 +162,9 @@ class OrderTester:
         with worker_threads(1, "Reading the frames", self._options.progress):
             return PictureTest(series, frames, self._settings, self._rng(0))
 
-    def _default_test(self, learned: LearnedTest, order: int, lookback: int) -> SubtestResult:
+    def _run(self, test: DefaultTest, order: int, lookback: int) -> SubtestResult:
         with self._threads(order) as threads:
-            return default_test(learned, order, lookback, self._rng(order), threads)
+            return test.run(order, lookback, self._rng(order), threads)
 
     def _forest_test(self, order: int) -> MarkovTestResult:
         # Imported here, since scikit-learn is slow to import.
@@ -179,7 +210,7 @@ def _series(data: Trajectories, options: MarkovTestOptions, settings: Settings) 
     return series
 
 
-def _summary(data: Trajectories, series: Series) -> DataSummary:
+def _summary(data: Trajectories, series: Series, options: MarkovTestOptions) -> DataSummary:
     shrunk = [picture for picture in data.pictures if picture.shrunk_by > 1]
     return DataSummary(
         episodes=len(data),
@@ -192,7 +223,16 @@ def _summary(data: Trajectories, series: Series) -> DataSummary:
         include_rewards=series.include_rewards,
         pictures=tuple(picture.name for picture in data.pictures),
         only_frames=len(data.pictures) == 1 and not data.observation_variables,
+        action_values=tuple(variable.n_categories for variable in data.action_variables),
+        has_rewards=data.has_rewards,
+        encoded=_encoded_when(data, options),
     )
+
+
+def _encoded_when(data: Trajectories, options: MarkovTestOptions) -> str:
+    if options.encode is not None:
+        return "testing"
+    return "collecting" if ENCODED_NOTE in data.notes else ""
 
 
 def _shrinking_note(picture: Picture) -> str:

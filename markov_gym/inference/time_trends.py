@@ -41,9 +41,10 @@ def likely_causes(
     trends: dict[Cause, tuple[np.ndarray, np.ndarray]] = {}
     if periods.max() + 1 >= MIN_PERIODS:
         trends["clock"] = _clock(values, steps.series.age[rows], periods)
+        trends["drift"] = _drift(values, periods)
     else:
-        periods = np.unique(rows * N_PERIODS // length, return_inverse=True)[1]
-    trends["drift"] = _drift(values, periods)
+        periods = np.unique(rows * MIN_PERIODS // length, return_inverse=True)[1]
+        trends["drift"] = _drift(values, periods)
     level = steps.settings.time_level / values.shape[1]
     strengths = {}
     for cause, (pvalues, by_time) in trends.items():

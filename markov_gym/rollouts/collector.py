@@ -34,6 +34,8 @@ from markov_gym.support.progress import progress_bar
 ENDLESS_EPISODE_STEPS = 10_000
 WARM_UP_STEPS = 1_000
 
+ENCODED_NOTE = "Each observation was mapped to a vector by encode=."
+
 
 def collect(
     env: EnvSource,
@@ -99,6 +101,8 @@ def collect(
         check_writable(save)
 
     collection = _Collection(budget, max_episode_steps, progress)
+    if encode is not None:
+        collection.notes.append(ENCODED_NOTE)
     try:
         collection.run(env, policy, seed, encode, deterministic)
     except BaseException as error:

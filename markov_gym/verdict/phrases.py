@@ -1,6 +1,9 @@
 """Names and numbers as a reader should see them."""
 
+from collections.abc import Sequence
+
 SMALLEST_SHOWN = 1e-12
+MAX_NAMES_SHOWN = 8
 
 
 def printable(text: str) -> str:
@@ -12,10 +15,20 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def listed(names: Sequence[str]) -> str:
+    shown = ", ".join(names[:MAX_NAMES_SHOWN])
+    n_more = len(names) - MAX_NAMES_SHOWN
+    return f"{shown} and {n_more:,} more" if n_more > 0 else shown
+
+
 def percent(share: float) -> str:
-    if share < 0.0001:
-        return "0.01%" if share >= 0.00005 else "0%"
-    return f"{share:.0%}" if share >= 0.095 else f"{100 * share:.{2 if share >= 0.01 else 1}g}%"
+    """Whole percents from 10%, two digits from 1%, and one digit below that."""
+    if share < 0.00005:
+        return "0%"
+    if share >= 0.095:
+        return f"{share:.0%}"
+    digits = 2 if share >= 0.01 else 1
+    return f"{100 * max(share, 0.0001):.{digits}g}%"
 
 
 def pvalue_text(pvalue: float) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import compress, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,10 @@ from markov_gym.verdict.phrases import count, percent, printable
 TIMES = {"drift": "the time since collection began", "clock": "the step within the episode"}
 # The number of frames that people guess, and compare any other choice with.
 USUAL_STACK = 4
+# Memory that explains less than this share of a variable's one-step change is negligible.
+NEGLIGIBLE_SHARE = 0.01
+# An influence on it below this share counts as none.
+FAINT_SHARE = 0.001
 
 
 @dataclass(frozen=True)
@@ -20,7 +25,8 @@ class Finding:
     Attributes:
         target: The variable that the window mispredicts.
         predictor: The past variable that predicts the error.
-        role: Whether the predictor is an "observation", an "action", a "reward" or "time".
+        role: Whether the predictor is an "observation", an "action", a "reward" or "time"; or
+            "window", for older steps as a whole.
         lag: How many steps before the current one it lies.
         last_lag: Larger than ``lag`` when the evidence is a sum over several lags.
         share: The share of the error that it explains, from 0 to 1.
@@ -44,6 +50,11 @@ class Finding:
     form: str = "value"
     exact: bool = False
 
+    @property
+    def is_one_lag(self) -> bool:
+        """Whether the evidence is one past value, which a long enough window would hold."""
+        return self.form == "value" and self.lag == self.last_lag
+
     def __str__(self) -> str:
         joint = f", together with {self.together_with}," if self.together_with else ""
         error = "the error" if self.aspect == "mean" else "the variation in the error's size"
@@ -57,6 +68,8 @@ class Finding:
         name = self.predictor
         if self.role == "time":
             return TIMES[name]
+        if self.role == "window":
+            return f"the history {self.lag} to {self.last_lag} steps back"
         if self.form == "repeat":
             return f"an earlier step of the episode with the same {name}"
         source = f"the {name}" if name == self.role else f"the {self.role} {name}"
@@ -142,7 +155,12 @@ class TestRecord:
 
 @dataclass(frozen=True)
 class DataSummary:
-    """What a verdict rests on."""
+    """What a verdict rests on.
+
+    Attributes:
+        action_values: For each action variable, its number of categories; 0 for a number.
+        encoded: When ``encode=`` was applied: in "collecting", in "testing", or never ("").
+    """
 
     episodes: int
     steps: int
@@ -154,6 +172,54 @@ class DataSummary:
     include_rewards: bool = False
     pictures: tuple[str, ...] = ()
     only_frames: bool = False
+    action_values: tuple[int, ...] = ()
+    has_rewards: bool = False
+    encoded: str = ""
+
+
+class HistoryLength(NamedTuple):
+    """One row of the recommended window.
+
+    Attributes:
+        name: An observation variable, "past_actions" or "past_rewards".
+        length: How many of its values to keep. An observation's current value counts as one.
+        role: "observation", "action" or "reward".
+        worth: The held-out error that dropping its history would add, as a share of the variance
+            of ``target``'s one-step change. None where that was not measured.
+        target: The target that would lose most.
+        matters: False if the actions do not move it, and it feeds nothing that matters.
+    """
+
+    name: str
+    length: int
+    role: str
+    worth: float | None = None
+    target: str = ""
+    matters: bool = True
+
+    @property
+    def has_history(self) -> bool:
+        return self.length > (1 if self.role == "observation" else 0)
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    """What to feed the agent, and how large the memory is.
+
+    Attributes:
+        lengths: A row for each variable.
+        memory_share: The most that history explains of any target's one-step change. None where
+            that was not measured: for a Markov verdict, drift, a clock, pictures and wide windows.
+        memory_target: That target.
+        relevant_share: The same among the targets that matter to an agent.
+        rounding: The step of the grid that ``memory_target``'s values lie on, if any.
+    """
+
+    lengths: tuple[HistoryLength, ...] = ()
+    memory_share: float | None = None
+    memory_target: str = ""
+    relevant_share: float | None = None
+    rounding: float | None = None
 
 
 @dataclass(frozen=True)
@@ -167,6 +233,8 @@ class SelectionRecord:
         conclusive: False when the verdict is "cannot tell".
         cause: "drift" or "clock" when the last order tried would be enough if it held the time
             since collection began, or the step within the episode. ``order`` is then None.
+        recommendation: The rows behind ``recommended``, and the size of the memory.
+        hides_delay: The observation nearly determines the action, so a delay may not show.
     """
 
     order: int | None
@@ -176,6 +244,34 @@ class SelectionRecord:
     conclusive: bool = field(kw_only=True)
     data: DataSummary = field(kw_only=True)
     cause: str | None = field(default=None, kw_only=True)
+    recommendation: Recommendation = field(default=Recommendation(), kw_only=True)
+    hides_delay: bool = field(default=False, kw_only=True)
+
+    @property
+    def recommended(self) -> dict[str, int]:
+        """The smallest window that keeps nearly all of history's gain on what matters.
+
+        Any ``k=`` takes it. A variable that it does not name has length 1, and it is empty when no
+        history is worth keeping.
+        """
+        rows = self.recommendation.lengths
+        if not any(row.has_history for row in rows):
+            return {}
+        # A wrapper keeps the actions and rewards between the observations, unless told otherwise.
+        return {r.name: r.length for r in rows if r.has_history or r.role != "observation"}
+
+    @property
+    def nearly_markov(self) -> bool:
+        """Whether the memory that the test found is negligible in every target."""
+        share = self.recommendation.memory_share
+        return share is not None and share < NEGLIGIBLE_SHARE and not self.recommended
+
+    @property
+    def only_idle_memory(self) -> bool:
+        """Whether all memory of any size lies in variables that do not matter to an agent."""
+        share = self.recommendation.relevant_share
+        is_negligible = share is not None and share < NEGLIGIBLE_SHARE and not self.recommended
+        return is_negligible and not self.nearly_markov
 
     @property
     def gains(self) -> dict[int, float]:
@@ -210,9 +306,11 @@ class SelectionRecord:
     def needs_history(self) -> tuple[str, ...]:
         """The observation variables whose past predicts the error at some rejected order.
 
-        A variable that only stands in for another is listed too.
+        Those of the recommended window come first. A variable that only stands in for another is
+        listed too.
         """
-        names: list[str] = []
+        rows = [row for row in self.recommendation.lengths if row.role == "observation"]
+        names = [row.name for row in rows if row.worth]
         for test in self.tests:
             clear = [f for f in test.findings if f.pvalue <= self.alpha]
             named = [f for f in clear if f.form != "repeat" and f.predictor != "observation"]

@@ -1,20 +1,16 @@
 """Results in plain words. The terminal, warnings and the HTML page all use these sentences."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from markov_gym.verdict.advice import advice
-from markov_gym.verdict.phrases import count, percent, printable, pvalue_text
-from markov_gym.verdict.records import SelectionRecord, TestRecord, last_rejected
+from markov_gym.verdict.headline import HIDDEN_DELAY, summary
+from markov_gym.verdict.phrases import count, listed, percent, printable, pvalue_text
+from markov_gym.verdict.records import HistoryLength, SelectionRecord, TestRecord, last_rejected
 
 MAX_FINDINGS_SHOWN = 3
-MAX_NAMES_SHOWN = 8
-CAUSE_SUMMARIES = {
-    "drift": "Not Markov, because the environment is changing: the time since collection began "
-    "explains what looks like memory. No stack cures this drift.",
-    "clock": "Not Markov, because of a hidden clock: the step within the episode explains what "
-    "looks like memory. No stack cures that.",
-}
+MAX_ROWS_SHOWN = 40
+WINDOW_HEADS = ("variable", "length", "its history removes")
 
 
 def outcome(test: TestRecord, alpha: float) -> str:
@@ -23,27 +19,45 @@ def outcome(test: TestRecord, alpha: float) -> str:
     return "enough" if test.enough_data else "cannot tell"
 
 
-def reasons(test: TestRecord, alpha: float) -> list[str]:
-    return [str(f) for f in test.findings if f.pvalue <= alpha][:MAX_FINDINGS_SHOWN]
+def reasons(test: TestRecord, alpha: float, idle: Collection[str] = ()) -> list[str]:
+    """The clearest findings. Those on ``idle`` variables come last."""
+    findings = [finding for finding in test.findings if finding.pvalue <= alpha]
+    findings.sort(key=lambda finding: finding.target in idle)
+    return [str(finding) for finding in findings[:MAX_FINDINGS_SHOWN]]
 
 
-def summary(selection: SelectionRecord) -> str:
-    order = selection.order
-    if order == 1:
-        return "Markov: the current observation is enough (order 1)."
-    if order is not None:
-        window = f"the last {order} observations and any actions between them"
-        return f"Not Markov, but order {order} is enough: {window}."
-    if selection.cause:
-        return CAUSE_SUMMARIES[selection.cause]
-    if selection.conclusive:
-        return f"Not Markov, and no window up to order {selection.max_order} is enough."
-    if rejected := last_rejected(selection):
-        return (
-            f"Not Markov: order {rejected.order} is too short. Cannot tell whether order "
-            f"{rejected.order + 1} is enough: there is too little data."
-        )
-    return "Cannot tell whether this is Markov: there is too little data."
+def rejection_lines(selection: SelectionRecord) -> list[str]:
+    """Why the last rejected order is too short; empty if nothing says why."""
+    rejected = last_rejected(selection)
+    idle = [row.name for row in selection.recommendation.lengths if not row.matters]
+    lines = reasons(rejected, selection.alpha, idle) if rejected else []
+    names = [name for name in selection.needs_history if name not in idle]
+    if lines and names and not selection.cause:
+        lines.append(f"Variables whose past predicts the error: {listed(names)}.")
+    return lines
+
+
+def window_rows(selection: SelectionRecord) -> list[tuple[str, str, str]]:
+    """The cells under ``WINDOW_HEADS``; none where the search of orders found no memory."""
+    if last_rejected(selection) is None or selection.cause:
+        return []
+    rows = selection.recommendation.lengths
+    cells = [(printable(row.name), str(row.length), _worth_text(row)) for row in rows]
+    n_hidden = len(cells) - MAX_ROWS_SHOWN
+    if n_hidden > 2:
+        # The last two rows may be those of the actions and rewards.
+        cells[MAX_ROWS_SHOWN - 2 : -2] = [(f"{n_hidden:,} more", "", "see the JSON")]
+    return cells
+
+
+def _worth_text(row: HistoryLength) -> str:
+    if not row.matters:
+        return "idle: the actions do not move it, and nothing depends on it"
+    if not row.has_history:
+        return "too little to keep"
+    if row.worth is None:
+        return "not measured"
+    return printable(f"{percent(row.worth)} of the change in {row.target}")
 
 
 def gain_text(selection: SelectionRecord, order: int) -> str:
@@ -52,12 +66,6 @@ def gain_text(selection: SelectionRecord, order: int) -> str:
         return ""
     target, gain = gains[order]
     return printable(f"{percent(gain)} of the change in {target}")
-
-
-def history_lines(selection: SelectionRecord) -> list[str]:
-    if selection.cause or not (names := selection.needs_history):
-        return []
-    return [f"Variables whose history matters: {_listed(names)}."]
 
 
 def pass_limits(test: TestRecord) -> list[str]:
@@ -72,7 +80,7 @@ def pass_limits(test: TestRecord) -> list[str]:
         )
     lines = [f"A pass is not proof: memory that explains up to about {amount} could hide."]
     if test.rare_targets:
-        lines.append(f"Too few events to rule out memory in: {_listed(test.rare_targets)}.")
+        lines.append(f"Too few events to rule out memory in: {listed(test.rare_targets)}.")
     if test.learner_limited:
         lines.append(
             "The verdict is limited by the learner: history helped it, but no more than its own "
@@ -84,9 +92,13 @@ def pass_limits(test: TestRecord) -> list[str]:
 
 
 def limits(selection: SelectionRecord) -> list[str]:
-    last, data = selection.tests[-1], selection.data
+    last = selection.tests[-1]
+    data = selection.data
     lines = pass_limits(last) if last.pvalue > selection.alpha else []
-    if further := gain_text(selection, last.order + 1):
+    if selection.hides_delay and HIDDEN_DELAY not in summary(selection):
+        lines.append(HIDDEN_DELAY)
+    further = gain_text(selection, last.order + 1)
+    if further:
         lines.append(f"One more frame would remove {further}.")
     if last.method == "forest":
         lines.append(
@@ -121,27 +133,43 @@ def test_text(test: TestRecord, alpha: float = 0.01) -> str:
     return "\n".join([head, *_indented(details)])
 
 
-def selection_text(selection: SelectionRecord) -> str:
-    alpha = selection.alpha
-    heads = f"result at level {alpha:g}", "its extra step removes" * bool(selection.gains)
-    lines = [summary(selection), "", "  ".join(["  order  p-value", *heads]).rstrip()]
-    for test in selection.tests:
-        cells = outcome(test, alpha).ljust(len(heads[0])), gain_text(selection, test.order)
-        start = f"  {test.order:>5}  {pvalue_text(test.pvalue):>7}"
-        lines.append("  ".join([start, *cells]).rstrip())
-    if (rejected := last_rejected(selection)) and (why := reasons(rejected, alpha)):
-        why += history_lines(selection)
+def selection_text(selection: SelectionRecord, preamble: Sequence[str] = ()) -> str:
+    """The whole verdict. ``preamble`` is code that makes the names which the advice uses."""
+    lines = [summary(selection), "", *_order_table(selection)]
+    rejected = last_rejected(selection)
+    why = rejection_lines(selection)
+    if rejected and why:
         lines += ["", f"Why order {rejected.order} is too short", *_indented(why)]
-    text, code = advice(selection)
+    rows = window_rows(selection)
+    if rows:
+        lines += ["", "Recommended window", *_table([WINDOW_HEADS, *rows], "<><")]
     lines += ["", "Data", *_indented(data_lines(selection))]
     lines += ["", "Limits", *_indented(limits(selection))]
-    lines += ["", "Next", *_indented([text]), f"    {code}"]
+    text, code = advice(selection)
+    lines += ["", "Next", *_indented([text])]
+    if code:
+        lines += [f"    {line}" for line in (*preamble, *code)]
     return "\n".join(lines)
 
 
-def _listed(names: Sequence[str]) -> str:
-    more = len(names) - MAX_NAMES_SHOWN
-    return ", ".join(names[:MAX_NAMES_SHOWN]) + f" and {more:,} more" * (more > 0)
+def _order_table(selection: SelectionRecord) -> list[str]:
+    alpha = selection.alpha
+    gain_head = "its extra step removes" if selection.gains else ""
+    rows = [("order", "p-value", f"result at level {alpha:g}", gain_head)]
+    for test in selection.tests:
+        gain = gain_text(selection, test.order)
+        rows.append((str(test.order), pvalue_text(test.pvalue), outcome(test, alpha), gain))
+    return _table(rows, ">><<")
+
+
+def _table(rows: Sequence[Sequence[str]], alignments: str) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = []
+    for row in rows:
+        layout = zip(row, alignments, widths, strict=True)
+        cells = [f"{cell:{alignment}{width}}" for cell, alignment, width in layout]
+        lines.append(f"  {'  '.join(cells)}".rstrip())
+    return lines
 
 
 def _indented(sentences: list[str]) -> list[str]:

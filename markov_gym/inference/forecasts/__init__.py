@@ -1,0 +1,1 @@
+"""Evidence from held-out forecasts: a longer window must not forecast clearly better."""

@@ -1,0 +1,124 @@
+"""The smallest window that keeps nearly all of history's held-out gain on what matters."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from markov_gym.inference.forecasts.problem import (
+    ForecastProblem,
+    forecast_problem,
+    window_width,
+)
+from markov_gym.inference.forecasts.relevance import Influence, relevant_signals
+from markov_gym.inference.forecasts.window_search import WindowSearch, window_parts
+from markov_gym.inference.series import Series, Signal
+from markov_gym.inference.settings import CLEAR_LEVEL, Settings
+from markov_gym.verdict.records import (
+    NEGLIGIBLE_SHARE,
+    HistoryLength,
+    Recommendation,
+    SelectionRecord,
+    TestRecord,
+    last_rejected,
+)
+
+
+def recommend(
+    series: Series, selection: SelectionRecord, settings: Settings, rng: np.random.Generator
+) -> Recommendation:
+    """A length for each variable, and the size of the memory that it rests on."""
+    rejected = last_rejected(selection)
+    if rejected is None or selection.cause:
+        return uniform_window(series, 1)
+    horizon = min(rejected.order + 1, selection.max_order)
+    affordable = settings.max_window_columns // max(window_width(series, 1, settings), 1)
+    length = min(horizon, affordable)
+    is_cut_short = selection.order is not None and length < horizon
+    if selection.data.pictures or is_cut_short or length < 2:
+        return uniform_window(series, horizon)
+    # Steps early in an episode have a padded window, but short episodes cannot spare them all.
+    min_age = min(length - 1, int(np.median(series.age)))
+    problem = forecast_problem(series, length, min_age, settings, rng)
+    if problem is None:
+        return uniform_window(series, horizon)
+    return _measured(problem, selection, settings, rng)
+
+
+def uniform_window(series: Series, order: int) -> Recommendation:
+    """The plain window of ``order``, where no length can be weighed against another."""
+    parts = window_parts(series)
+    rows = [HistoryLength(part.name, order - part.first_lag, part.role) for part in parts]
+    return Recommendation(tuple(rows))
+
+
+def _measured(
+    problem: ForecastProblem,
+    selection: SelectionRecord,
+    settings: Settings,
+    rng: np.random.Generator,
+) -> Recommendation:
+    targets = problem.targets.signals
+    findings = [f for test in selection.tests for f in test.findings if f.pvalue <= selection.alpha]
+    ridge = problem.ridge(1, rng)
+    influence = Influence(problem, ridge)
+    relevant = relevant_signals(problem, influence, findings)
+    search = WindowSearch(problem, ridge, relevant, settings)
+
+    # History also helps a weak learner where there is no memory, so the test must agree.
+    # It names only some of the targets that fail, and a large gain speaks for the others.
+    is_named = np.isin([signal.name for signal in targets], [f.target for f in findings])
+    is_large = search.relative_gains > settings.variable_margin
+    has_memory = (is_named | is_large) if findings else np.ones(len(targets), dtype=bool)
+    gains = np.where(has_memory, search.gains, 0.0)
+    found = _found_sizes(targets, selection.tests[0], selection.alpha)
+    matters = np.array([signal in relevant for signal in targets])
+
+    is_unseen = (found > NEGLIGIBLE_SHARE) & (found > 2 * gains)
+    if selection.order is not None and np.any(is_unseen & matters):
+        # The test found memory of a form that these forecasts cannot learn.
+        lengths = search.longest
+    else:
+        actions = [signal for signal in problem.series.stacked if signal.role == "action"]
+        action_effects = influence.loss_without(actions) * (has_memory & matters)
+        is_significant = (search.pvalues < CLEAR_LEVEL) | is_named
+        lengths = search.shortest(
+            matters & is_significant & (gains > NEGLIGIBLE_SHARE), action_effects
+        )
+
+    sizes = np.maximum(gains, found)
+    largest = int(sizes.argmax())
+    return replace(
+        Recommendation(search.rows(lengths, matters & has_memory)),
+        memory_share=float(sizes[largest]),
+        memory_target=targets[largest].name,
+        relevant_share=float(np.max(sizes * matters)),
+        rounding=grid_step(targets[largest]),
+    )
+
+
+def _found_sizes(targets: Sequence[Signal], test: TestRecord, alpha: float) -> np.ndarray:
+    """For each target, the share of its change that the test's own finding explains."""
+    shares = {f.target: f.share for f in test.findings if f.pvalue <= alpha}
+    # The repeats test speaks of the next observation as a whole.
+    names = {signal.name for signal in targets}
+    overall = max((share for name, share in shares.items() if name not in names), default=0.0)
+    sizes = []
+    for signal in targets:
+        share = shares.get(signal.name, overall if signal.role == "observation" else 0.0)
+        sizes.append(share * test.errors.get(signal.name, 1.0))
+    return np.array(sizes)
+
+
+def grid_step(signal: Signal) -> float | None:
+    """The step of the grid that a number was rounded to, or None if it lies on none."""
+    levels = np.unique(signal.values[~np.isnan(signal.values)])
+    if signal.categorical or len(levels) < 3:
+        return None
+    gaps = np.diff(levels)
+    multiples = gaps / gaps.min()
+    is_whole = np.abs(multiples - multiples.round()) < 0.01
+    # Single precision is a grid too, but its values are seldom next to each other.
+    if is_whole.mean() < 0.9 or np.median(multiples) > 100:
+        return None
+    return float(f"{gaps.min():.2g}")

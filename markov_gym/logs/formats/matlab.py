@@ -229,7 +229,7 @@ def _from_matrices(entries: dict[str, Any], options: Options) -> Table:
         if abs(array.shape[0] - n_steps) > 1 and abs(array.shape[-1] - n_steps) <= 1
     ]
     # Arrays of shape (episodes, steps, variables) have time in the middle.
-    is_batch = any(array.ndim > 2 and array.shape[1] == n_steps for array in arrays.values())
+    is_batch = any(a.ndim > 2 and abs(a.shape[1] - n_steps) <= 1 for a in arrays.values())
     if options.file.axes or is_batch:
         turned = []
     for name in turned:

@@ -1,15 +1,17 @@
 """What the simulation benchmarks share: flags, resumable runs and result files."""
 
 import argparse
+import hashlib
 import json
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from scipy.stats import norm
 from threadpoolctl import threadpool_info
 
+import markov_gym
 from markov_gym.experiments.runs import run_jobs
 from markov_gym.support.atomic import atomic_write
 
@@ -48,6 +50,34 @@ def resumable(
     results = run_jobs(function, jobs, checkpoint=checkpoint, n_jobs=n_jobs, description=name)
     checkpoint.unlink()
     return results
+
+
+def source_hash() -> str:
+    """Changes with any edit to the library. In a checkpoint's name, it keeps stale runs out."""
+    files = sorted(Path(markov_gym.__file__).parent.rglob("*.py"))
+    source = b"".join(file.read_bytes() for file in files)
+    return hashlib.sha256(source).hexdigest()[:8]
+
+
+def seed_by_seed(
+    name: str,
+    function: Callable[..., Any],
+    jobs: Mapping[str, Mapping[str, Any]],
+    seeds: range,
+    n_jobs: int,
+) -> Iterator[dict[str, list[Any]]]:
+    """Run every job on one seed before the next seed, and yield each job's results so far.
+
+    An interrupted command thus leaves every job with the same seeds. It resumes as ``resumable``.
+    """
+    checkpoint = checkpoint_path(name)
+    so_far: dict[str, list[Any]] = {key: [] for key in jobs}
+    for seed in seeds:
+        seeded = [{**job, "seed": seed} for job in jobs.values()]
+        results = run_jobs(function, seeded, checkpoint=checkpoint, n_jobs=n_jobs, progress=False)
+        so_far = {key: [*so_far[key], result] for key, result in zip(jobs, results, strict=True)}
+        yield so_far
+    checkpoint.unlink(missing_ok=True)
 
 
 def wilson_interval(share: float, n_trials: int) -> tuple[float, float]:

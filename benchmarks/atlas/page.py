@@ -4,7 +4,14 @@ from typing import Any, get_args
 
 from benchmarks.atlas.catalogue import TASKS
 from benchmarks.atlas.scores import Run, answer, is_right
-from benchmarks.atlas.tables import Results, kind_table, row_name, score_table, speed_line
+from benchmarks.atlas.tables import (
+    EARLIER_RELEASE,
+    Results,
+    kind_table,
+    row_name,
+    score_table,
+    speed_line,
+)
 from benchmarks.atlas.task import Half, Task, Wing
 from benchmarks.harness import ROOT, published, replace_blocks
 
@@ -44,14 +51,23 @@ def _marked_answer(task: Task, run: Run) -> str:
     return answer(run) if is_right(task, run) else f"**{answer(run)}**"
 
 
+def _answers(task: Task, results: Results) -> str:
+    """The test's answer on each seed. Answers that only the earlier release gave are labelled."""
+    current = results.get(row_name("default", task))
+    if current:
+        return ", ".join(_marked_answer(task, run) for run in current)
+    earlier = results.get(row_name(EARLIER_RELEASE, task), [])
+    said = ", ".join(_marked_answer(task, run) for run in earlier)
+    return f"{said} ({EARLIER_RELEASE})" if earlier else ""
+
+
 def task_table(wing: Wing, half: Half, keys: dict[str, Any], results: Results) -> list[str]:
     lines = ["| Task | Answer key | What is hidden | How the key is known | Our test says |"]
     lines.append("|---" * 5 + "|")
     for task in sorted(TASKS.values(), key=lambda task: task.name.lower()):
         if task.wing == wing and task.half == half:
             known = how_known(task, keys.get(task.name, {}))
-            runs = results.get(row_name("default", task), [])
-            said = ", ".join(_marked_answer(task, run) for run in runs)
+            said = _answers(task, results)
             cells = [task.name, key_in_words(task), task.hidden, known, said]
             lines.append(f"| {' | '.join(cells)} |")
     return lines
@@ -61,8 +77,15 @@ def rewrite_page() -> None:
     keys = published(KEYS)
     results = published(RUNS)
     tasks = list(TASKS.values())
-    scores = [*score_table(results, tasks), "", speed_line(results, tasks)]
-    replace_blocks(PAGE, {"scores": scores, "kinds": kind_table(results, tasks)})
+    reporting = [task for task in tasks if task.half == "reporting"]
+    tuning = [task for task in tasks if task.half == "tuning"]
+    blocks = {
+        "scores": score_table(results, reporting),
+        "kinds": kind_table(results, reporting),
+        "speed": [speed_line(results, tasks)],
+        "tuning": score_table(results, tuning),
+    }
+    replace_blocks(PAGE, blocks)
     task_tables = {
         f"{wing}_{half}": task_table(wing, half, keys, results)
         for wing in get_args(Wing)

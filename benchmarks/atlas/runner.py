@@ -1,11 +1,9 @@
 """How often each method gives the right verdict on the atlas, with default settings."""
 
 import argparse
-import hashlib
 import re
 import time
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
@@ -18,6 +16,7 @@ from benchmarks.atlas.setups.recording import reread_as_table
 from benchmarks.atlas.tables import (
     EARLIER_RELEASE,
     METHODS,
+    Results,
     kind_table,
     row_name,
     score_table,
@@ -26,12 +25,9 @@ from benchmarks.atlas.tables import (
 from benchmarks.atlas.task import MAX_ORDER, Task
 from benchmarks.speed.selection import fit_six_forests, glucose
 from benchmarks.verdict.linear_baselines import bic_order
-from markov_gym.experiments.runs import run_jobs
 
 # Fewer seeds where a method is slow.
 N_SEEDS = {"default": 5, "forest": 1, "bic": 5}
-# Results are published after this many tasks: often, yet with enough runs to share among workers.
-TASKS_A_BATCH = 4
 # The option of ``load`` by name, and not the everyday word.
 LAGGED_OPTION = re.compile(r"lagged=|--lagged|`lagged`")
 
@@ -65,6 +61,7 @@ def select(method: str, task: Task, data: mg.Trajectories, seed: int) -> Run:
     return result | {
         "recommended": recommended,
         "nearly_markov": bool(getattr(selection, "nearly_markov", False)),
+        "only_idle_memory": bool(getattr(selection, "only_idle_memory", False)),
         "hides_delay": bool(getattr(selection, "hides_delay", False)),
         "names_lagged": bool(LAGGED_OPTION.search(f"{selection} {reader_warnings}")),
         "selected_columns": n_columns(data, selection.order),
@@ -106,28 +103,20 @@ def baseline_seconds() -> float:
         return round(time.process_time() - start, 2)
 
 
-def checkpoint_path(method: str) -> Path:
-    """The default method is what gets edited between runs, so its file holds for one source."""
+def run_method(method: str, tasks: Sequence[Task], args: argparse.Namespace) -> Iterator[Results]:
+    """The method's rows, each time that all the tasks have finished another seed."""
+    label = EARLIER_RELEASE if args.earlier_release and method == "default" else method
+    timed = {}
+    if label == "default" and not args.no_baseline:
+        timed["baseline_seconds"] = baseline_seconds()
     name = f"atlas_{method}"
     if method == "default":
-        files = sorted(Path(mg.__file__).parent.rglob("*.py"))
-        source = b"".join(file.read_bytes() for file in files)
-        name += f"_{hashlib.sha256(source).hexdigest()[:8]}"
-    return harness.checkpoint_path(name)
-
-
-def run_method(
-    method: str, tasks: Sequence[Task], seeds: range, n_jobs: int
-) -> Iterator[tuple[Task, list[Run]]]:
-    """Each task with its runs, as they finish. Finished runs are kept until all are done."""
-    checkpoint = checkpoint_path(method)
-    for start in range(0, len(tasks), TASKS_A_BATCH):
-        batch = tasks[start : start + TASKS_A_BATCH]
-        jobs = [{"method": method, "task_name": t.name, "seed": s} for t in batch for s in seeds]
-        runs = iter(run_jobs(run, jobs, checkpoint=checkpoint, n_jobs=n_jobs, progress=False))
-        for task in batch:
-            yield task, [next(runs) for _ in seeds]
-    checkpoint.unlink(missing_ok=True)
+        # This is the method that gets edited between runs.
+        name += f"_{harness.source_hash()}"
+    jobs = {row_name(label, task): {"method": method, "task_name": task.name} for task in tasks}
+    seeds = harness.seeds(args, args.seeds or N_SEEDS[method])
+    for rows in harness.seed_by_seed(name, run, jobs, seeds, args.jobs):
+        yield {row: [one | timed for one in runs] for row, runs in rows.items()}
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -153,16 +142,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     results: dict[str, list[Run]] = {}
     try:
         for method in args.methods:
-            label = EARLIER_RELEASE if args.earlier_release and method == "default" else method
-            timed = {}
-            if label == "default" and not args.no_baseline:
-                timed["baseline_seconds"] = baseline_seconds()
-            seeds = harness.seeds(args, args.seeds or N_SEEDS[method])
-            for task, runs in run_method(method, tasks, seeds, args.jobs):
-                row = {row_name(label, task): [one | timed for one in runs]}
-                results |= row
+            for rows in run_method(method, tasks, args):
+                results.update(rows)
                 if not args.tuning:
-                    harness.publish(RUNS, row)
+                    harness.publish(RUNS, rows)
     finally:
         # An interrupted command still shows what it has finished.
         for table in (score_table(results, tasks), kind_table(results, tasks)):

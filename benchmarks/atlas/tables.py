@@ -12,6 +12,7 @@ from benchmarks.harness import markdown_table, wilson_interval
 METHODS = ("default", "forest", "bic")
 # Rows of the default method as it was in an earlier release, and their name in the tables.
 EARLIER_RELEASE = "release 0.2.0"
+LABELS = ("default", EARLIER_RELEASE, "forest", "bic")
 
 # The runs of each row, and a row is one method on one task.
 Results = Mapping[str, list[Run]]
@@ -46,21 +47,26 @@ def _causes_named(scored: TaskRuns) -> str:
     return f"{sum(named)}/{len(named)}" if named else ""
 
 
+def _seed_count(scored: TaskRuns) -> str:
+    counts = [len(runs) for _, runs in scored]
+    if min(counts) == max(counts):
+        return str(counts[0])
+    return f"{min(counts)} to {max(counts)}"
+
+
 def score_table(results: Results, tasks: Sequence[Task]) -> list[str]:
-    """A line for each wing, half and method that has runs."""
+    """A line for each half, wing and method that has runs."""
     rows = []
     groups = ("simulators", "logs", "pictures")
-    methods = (*METHODS, EARLIER_RELEASE)
-    for half, group, method in product(("reporting", "tuning"), groups, methods):
+    for half, group, method in product(("reporting", "tuning"), groups, LABELS):
         chosen = [task for task in tasks if task.half == half and _group(task) == group]
         scored = _runs_by_task(results, method, chosen)
         if scored:
-            n_runs = sum(len(runs) for _, runs in scored)
+            counts = [len(scored), _seed_count(scored)]
             right = share_over_tasks(scored, is_right)
             misleading = share_over_tasks(scored, is_misleading)
-            counts = [len(scored), n_runs]
             rows.append([half, group, method, *counts, right, misleading, _causes_named(scored)])
-    header = ["Half", "Wing", "Method", "Tasks", "Runs", "Right", "Wrong and conclusive"]
+    header = ["Half", "Wing", "Method", "Tasks", "Seeds", "Right", "Wrong and conclusive"]
     return markdown_table([*header, "Drift or clock named"], rows)
 
 
@@ -71,19 +77,16 @@ def _right_runs(results: Results, method: str, tasks: Sequence[Task]) -> str:
 
 
 def kind_table(results: Results, tasks: Sequence[Task]) -> list[str]:
-    """The right runs on each kind of log."""
-    columns = [("default", "reporting"), (EARLIER_RELEASE, "reporting"), ("default", "tuning")]
+    """The right runs on each kind of log, in a column for each method that has runs."""
+    logs = [task for task in tasks if task.wing == "logs"]
+    methods_run = [method for method in LABELS if _runs_by_task(results, method, logs)]
     rows = []
     for kind in get_args(Kind):
-        of_kind = [task for task in tasks if task.kind == kind]
-        cells = [
-            _right_runs(results, method, [task for task in of_kind if task.half == half])
-            for method, half in columns
-        ]
+        of_kind = [task for task in logs if task.kind == kind]
+        cells = [_right_runs(results, method, of_kind) for method in methods_run]
         if any(cells):
-            rows.append([kind.capitalize(), *cells])
-    header = ["Kind of log", "Reporting half", f"The same, {EARLIER_RELEASE}", "Tuning half"]
-    return markdown_table(header, rows)
+            rows.append([kind.capitalize(), len(of_kind), *cells])
+    return markdown_table(["Kind of log", "Tasks", *methods_run], rows)
 
 
 def speed_line(results: Results, tasks: Sequence[Task]) -> str:

@@ -143,6 +143,15 @@ def test_the_command_publishes_runs_and_rewrites_the_page(scratch):
     assert (run["seed"], run["order"], run["conclusive"]) == (0, 1, True)
     assert "| simulators | default | 1 | 1 | 100.0% (20.7 to 100.0) |" in scratch.read_text("utf-8")
     assert run["selected_columns"] == 4
+    assert (run["recommended"], run["recommended_columns"]) == ({}, 4)
+
+
+def test_the_fields_that_the_scores_read_exist_in_the_library():
+    # The runner gives them defaults, for the earlier release, so a rename would pass unseen.
+    data = mg.collect("CartPole-v1", 300, seed=0, progress=False)
+    selection = mg.select_order(data, 1, progress=False)
+    for name in ("cause", "recommended", "nearly_markov", "only_idle_memory", "hides_delay"):
+        assert hasattr(selection, name)
 
 
 def test_an_interrupted_command_resumes(scratch, monkeypatch):
@@ -162,18 +171,28 @@ def test_an_interrupted_command_resumes(scratch, monkeypatch):
     assert seeds == [0, 1, 1]
 
 
-def test_an_interrupted_command_publishes_the_finished_tasks(scratch, monkeypatch):
+def test_an_interrupted_command_publishes_only_whole_seeds(scratch, monkeypatch):
     def select(method, task, data, seed):
-        if task.name == LATE:
+        if task.name == LATE and seed == 1:
             raise RuntimeError("interrupted")
         return a_run(1)
 
     monkeypatch.setattr(runner, "select", select)
-    monkeypatch.setattr(runner, "TASKS_A_BATCH", 1)
     with pytest.raises(RuntimeError):
-        runner.main(["--only", "CartPole", LATE, "--methods", "bic", "--seeds", "1", "--jobs", "1"])
-    assert list(harness.published("atlas")) == ["bic: CartPole"]
-    assert "| simulators | bic | 1 | 1 |" in scratch.read_text("utf-8")
+        runner.main(["--only", "CartPole", LATE, "--methods", "bic", "--seeds", "3", "--jobs", "1"])
+    seeds = {row: [run["seed"] for run in runs] for row, runs in harness.published("atlas").items()}
+    assert seeds == {"bic: CartPole": [0], f"bic: {LATE}": [0]}
+    assert "| simulators | bic | 2 | 1 | 50.0%" in scratch.read_text("utf-8")
+
+
+def test_answers_of_the_earlier_release_are_labelled():
+    def cartpole_line(results):
+        lines = page.task_table("simulators", "tuning", {}, results)
+        return next(line for line in lines if line.startswith("| CartPole |"))
+
+    earlier = {"release 0.2.0: CartPole": [a_run(2)]}
+    assert cartpole_line(earlier).endswith("| **2** (release 0.2.0) |")
+    assert cartpole_line(earlier | {"default: CartPole": [a_run(1)]}).endswith("| 1 |")
 
 
 @pytest.mark.parametrize("flags", [["--half", "reporting"], ["--only", "Reacher"]])

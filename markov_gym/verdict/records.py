@@ -15,7 +15,7 @@ USUAL_STACK = 4
 # Memory that explains less than this share of a variable's one-step change is negligible.
 NEGLIGIBLE_SHARE = 0.01
 # An influence on it below this share counts as none.
-FAINT_SHARE = 0.001
+FAINT_SHARE = 0.0001
 
 
 @dataclass(frozen=True)

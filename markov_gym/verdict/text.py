@@ -6,7 +6,13 @@ from collections.abc import Collection, Sequence
 from markov_gym.verdict.advice import advice
 from markov_gym.verdict.headline import HIDDEN_DELAY, summary
 from markov_gym.verdict.phrases import count, listed, percent, printable, pvalue_text
-from markov_gym.verdict.records import HistoryLength, SelectionRecord, TestRecord, last_rejected
+from markov_gym.verdict.records import (
+    FAINT_SHARE,
+    HistoryLength,
+    SelectionRecord,
+    TestRecord,
+    last_rejected,
+)
 
 MAX_FINDINGS_SHOWN = 3
 MAX_ROWS_SHOWN = 40
@@ -57,6 +63,8 @@ def _worth_text(row: HistoryLength) -> str:
         return "too little to keep"
     if row.worth is None:
         return "not measured"
+    if row.worth < FAINT_SHARE:
+        return "little on its own"
     return printable(f"{percent(row.worth)} of the change in {row.target}")
 
 

@@ -34,7 +34,8 @@ class Contest(NamedTuple):
     """The outcome for one target, or for the next observation as a whole.
 
     Attributes:
-        pvalue: That the longer window wins by no more than the margin.
+        pvalue: That the longer window wins by no more than the margin, adjusted by Bonferroni's
+            rule for the other contests of its kind.
         share: The share of the target's error that it removes.
     """
 
@@ -52,7 +53,7 @@ def forecast_test(
     *,
     stepped_reward: bool = False,
 ) -> SubtestResult:
-    """Hold three kinds of contest, and combine them by Bonferroni's rule.
+    """Hold three kinds of contest. The window fails if it loses any by more than its margin.
 
     The law of (next observation, reward, termination) is that of the next observation, times that
     of the other two given it. So history must add nothing to either, nor to the errors' spread.
@@ -71,7 +72,7 @@ def forecast_test(
         *_outcome_contests(OutcomeProblem(problem, order), stepped_reward, settings, rng),
         *_spread_contests(problem, window, errors, settings, rng),
     ]
-    findings = [_finding(contest, order, len(contests)) for contest in contests]
+    findings = [_finding(contest, order) for contest in contests]
     pvalue = min((finding.pvalue for finding in findings), default=1.0)
     return SubtestResult(pvalue, tuple(f for f in findings if f.pvalue < SUGGESTIVE_LEVEL))
 
@@ -135,8 +136,10 @@ def _judge_observations(
     curvature = np.minimum(short.mean(axis=0) / (linear.mean(axis=0) + 1e-30), 1)
     ratios = _log_ratios(short * curvature, long)
     shares = _removed_shares(short, long)
-    for i in observed:
-        yield Contest(signals[i], _pvalue(ratios[:, i], settings.variable_margin), shares[i])
+    if len(observed) > 1:
+        for i in observed:
+            pvalue = _pvalue(ratios[:, i], settings.variable_margin, len(observed))
+            yield Contest(signals[i], pvalue, shares[i])
     overall = _pvalue(ratios[:, observed].mean(axis=1), settings.overall_margin)
     best = min(observed, key=lambda i: ratios[:, i].mean())
     yield Contest(signals[best], overall, shares[best])
@@ -153,7 +156,9 @@ def _outcome_contests(
 
     def pvalues() -> list[float]:
         ratios = _log_ratios(np.square(short), np.square(long))
-        return [_pvalue(column, settings.overall_margin) for column in ratios.T]
+        return [
+            _pvalue(column, settings.overall_margin, len(problem.signals)) for column in ratios.T
+        ]
 
     if stepped_reward:
         long = best_errors(long, problem.tree_errors(ridge.everything, rng))
@@ -175,7 +180,8 @@ def _spread_contests(
         return
     ratios = _log_ratios(short, long)
     for signal, ratio, share in zip(signals, ratios.T, _removed_shares(short, long), strict=True):
-        yield Contest(signal, _pvalue(ratio, settings.spread_margin), share, "spread")
+        pvalue = _pvalue(ratio, settings.spread_margin, len(signals))
+        yield Contest(signal, pvalue, share, "spread")
 
 
 def _log_ratios(short: np.ndarray, long: np.ndarray) -> np.ndarray:
@@ -190,11 +196,11 @@ def _log_ratios(short: np.ndarray, long: np.ndarray) -> np.ndarray:
     return np.log(long_sums / short_sums, dtype=np.float64)
 
 
-def _pvalue(log_ratios: np.ndarray, margin: float) -> float:
+def _pvalue(log_ratios: np.ndarray, margin: float, n_contests: int = 1) -> float:
     """Student's one-sided test that history removes no more than ``margin`` of the error."""
     standard_error = log_ratios.std(ddof=1) / np.sqrt(len(log_ratios))
     t = (log_ratios.mean() - np.log1p(-margin)) / max(standard_error, 1e-12)
-    return float(stdtr(len(log_ratios) - 1, t))
+    return min(n_contests * float(stdtr(len(log_ratios) - 1, t)), 1.0)
 
 
 def _removed_shares(short: np.ndarray, long: np.ndarray) -> list[float]:
@@ -202,9 +208,9 @@ def _removed_shares(short: np.ndarray, long: np.ndarray) -> list[float]:
     return removed.clip(0, 1).tolist()
 
 
-def _finding(contest: Contest, order: int, n_contests: int) -> Finding:
+def _finding(contest: Contest, order: int) -> Finding:
     name = contest.target.name
-    pvalue = min(contest.pvalue * n_contests, 1.0)
+    pvalue = contest.pvalue
     if contest.aspect == "spread":
         lags = NEAREST_LAG, FARTHEST_LAG
         role = contest.target.role

@@ -79,12 +79,12 @@ def _measured(
         # The test found memory of a form that these forecasts cannot learn.
         lengths = search.longest
     else:
-        actions = [signal for signal in problem.series.stacked if signal.role == "action"]
-        action_effects = influence.loss_without(actions) * (has_memory & matters)
+        counted = matters & has_memory
         is_significant = (search.pvalues < CLEAR_LEVEL) | is_named
-        lengths = search.shortest(
-            matters & is_significant & (gains > NEGLIGIBLE_SHARE), action_effects
-        )
+        lengths = search.shortest(counted & is_significant & (gains > NEGLIGIBLE_SHARE))
+        actions = [signal for signal in problem.series.stacked if signal.role == "action"]
+        action_effect = float(influence.loss_without(actions).max())
+        lengths = search.with_late_actions(lengths, counted, action_effect)
 
     sizes = np.maximum(gains, found)
     largest = int(sizes.argmax())

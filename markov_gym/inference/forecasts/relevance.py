@@ -57,9 +57,9 @@ def relevant_signals(
     everything = {*stacked, *problem.targets.signals}
     observed = [signal for signal in stacked if signal.role == "observation"]
     actions = {signal for signal in stacked if signal.role == "action"}
-    rewards = {signal for signal in everything if signal.role == "reward"}
+    has_reward = any(signal.role == "reward" for signal in everything)
     moved = _moved_by(actions, influence)
-    if not (moved or rewards):
+    if not (moved or has_reward):
         return everything
 
     # Of a variable that is no target, nothing is known: the actions may move it.
@@ -72,8 +72,10 @@ def relevant_signals(
         feeding = _feeding(others, relevant, influence)
         feeding |= {source for source, target in named if source in others and target in relevant}
         if not feeding:
-            return relevant
+            break
         relevant |= feeding
+    # If no observation seems to matter, the actions' effect was too faint to see.
+    return everything if relevant.isdisjoint(observed) else relevant
 
 
 def _moved_by(actions: set[Signal], influence: Influence) -> set[Signal]:

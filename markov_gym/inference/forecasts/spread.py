@@ -35,8 +35,11 @@ def spread_losses(
     earlier = _earlier_means(sizes, problem.series.episode[problem.rows])
     covariances = np.mean(sizes * earlier, axis=0)
     lasts = np.square(covariances) > NEGLIGIBLE_SHARE * sizes.var(axis=0) * earlier.var(axis=0)
-    is_noisy = problem.targets.is_graded & (np.square(errors).mean(axis=0) > NEGLIGIBLE_SHARE)
-    suspects = np.flatnonzero(is_noisy & lasts)
+    is_noisy = np.square(errors).mean(axis=0) > NEGLIGIBLE_SHARE
+    # What mostly stands still has events, and no noise level.
+    deviations = np.abs(problem.targets.values - np.median(problem.targets.values, axis=0))
+    moves = np.median(deviations, axis=0) > settings.noise_floor
+    suspects = np.flatnonzero(problem.targets.is_graded & moves & is_noisy & lasts)
     signals = [problem.targets.signals[owner] for owner in problem.targets.owner[suspects]]
     sizes = sizes[:, suspects]
     if not signals:

@@ -10,7 +10,7 @@ from markov_gym.history.spacing import ACTIONS_KEY, REWARDS_KEY
 from markov_gym.inference.forecasts.problem import ForecastProblem
 from markov_gym.inference.series import Series, Signal
 from markov_gym.inference.settings import SUGGESTIVE_LEVEL, Settings
-from markov_gym.verdict.records import FAINT_SHARE, HistoryLength
+from markov_gym.verdict.records import FAINT_SHARE, NEGLIGIBLE_SHARE, HistoryLength
 
 
 class WindowPart(NamedTuple):
@@ -77,15 +77,14 @@ class WindowSearch:
         gain = problem.gain(none, best)
         self._best = best.mean(axis=0)
         self.gains = gain.mean.clip(0, 1)
-        self.relative_gains = self.gains / (none.mean(axis=0) + 1e-30)
+        self.relative_gains = self.gains / (none.mean(axis=0) + NEGLIGIBLE_SHARE)
         self.pvalues = gain.pvalues()
 
-    def shortest(self, counted: np.ndarray, action_effects: np.ndarray) -> Reach:
+    def shortest(self, counted: np.ndarray) -> Reach:
         """Cut the window as a whole, and then each part, the widest first.
 
         Args:
             counted: The targets whose gain must be kept.
-            action_effects: How much of each target's change the actions explain.
         """
         plain = [self._cut(self.longest, depth) for depth in range(self._depth + 1)]
         least_losses = np.min([self._losses(r).mean(axis=0) for r in plain], axis=0)
@@ -108,7 +107,7 @@ class WindowSearch:
             if not is_enough(shorter[0]):
                 shorter = shorter[bisect_left(shorter, True, 1, len(shorter) - 1, key=is_enough) :]
             reach = shorter[0]
-        return self._with_delayed_actions(reach, action_effects)
+        return reach
 
     def rows(self, reach: Reach, counted: np.ndarray) -> tuple[HistoryLength, ...]:
         """Each part's length, and the most error that dropping its history would add."""
@@ -129,21 +128,24 @@ class WindowSearch:
             rows.append(row)
         return tuple(rows)
 
-    def _with_delayed_actions(self, reach: Reach, action_effects: np.ndarray) -> Reach:
+    def with_late_actions(self, reach: Reach, counted: np.ndarray, action_effect: float) -> Reach:
         """A late action may explain little of a change, and still be all that the agent controls.
 
         So the window also keeps nearly all of the actions' own effect.
+
+        Args:
+            action_effect: The largest share of any target's change that the actions explain.
         """
         roles = [part.role for part in self._parts]
-        if "action" not in roles or not action_effects.any():
+        if "action" not in roles or not action_effect or not counted.any():
             return reach
         part = roles.index("action")
         full = self._losses(self.longest)
         for lag in range(reach[part], self._depth):
             lost = self._problem.gain(self._losses(_with(self.longest, part, lag)), full)
-            is_much = lost.mean > 2 * self._tolerance * action_effects
-            is_sure = lost.pvalues() < SUGGESTIVE_LEVEL / len(action_effects)
-            if not np.any(is_much & is_sure & (action_effects > 0)):
+            is_much = lost.mean > 2 * self._tolerance * action_effect
+            is_sure = lost.pvalues() < SUGGESTIVE_LEVEL / len(counted)
+            if not np.any(is_much & is_sure & counted):
                 return _with(reach, part, lag)
         return _with(reach, part, self._depth)
 

@@ -1,5 +1,6 @@
 """``export_onnx``."""
 
+import warnings
 from importlib.util import find_spec
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -79,6 +80,12 @@ def _network(model: Any, pipeline: Pipeline) -> "PolicyNetwork":
     if network.was_normalized and not any(own.observations for own in normalizers):
         raise InputError(
             f"{network} trained under a VecNormalize, which env does not hold. Pass "
-            "model.get_env(), or the environment inside VecNormalize.load(...)."
+            "model.get_env() or VecNormalize.load(...) as env."
+        )
+    if network.may_have_been_normalized and not normalizers:
+        warnings.warn(
+            f"{network} trained under a VecNormalize, which env does not hold. If it normalised "
+            "the observations, the graph will act wrongly: pass VecNormalize.load(...) as env.",
+            stacklevel=3,
         )
     return network

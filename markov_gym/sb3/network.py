@@ -11,6 +11,7 @@ import numpy as np
 import torch
 from gymnasium import spaces
 from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.policies import BasePolicy
 
 from markov_gym.support.errors import InputError
@@ -30,6 +31,8 @@ class PolicyNetwork:
         input_names: What :meth:`to_onnx` calls each of them.
         squashes_actions: Whether the network's actions lie in [-1, 1], to be rescaled.
         was_normalized: Whether the model's environment normalises observations.
+        may_have_been_normalized: Whether a loaded model shows that it trained under a VecNormalize,
+            which may have scaled only the rewards.
     """
 
     def __init__(self, model: BaseAlgorithm) -> None:
@@ -46,6 +49,11 @@ class PolicyNetwork:
         self.squashes_actions = model.policy.squash_output
         normalizer = model.get_vec_normalize_env()
         self.was_normalized = normalizer is not None and normalizer.norm_obs
+        # A saved model keeps no normaliser. An on-policy one has a raw observation only if there
+        # was one, while an off-policy one always has.
+        has_raw_observation = model._last_original_obs is not None
+        is_on_policy = isinstance(model, OnPolicyAlgorithm)
+        self.may_have_been_normalized = normalizer is None and is_on_policy and has_raw_observation
 
     def __str__(self) -> str:
         return type(self._model).__name__

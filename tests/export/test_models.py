@@ -1,6 +1,7 @@
 """A graph with a model acts as ``predict`` does, and what it cannot hold is refused by name."""
 
 import json
+import warnings
 
 import gymnasium as gym
 import numpy as np
@@ -219,6 +220,16 @@ def test_a_graph_that_forgets_to_reset_fails_its_check(path, monkeypatch):
     with pytest.raises(InputError, match="features differs from that of the wrapper"):
         mg.export_onnx(stacked(), path)
     assert not path.exists()
+
+
+def test_a_loaded_model_warns_of_the_normaliser_that_it_has_lost(path, tmp_path):
+    venv = VecNormalize(DummyVecEnv([stacked]))
+    A2C("MlpPolicy", venv, seed=0).learn(5).save(tmp_path / "model")
+    model = A2C.load(tmp_path / "model")
+    with pytest.warns(UserWarning, match="A2C trained under a VecNormalize"):
+        mg.export_onnx(stacked(), path, model=model)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        mg.export_onnx(venv, path, model=model)
 
 
 class InDegrees(gym.ObservationWrapper):

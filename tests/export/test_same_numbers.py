@@ -2,6 +2,7 @@
 
 import gymnasium as gym
 import numpy as np
+import pandas as pd
 import pytest
 from gymnasium import spaces
 from hypothesis import given, settings
@@ -42,14 +43,14 @@ def path(tmp_path_factory):
     return tmp_path_factory.mktemp("graphs") / "memory.onnx"
 
 
-def assert_all_agree(env, offline_of, path, tolerance=0, policy=None):
+def assert_all_agree(env, offline_of, path, tolerance=0, seed=0):
     mg.export_onnx(env, path)
     followers = [Player(path), env.tracker()]
     if env.fitted_state:
         followers.append(env.fitted_state.tracker())
     shadow = Shadow(env.env, followers)
-    offline = offline_of(mg.collect(shadow, N_STEPS, policy=policy))
-    live = mg.collect(env, N_STEPS, policy=policy)
+    offline = offline_of(mg.collect(shadow, N_STEPS, seed=seed))
+    live = mg.collect(env, N_STEPS, seed=seed)
     assert tuple(v.name for v in offline.observation_variables) == env.tracker().names
     for number, episode in enumerate(live):
         expected = episode.observations
@@ -73,6 +74,46 @@ def test_windows(path, observed, acted, stride, padding, actions, rewards, draws
     options |= {"include_actions": actions, "include_rewards": rewards}
     env = mg.HistoryStackWrapper(bare, k, **options)
     assert_all_agree(env, lambda data: mg.stack_history(data, k, **options), path)
+
+
+STATE_TASKS = {
+    "linear": ("markov_gym/PositionOnlyCartPole-v0", {"padding": "zero"}),
+    "categories and rewards": ("markov_gym/Tiger-v0", {"include_rewards": True}),
+}
+
+
+@pytest.fixture(scope="module", params=STATE_TASKS)
+def state_env(request):
+    env_id, options = STATE_TASKS[request.param]
+    return mg.HistoryStackWrapper(
+        gym.make(env_id), 2, output="state", steps=1000, n_jobs=1, **options
+    )
+
+
+@settings(max_examples=4)
+@given(seed=st.integers(0, 1000), episode_length=st.integers(1, N_STEPS))
+def test_fitted_states(path, state_env, seed, episode_length):
+    state = state_env.fitted_state
+    assert state.memory_size
+    bare = gym.wrappers.TimeLimit(state_env.env, episode_length)
+    env = mg.HistoryStackWrapper(bare, output="state", state=state)
+    assert_all_agree(env, state.transform, path, tolerance=1e-5, seed=seed)
+
+
+def test_a_state_from_a_log_is_exported_with_no_environment(path):
+    rng = np.random.default_rng(0)
+    log = pd.DataFrame({"speed": np.convolve(rng.normal(size=402), [1, 2, 1], "valid")})
+    log["valve"] = rng.choice(["open", "shut"], 400)
+    log["action"] = rng.choice([1, 2, 3], 400)
+    data = mg.load(log)
+    state = mg.fit_state(data, 2, n_jobs=1)
+    assert state.memory_size
+    mg.export_onnx(state, path)
+    player = Player(path)
+    first, *later = log.assign(valve=log.valve == "shut").to_dict("records")
+    outputs = [player.reset(first), *map(player.step, later, log.action)]
+    expected = state.transform(data).episodes[0].observations
+    np.testing.assert_allclose([step["features"] for step in outputs], expected, atol=1e-5)
 
 
 PICTURES = [

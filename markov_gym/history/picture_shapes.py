@@ -5,10 +5,13 @@ from math import prod
 import numpy as np
 from gymnasium import spaces
 
+# An axis shorter than this is more often the channels, or a few stacked frames, than a side.
 _SHORTEST_SIDE = 5
+# Two axes that differ more in length are more often a table than a picture.
 _LONGEST_RATIO = 4
 # Below this, two axes of wide numbers are more often a table, such as one row for each vehicle.
 _SHORTEST_SIDE_OF_A_FLOAT_PLANE = 16
+# With both sides this long, any array counts as a picture.
 _LONG_SIDE = 32
 
 

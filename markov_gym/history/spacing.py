@@ -53,10 +53,12 @@ class SpacedWindow:
         """The columns of ``dense`` that are kept."""
         layout = self.layout
         lags, within = self._places
-        widths = [variable.width for variable in layout.observation_variables]
-        widths = [layout.action_size, layout.reward_size, *widths]
-        counts = np.repeat([self.n_actions, self.n_rewards, *self.lengths], widths)
-        return np.flatnonzero((lags % self.stride == 0) & (lags < counts[within] * self.stride))
+        observed_widths = [variable.width for variable in layout.observation_variables]
+        widths = [layout.action_size, layout.reward_size, *observed_widths]
+        lengths = np.repeat([self.n_actions, self.n_rewards, *self.lengths], widths)
+        is_on_stride = lags % self.stride == 0
+        is_recent_enough = lags < lengths[within] * self.stride
+        return np.flatnonzero(is_on_stride & is_recent_enough)
 
     def part(self, start: int, stop: int) -> np.ndarray:
         """The kept columns of ``dense`` that lie in this range of a step's ``a, r, o`` columns."""
@@ -111,7 +113,8 @@ def spaced_window(
         include_rewards = n_rewards > 0
     else:
         lengths = [k] * len(names)
-        n_actions = n_rewards = k - 1
+        n_actions = k - 1
+        n_rewards = k - 1
     longest = max(*lengths, n_actions + 1, n_rewards + 1)
     layout = WindowLayout(longest, observed, acted, include_rewards, options.padding)
     n_pictures = len(names) - len(observed)

@@ -46,8 +46,10 @@ def vector_size(variables: Sequence[Variable]) -> int:
 
 def vector_columns(variables: Sequence[Variable], order: Sequence[int]) -> np.ndarray:
     """The columns of a vector that hold the variables at the positions ``order``, in that order."""
-    ends = np.cumsum([variable.width for variable in variables]).tolist()
-    columns = [c for i in order for c in range(ends[i] - variables[i].width, ends[i])]
+    starts = np.cumsum([0, *(variable.width for variable in variables)])
+    columns: list[int] = []
+    for position in order:
+        columns.extend(range(starts[position], starts[position + 1]))
     return np.array(columns, dtype=np.intp)
 
 

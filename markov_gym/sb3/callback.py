@@ -24,7 +24,7 @@ from markov_gym.support.arguments import whole_number
 from markov_gym.support.errors import InputError, InputTypeError
 from markov_gym.verdict.results import OrderSelection
 
-_RESULT = ("new_obs", "rewards", "dones", "infos")
+_STEP_RESULT = ("new_obs", "rewards", "dones", "infos")
 
 
 class MarkovCallback(BaseCallback):
@@ -77,6 +77,7 @@ class MarkovCallback(BaseCallback):
         self.data: Trajectories | None = None
         self.history: list[tuple[int, OrderSelection]] = []
         self._recorder: Recorder | None = None
+        self._raw: RawView | None = None
         self._undo = ExitStack()
 
     def _on_training_start(self) -> None:
@@ -108,8 +109,9 @@ class MarkovCallback(BaseCallback):
             yield
         except Exception as error:  # a diagnosis is not worth a training run
             self._stop_recording()
+            reason = _explained(error)
             warnings.warn(
-                f"The Markov diagnosis was skipped for the rest of this training: {_told(error)}",
+                f"The Markov diagnosis was skipped for the rest of this training: {reason}",
                 stacklevel=2,
             )
 
@@ -132,17 +134,20 @@ class MarkovCallback(BaseCallback):
 
     def _stop_recording(self) -> None:
         self._undo.close()
-        self._recorder = self._raw = None
+        self._recorder = None
+        self._raw = None
 
     def _record(self, recorder: Recorder) -> None:
-        if not self.locals.keys() >= {"actions", *_RESULT}:
+        if not self.locals.keys() >= {"actions", *_STEP_RESULT}:
             raise InputError(
                 f"{type(self.model).__name__} does not show its steps to callbacks. After "
                 "training, test collect(model.get_env(), policy=model) instead."
             )
         # On-policy algorithms keep the unclipped sample under "actions".
         actions = self.locals.get("clipped_actions", self.locals["actions"])
-        result = self._raw.step(actions) if self._raw else [self.locals[name] for name in _RESULT]
+        result = (
+            self._raw.step(actions) if self._raw else [self.locals[name] for name in _STEP_RESULT]
+        )
         if self._raw and self._raw.is_behind:  # another callback has played in this environment
             self._raw.reset()
             for i in filter(recorder.is_open, range(self.training_env.num_envs)):
@@ -151,9 +156,8 @@ class MarkovCallback(BaseCallback):
         reached = self._split(result[0])
         self._steps += len(reached)
         steps = map(vec_env_step, reached, *result[1:])
-        for i, (action, step) in enumerate(
-            zip(iterate(self._actions, actions), steps, strict=True)
-        ):
+        taken = iterate(self._actions, actions)
+        for i, (action, step) in enumerate(zip(taken, steps, strict=True)):
             if recorder.is_open(i):
                 recorder.add(i, recorder.action_row(action), step)
             if not recorder.is_open(i):
@@ -169,10 +173,11 @@ class MarkovCallback(BaseCallback):
             self.data = recorder.trajectories(
                 source="training rollouts", policy=f"{type(self.model).__name__} as it learned"
             )
-            self.selection = selection = select_order(self.data, **self._options)
+            selection = select_order(self.data, **self._options)
         except Exception as error:  # the next stretch may fare better
-            warnings.warn(f"The Markov diagnosis was skipped: {_told(error)}", stacklevel=2)
+            warnings.warn(f"The Markov diagnosis was skipped: {_explained(error)}", stacklevel=2)
             return
+        self.selection = selection
         self.history.append((self.num_timesteps, selection))
         self.logger.record("markov/order", nan if selection.order is None else selection.order)
         self.logger.record("markov/pvalue", selection.tests[0].pvalue if selection.tests else nan)
@@ -181,7 +186,7 @@ class MarkovCallback(BaseCallback):
             print(selection)
 
 
-def _told(error: Exception) -> str:
+def _explained(error: Exception) -> str:
     """Bad input explains itself. Any other error is a bug, and keeps its traceback."""
     is_input = isinstance(error, InputError | InputTypeError)
     return str(error) if is_input else "".join(traceback.format_exception(error))

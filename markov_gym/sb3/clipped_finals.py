@@ -49,11 +49,9 @@ def clipped_finals(
         return spoiled
     if not is_float:  # the way back has cut off fractions
         return dones
-    now = (
-        normalizer.obs_rms[key or ""]
-        if isinstance(normalizer.obs_rms, dict)
-        else normalizer.obs_rms
-    )
+    now = normalizer.obs_rms
+    if isinstance(now, dict):
+        now = now[str(key)]
     start = _before(now, observations, rows)
     scores = _running_scores(observations, reached, dones, rows, start, normalizer.epsilon)
     # Statistics that were frozen were today's all along.
@@ -75,6 +73,7 @@ def _running_scores(
     statistics: RunningMeanStd,
     epsilon: float,
 ) -> np.ndarray:
+    """:func:`_scores` of each final observation, under the statistics of its time; 0 elsewhere."""
     scores = np.zeros(dones.shape)
     seen = 0
     for position in np.flatnonzero(dones[rows].any(axis=1)):
@@ -82,7 +81,7 @@ def _running_scores(
         _update(statistics, observations, rows[seen : position + 2])
         seen = int(position) + 2
         row = rows[position]
-        scores[row] = dones[row] * _scores(reached[row], statistics, epsilon)
+        scores[row] = np.where(dones[row], _scores(reached[row], statistics, epsilon), 0.0)
     return scores
 
 

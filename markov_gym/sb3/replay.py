@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,12 +91,11 @@ def from_replay_buffer(
     terminated = [
         run.rows[-1] not in restarts and _terminated(buffer, run, max_episode_steps) for run in runs
     ]
+    terminal_rows = {run.rows[-1] for run in compress(runs, terminated)}
     notes = []
-    if any(terminated) and not _records_timeouts(buffer) and max_episode_steps is None:
+    if terminal_rows and not _records_timeouts(buffer) and max_episode_steps is None:
         notes.append(NO_TIMEOUTS_NOTE)
-    elif any(
-        end and run.rows[-1] in unexplained for run, end in zip(runs, terminated, strict=True)
-    ):
+    elif terminal_rows & unexplained:
         notes.append(RESTARTS_NOTE)
     for note in notes:
         warnings.warn(note, stacklevel=2)
@@ -152,7 +151,10 @@ def _restarts(
         older = ends[0]
         found.add(int(rows[older - 1]))
     is_one_call = length >= older and (not found or buffer.full or length - older <= 1)
-    return found, set() if is_one_call else set(rows[:older][flagged[:older]].tolist())
+    if is_one_call:  # the oldest rows all come from one call, so their flags are real endings
+        return found, set()
+    flagged_older_rows = rows[:older][flagged[:older]]
+    return found, set(flagged_older_rows.tolist())
 
 
 def _spoiled_finals(

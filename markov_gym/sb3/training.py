@@ -67,8 +67,10 @@ def _policy_name(algorithm: type[BaseAlgorithm], output: str) -> str | None:
 def _defaults(algorithm: type[BaseAlgorithm], space: gym.Space, steps: int) -> dict[str, Any]:
     if isinstance(space, gym.spaces.Dict):
         output = "dict"
+    elif is_image_space(space):
+        output = "image"
     else:
-        output = "image" if is_image_space(space) else "flat"
+        output = "flat"
     defaults: dict[str, Any] = {"policy": _policy_name(algorithm, output), "device": "cpu"}
     size = signature(algorithm).parameters.get("buffer_size")
     if output != "flat" and size is not None:

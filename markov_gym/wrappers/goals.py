@@ -61,4 +61,5 @@ class StackedGoals:
             )
         if len(leaf.shape) == 2:
             return stack[..., -1, :, :]
-        return stack[..., -leaf.shape[0] :, :, :][..., -leaf.shape[2] :]
+        # The frames lie along the first axis or the last. On the other one, the slice keeps all.
+        return stack[..., -leaf.shape[0] :, :, -leaf.shape[2] :]

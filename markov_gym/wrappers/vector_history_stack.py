@@ -125,12 +125,12 @@ class VectorHistoryStackWrapper(HistoryWrapper, VectorWrapper):
 
     def _with_final_windows(self, info: Any, rewards: np.ndarray, ended: np.ndarray) -> Any:
         if isinstance(info, list):  # under DictInfoToList
-            return [
-                {**own, "final_obs": stack.push(own["final_obs"], reward)}
-                if done and "final_obs" in own
-                else own
-                for own, stack, reward, done in zip(info, self._stacks, rewards, ended, strict=True)
-            ]
+            infos = list(info)
+            for i in np.flatnonzero(ended):
+                if "final_obs" in infos[i]:
+                    window = self._stacks[i].push(infos[i]["final_obs"], rewards[i])
+                    infos[i] = {**infos[i], "final_obs": window}
+            return infos
         if "final_obs" not in info:
             return info
         windows = np.full(self.num_envs, None, dtype=object)

@@ -15,7 +15,8 @@ from tests.space_strategies import any_space
 @given(any_space)
 def test_a_row_gives_its_value_back(space):
     space.seed(0)
-    codec, value = SpaceCodec(space, "obs"), space.sample()
+    codec = SpaceCodec(space, "obs")
+    value = space.sample()
     restored = codec.from_row(codec.to_row(value))
     assert data_equivalence(spaces.flatten(space, restored), spaces.flatten(space, value), True)
 
@@ -28,7 +29,8 @@ def test_a_space_survives_json(space):
 def test_vectors_match_gymnasiums_flatten():
     parts = [spaces.Discrete(3, start=1), spaces.Box(0, 1, (2, 2)), spaces.MultiDiscrete([2, 3])]
     space = spaces.Tuple(parts, seed=0)
-    codec, value = SpaceCodec(space, "obs"), space.sample()
+    codec = SpaceCodec(space, "obs")
+    value = space.sample()
     vector = rows_to_vectors(codec.to_row(value)[None], codec.variables)[0]
     np.testing.assert_array_equal(vector, spaces.flatten(space, value))
 

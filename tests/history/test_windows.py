@@ -19,7 +19,8 @@ class WatchStacked(gym.Wrapper):
 
     def __init__(self, env, twin):
         super().__init__(env)
-        self.twin, self.episodes = twin, []
+        self.twin = twin
+        self.episodes = []
 
     def reset(self, **options):
         self.episodes.append([self.twin.reset(**options)[0]])
@@ -64,7 +65,8 @@ def test_offline_windows_equal_live_ones(observed, acted, k, actions, rewards, p
 
 @pytest.mark.parametrize("size", [2, 40])
 def test_they_agree_on_actions_beyond_their_bounds(size):
-    acted, random = spaces.Box(-1, np.linspace(1, 2, size, dtype="f")), np.random.default_rng(0)
+    acted = spaces.Box(-1, np.linspace(1, 2, size, dtype="f"))
+    random = np.random.default_rng(0)
     assert_offline_equals_live(
         spaces.Discrete(2), acted, 3, True, False, "reset", lambda _: random.normal(0, 1.5, size)
     )
@@ -72,7 +74,8 @@ def test_they_agree_on_actions_beyond_their_bounds(size):
 
 def test_the_layout_is_oldest_first_with_padding():
     layout = WindowLayout(3, (Variable("x"),), (Variable("a", 2),), include_rewards=True)
-    observations, actions = np.array([[5.0], [6], [7]]), np.array([[1.0], [0]])
+    observations = np.array([[5.0], [6], [7]])
+    actions = np.array([[1.0], [0]])
     assert layout.windows(observations, actions, np.array([-1, -2])).tolist() == [
         [5, 0, 0, 0, 5, 0, 0, 0, 5],
         [5, 0, 0, 0, 5, 0, 1, -1, 6],

@@ -57,7 +57,8 @@ def test_it_records_raw_values_under_vec_normalize():
 @too_short_to_test
 @pytest.mark.parametrize(("algorithm", "options"), [(A2C, {}), (SAC, ONLY_EXPLORING)])
 def test_it_records_the_action_that_the_environment_received(algorithm, options):
-    received, callback = [], MarkovCallback()
+    received = []
+    callback = MarkovCallback()
     env = SamplingEnv(spaces.Box(0, 1), spaces.Box(-0.2, 0.3))
     env = gym.wrappers.TransformAction(env, lambda a: received.append(a) or a, env.action_space)
     algorithm("MlpPolicy", env, seed=0, **options).learn(20, callback)
@@ -65,7 +66,8 @@ def test_it_records_the_action_that_the_environment_received(algorithm, options)
 
 
 def test_a_failed_diagnosis_warns_and_lets_training_go_on():
-    model, callback = A2C("MlpPolicy", "CartPole-v1", seed=0), MarkovCallback(every=2)
+    model = A2C("MlpPolicy", "CartPole-v1", seed=0)
+    callback = MarkovCallback(every=2)
     with pytest.warns(UserWarning, match="diagnosis was skipped"):
         model.learn(10, callback)
     assert (model.num_timesteps, callback.selection) == (10, None)

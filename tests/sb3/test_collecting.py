@@ -41,8 +41,10 @@ def test_the_behaviour_policy_and_names_are_found(vec_env):
 
 
 def test_vec_normalize_feeds_the_policy_but_stays_out_of_the_data():
-    envs, seen = VecNormalize(DummyVecEnv(counting_envs()[:1])), []
-    envs.obs_rms.mean[:], envs.obs_rms.var[:] = 1, 4
+    envs = VecNormalize(DummyVecEnv(counting_envs()[:1]))
+    seen = []
+    envs.obs_rms.mean[:] = 1
+    envs.obs_rms.var[:] = 4
     data = mg.collect(envs, episodes=1, policy=lambda observation: seen.append(observation) or 0)
     assert_true_to_the_counting_envs(data)
     np.testing.assert_allclose(seen, (data.episodes[0].observations[:-1] - 1) / 2, atol=1e-6)
@@ -79,7 +81,8 @@ def test_recurrent_ppo_keeps_its_memory_within_episodes(vector_class):
         "MlpLstmPolicy", short_pendulum(), policy_kwargs={"lstm_hidden_size": 8}, seed=0
     )
     for episode in mg.collect(env, episodes=4, policy=model, deterministic=True):
-        state, replayed = None, []
+        state = None
+        replayed = []
         for observation in episode.observations[:-1]:
             action, state = model.predict(observation, state, deterministic=True)
             replayed.append(action)

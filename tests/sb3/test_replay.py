@@ -90,10 +90,8 @@ def test_dict_and_discrete_observations_match_the_collectors():
             CountingEnv(), lambda o: {"step": int(o[2]), "all": o}, space
         )
 
-    data, live = (
-        from_replay_buffer(filled(make(), 11, policy="MultiInputPolicy")),
-        mg.collect(make(), 11),
-    )
+    data = from_replay_buffer(filled(make(), 11, policy="MultiInputPolicy"))
+    live = mg.collect(make(), 11)
     assert data.observation_variables == live.observation_variables
     assert [e.observations.tolist() for e in data] == [e.observations.tolist() for e in live]
 
@@ -111,7 +109,8 @@ class GoalEnv(gym.Env):
     action_space = spaces.Discrete(2)
 
     def __init__(self, height, dtype=np.float32):
-        self.observation_space, self.height = spaces.Box(-99, 99, (2,), dtype), height
+        self.observation_space = spaces.Box(-99, 99, (2,), dtype)
+        self.height = height
 
     def reset(self, *, seed=None, options=None):
         super().reset(seed=seed)
@@ -120,7 +119,8 @@ class GoalEnv(gym.Env):
 
     def step(self, action):
         self.steps += 1
-        noise, ended = self.np_random.uniform(-1, 1, 2), self.steps == 8
+        noise = self.np_random.uniform(-1, 1, 2)
+        ended = self.steps == 8
         values = [9 * noise[0], self.height if ended else noise[1]]
         return np.array(values, self.observation_space.dtype), 0.0, ended, False, {}
 

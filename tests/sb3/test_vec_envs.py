@@ -31,7 +31,8 @@ CARTPOLE = "markov_gym/PositionOnlyCartPole-v0"
     ],
 )
 def test_it_equals_wrapping_each_environment(vec_env, reuse, outermost, output):
-    makers, options = counting_envs(reuse), {"k": 3, "include_rewards": True, "output": output}
+    makers = counting_envs(reuse)
+    options = {"k": 3, "include_rewards": True, "output": output}
     ours = outermost(VecHistoryStack(vec_env(makers), **options))
     each = outermost(
         DummyVecEnv([lambda m=m: mg.HistoryStackWrapper(m(), **options) for m in makers])
@@ -40,10 +41,8 @@ def test_it_equals_wrapping_each_environment(vec_env, reuse, outermost, output):
     assert data_equivalence(*(_plain(envs.reset()) for envs in (ours, each)), exact=True)
     endings = 0
     for actions in np.random.default_rng(0).integers(3, size=(12, 3)):
-        (got, _, dones, infos), (expected, _, _, expected_infos) = (
-            ours.step(actions),
-            each.step(actions),
-        )
+        (got, _, dones, infos) = ours.step(actions)
+        (expected, _, _, expected_infos) = each.step(actions)
         assert data_equivalence(_plain(got), _plain(expected), exact=True)
         for i in np.flatnonzero(dones):
             finals = (_plain(info[i]["terminal_observation"]) for info in (infos, expected_infos))

@@ -16,7 +16,8 @@ CARTPOLE = "markov_gym/PositionOnlyCartPole-v0"
 class RewardedState(gym.Env):
     """Shows noise, and pays an autoregression: past rewards are the only way to know it."""
 
-    observation_space, action_space = spaces.Box(-np.inf, np.inf), spaces.Discrete(2)
+    observation_space = spaces.Box(-np.inf, np.inf)
+    action_space = spaces.Discrete(2)
 
     def reset(self, *, seed=None, options=None):
         super().reset(seed=seed)
@@ -56,7 +57,8 @@ def test_auto_warns_when_the_window_will_lack_the_actions():
 
 
 def test_auto_leaves_the_environments_own_randomness_alone():
-    tested, untouched = gym.make("CartPole-v1"), gym.make("CartPole-v1")
+    tested = gym.make("CartPole-v1")
+    untouched = gym.make("CartPole-v1")
     tested.reset(seed=5), untouched.reset(seed=5)
     env = mg.HistoryStackWrapper(tested, "auto", steps=1000)
     np.testing.assert_array_equal(env.reset()[0][-4:], untouched.reset()[0])

@@ -34,9 +34,11 @@ def test_actions_and_rewards_have_entries_of_their_own():
     ("shape", "axis"), [((4, 5, 3), 2), ((4, 5, 1), 2), ((3, 5, 4), 0), ((5, 4), 0)]
 )
 def test_images_stay_uint8_and_stack_along_their_channels(shape, axis, k):
-    env, plain = as_dict(image(*shape), k), SamplingEnv(image(*shape), spaces.Discrete(2))
+    env = as_dict(image(*shape), k)
+    plain = SamplingEnv(image(*shape), spaces.Discrete(2))
     for seed in range(2):
-        frames, windows = [plain.reset(seed=seed)[0]] * k, [env.reset(seed=seed)[0]]
+        frames = [plain.reset(seed=seed)[0]] * k
+        windows = [env.reset(seed=seed)[0]]
         for _ in range(130):
             frames.append(plain.step(0)[0])
             windows.append(env.step(0)[0])

@@ -54,9 +54,11 @@ def test_her_rewards_the_newest_position(wrap):
     ],
 )
 def test_the_environment_gets_its_own_kind_of_goal(goal):
-    env, plain = mg.HistoryStackWrapper(Echo(goal), 2, output="dict"), Echo(goal)
+    env = mg.HistoryStackWrapper(Echo(goal), 2, output="dict")
+    plain = Echo(goal)
     env.reset(seed=0), plain.reset(seed=0)
-    window, expected = env.step(0)[0], plain.step(0)[0]
+    window = env.step(0)[0]
+    expected = plain.step(0)[0]
     achieved, desired = env.compute_reward(
         window["achieved_goal"], desired_goal=np.stack([window["desired_goal"]] * 5), info={}
     )

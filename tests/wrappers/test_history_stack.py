@@ -2,6 +2,7 @@ import pickle
 import subprocess
 import sys
 from copy import deepcopy
+from inspect import signature
 
 import gymnasium as gym
 import numpy as np
@@ -10,7 +11,9 @@ from gymnasium import spaces
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
-from markov_gym import HistoryStackWrapper
+from markov_gym import HistoryStackWrapper, VectorHistoryStackWrapper
+from markov_gym.history.options import DEFAULTS
+from markov_gym.sb3 import VecHistoryStack, make_stacked_vec_env
 from tests.toy_envs import CountingEnv, SamplingEnv
 
 IDS = [
@@ -163,3 +166,12 @@ def test_a_worker_with_an_integer_k_loads_no_heavy_library():
         "print(*{'scipy', 'sklearn', 'pandas', 'torch', 'matplotlib'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
+@pytest.mark.parametrize(
+    "wrapper",
+    [HistoryStackWrapper, VectorHistoryStackWrapper, VecHistoryStack, make_stacked_vec_env],
+)
+def test_every_wrapper_shows_every_option_with_its_one_default(wrapper):
+    parameters = signature(wrapper).parameters
+    assert {name: parameters[name].default for name in vars(DEFAULTS)} == vars(DEFAULTS)

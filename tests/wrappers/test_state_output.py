@@ -17,7 +17,8 @@ import markov_gym as mg
 from markov_gym.sb3 import VecHistoryStack, make_stacked_vec_env
 from tests.toy_envs import SamplingEnv
 
-CARTPOLE, TIGER = "markov_gym/PositionOnlyCartPole-v0", "markov_gym/Tiger-v0"
+CARTPOLE = "markov_gym/PositionOnlyCartPole-v0"
+TIGER = "markov_gym/Tiger-v0"
 QUICK = {"steps": 2000, "max_order": 3, "n_jobs": 1}
 
 
@@ -65,7 +66,8 @@ def test_a_copy_goes_on_from_the_same_memory(env, clone):
 
 
 def test_every_vector_environment_gives_the_same_numbers(env):
-    expected, given = play(env), {"output": "state", "state": env.fitted_state}
+    expected = play(env)
+    given = {"output": "state", "state": env.fitted_state}
     for envs in (
         mg.VectorHistoryStackWrapper(gym.make_vec(env.spec.id, 2), **given),
         gym.vector.AsyncVectorEnv([partial(gym.make, env.spec)] * 2, context="fork"),

@@ -33,7 +33,8 @@ def assert_same_as_wrapping_each(makers, mode, vector_class=SyncVectorEnv, **opt
     endings = 0
     for step in range(25):
         actions = each.action_space.sample()
-        got, expected = ours.step(actions), each.step(actions)
+        got = ours.step(actions)
+        expected = each.step(actions)
         assert got[0] in ours.observation_space
         assert data_equivalence(got[:4], expected[:4], exact=True)
         ended = got[2] | got[3]
@@ -66,14 +67,17 @@ class TestEveryAutoresetMode:
 
 def test_a_native_vector_environment():
     envs = VectorHistoryStackWrapper(gym.make_vec("CartPole-v1", 2), 2)
-    previous, restarting, restarts = envs.reset(seed=0)[0], np.zeros(2, bool), 0
+    previous = envs.reset(seed=0)[0]
+    restarting = np.zeros(2, bool)
+    restarts = 0
     for _ in range(30):
         windows, _, terminated, truncated, _ = envs.step(np.ones(2, int))
         for window, before, fresh in zip(windows, previous, restarting, strict=True):
             expected = [*window[6:], 0, 0] if fresh else [*before[6:], 0, 1]
             assert window[:6].tolist() == expected
         restarts += restarting.sum()
-        previous, restarting = windows, terminated | truncated
+        previous = windows
+        restarting = terminated | truncated
     assert restarts >= 4
 
 

@@ -236,9 +236,8 @@ def _warn_of_misread_pictures(
         first = channels_first(leaf.shape)
         stacked_rightly = shape[1:] == leaf.shape[-2:] if first else shape[:2] == leaf.shape[:2]
         read_rightly = (np.argmin(shape) == 0) == first
-        if is_picture(leaf.space) and not (
-            options.convert_images or (stacked_rightly and read_rightly)
-        ):
+        is_usable = options.convert_images or (stacked_rightly and read_rightly)
+        if is_picture(leaf.space) and not is_usable:
             problems.append(
                 f"The image {leaf.name!r} is stacked to the shape {shape}, in which "
                 "Stable-Baselines3 will not find the channels."

@@ -83,14 +83,15 @@ def load(
         The episodes. Their ``notes`` say how the log was read, and what was set aside.
 
     Raises:
-        ValueError: The log is damaged or ambiguous, or does not fit an option or the schema.
+        InputError: The log is damaged or ambiguous, or does not fit an option or the schema.
         FileNotFoundError: There is no such file or local data set.
 
-    >>> data = load({"episode": [0, 0, 1, 1], "x": [0.1, 0.4, 0.2, 0.3]})
-    >>> len(data), data.n_steps
-    (2, 2)
+    >>> log = {"run": [1, 1, 1, 2, 2], "level": [5.1, 4.2, 6.3, 5.5, 5.0], "dose": [0, 2, 1, 1, 0]}
+    >>> load(log, actions="dose")
+    Trajectories(2 episode(s), 5 step(s), 1 observation and 1 action variables)
     """
-    keywords = {name: v for name, v in locals().items() if name not in ("source", "schema")}
+    keywords = dict(locals())  # the arguments, while they are the only local names
+    del keywords["source"], keywords["schema"]
     if not isinstance(schema, Schema | str | os.PathLike | None):
         raise InputTypeError(f"schema is {schema!r}. Pass a Schema, or the path of a saved one.")
     schema = Schema.load(schema) if isinstance(schema, str | os.PathLike) else deepcopy(schema)
@@ -104,8 +105,10 @@ def load(
 
         table, options = with_named_entries(found, options, schema)
         log = guess(table, options) if schema is None else read_log(table, schema, options)
-        _warn(log.table.warnings)
-        return apply_schema(log, options)
+        try:
+            return apply_schema(log, options)
+        finally:  # a doubtful guess may be the cause of a refusal too
+            _warn(log.table.warnings)
 
 
 def guess_schema(source: Any, **options: Any) -> Schema:
@@ -115,7 +118,7 @@ def guess_schema(source: Any, **options: Any) -> Schema:
         The guess, with its reasons. One that rests on weak evidence also raises a warning.
 
     Raises:
-        ValueError: The log is damaged, or too ambiguous to guess; the message names the option.
+        InputError: The log is damaged, or too ambiguous to guess; the message names the option.
 
     >>> schema = guess_schema({"day": [1, 2, 3], "level": [5.1, 4.2, 6.3], "dose": [0, 2, 1]})
     >>> schema.having("observation"), schema.having("time")

@@ -41,7 +41,7 @@ from markov_gym.logs.layouts import (
     tianshou,
 )
 from markov_gym.logs.limits import Size, check_size
-from markov_gym.logs.names import DATA_SUFFIXES, natural_key
+from markov_gym.logs.names import DATA_SUFFIXES, EPISODE, natural_key, words
 from markov_gym.logs.options import Options
 from markov_gym.logs.table import Table, Tree, stacked
 from markov_gym.logs.wording import listed, option
@@ -312,6 +312,11 @@ def _data_pattern(names: list[str], lengths: dict[str, int]) -> str:
     return max((f"*{suffix}" for suffix in sorted(suffixes)), key=rank, default="")
 
 
+def _is_called_episode(file_name: str) -> bool:
+    """True for ``episode_3.hdf5``, but not for ``seed_3.csv``."""
+    return bool(EPISODE.intersection(words(PurePath(file_name).stem)))
+
+
 def _matching(pattern: str, names: list[str]) -> list[str]:
     return [name for name in names if PurePath(name.lower()).match(pattern.lower())]
 
@@ -353,6 +358,7 @@ def _read_several(
                 "separate streams."
             )
     table = stacked(tables, "the files", chosen)
+    table.parts_are_episodes |= all(map(_is_called_episode, chosen))
     others = sorted(set(names) - set(chosen))
     skipped = f", and not {listed(others, 3)}" if others else ""
     table.notes.insert(0, f"Read {listed(chosen, 3)}{skipped}.")

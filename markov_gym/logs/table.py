@@ -9,6 +9,9 @@ import pyarrow as pa
 
 from markov_gym.logs.limits import Size, check_size
 
+# A folder of many files would otherwise bury the verdict under their notes.
+_MOST_NOTES = 10
+
 
 @dataclass(frozen=True)
 class Deferred:
@@ -42,6 +45,7 @@ class Table:
         row_numbers: The number that the user's editor shows for each row; default from 0.
         parts: For each row, the number of the file, sheet or stored episode it came from.
         parts_are: What the parts are, to complete "Episodes come from ...".
+        parts_are_episodes: The source calls its parts episodes, so a flag within one may be no end.
         has_header: False when the column names are ours.
         damaged: The rows that were emptied because their fields did not fit the columns.
         dialect: The entries of a schema's ``file`` with which it was read.
@@ -58,6 +62,7 @@ class Table:
     row_numbers: np.ndarray | None = None
     parts: np.ndarray | None = None
     parts_are: str = ""
+    parts_are_episodes: bool = False
     part_names: Sequence[str] = ()
     has_header: bool = True
     damaged: np.ndarray | None = None
@@ -143,6 +148,11 @@ def object_array(values: Sequence[Any]) -> np.ndarray:
     return np.fromiter(values, dtype=object, count=len(values))
 
 
+def stacked_episodes(tables: Sequence[Table], parts_are: str) -> Table:
+    """The tables one below another, where the source stores each as an episode."""
+    return replace(stacked(tables, parts_are), parts_are_episodes=True)
+
+
 def stacked(tables: Sequence[Table], parts_are: str, names: Sequence[str] = ()) -> Table:
     """The tables one below another. No episode runs from one into the next."""
     if len(tables) == 1:
@@ -155,21 +165,25 @@ def stacked(tables: Sequence[Table], parts_are: str, names: Sequence[str] = ()) 
         np.zeros(length, np.int64) if table.parts is None else table.parts
         for table, length in zip(tables, lengths, strict=True)
     ]
-    counts = [parts.max(initial=0) + 1 for parts in inner]
+    n_parts = [parts.max(initial=0) + 1 for parts in inner]
+    first_parts = np.cumsum(n_parts) - n_parts
     numbers = [np.arange(len(t)) if t.row_numbers is None else t.row_numbers for t in tables]
+    shared_dialect = {
+        key: value
+        for key, value in tables[0].dialect.items()
+        if all(table.dialect.get(key) == value for table in tables)
+    }
     return replace(
         tables[0],
         columns={
             name: _joined([t.columns.get(name) for t in tables], lengths) for name in column_names
         },
-        notes=list(dict.fromkeys(note for table in tables for note in table.notes))[:10],
+        notes=list(dict.fromkeys(note for table in tables for note in table.notes))[:_MOST_NOTES],
         row_numbers=np.concatenate(numbers) if names else None,
-        parts=np.concatenate(inner) + np.repeat(np.cumsum(counts) - counts, lengths),
+        parts=np.concatenate(inner) + np.repeat(first_parts, lengths),
         parts_are=parts_are,
-        part_names=[name for name, n in zip(names, counts, strict=False) for _ in range(n)],
-        dialect={
-            k: v for k, v in tables[0].dialect.items() if all(t.dialect.get(k) == v for t in tables)
-        },
+        part_names=[name for name, n in zip(names, n_parts, strict=False) for _ in range(n)],
+        dialect=shared_dialect,
         warnings=[warning for table in tables for warning in table.warnings],
         damaged=_joined_masks([table.damaged for table in tables], lengths),
         after_gap=_joined_masks([table.after_gap for table in tables], lengths),

@@ -30,7 +30,7 @@ def prepared(table: Table, where: dict, options: Options) -> Table:
     layout = options.file.layout
     if layout not in (None, "none", table.dialect.get("layout")):
         raise InputError(f"The schema is for a {layout} log, and this is not one. Guess it again.")
-    for name in options.stated.keys() & {*FILE_KEYWORDS} - table.dialect.keys():
+    for name in options.stated.keys() & (set(FILE_KEYWORDS) - table.dialect.keys()):
         table.warnings.append(f"{option(name)} does not apply to this format, and was not used.")
     table.columns = {name: typed_cells(cells) for name, cells in table.columns.items()}
     return picked_rows(table, where, options)
@@ -53,9 +53,11 @@ def read_log(table: Table, schema: Schema, options: Options) -> Log:
     stating.state_roles(schema, options)
     stating.state_context(schema, options)
     stating.state_alignment(schema, options)
-    derived = [name for name in schema.having("context") if schema.columns[name].of]
-    there = {*table.columns, *(n for n in derived if schema.columns[n].of in table.columns)}
-    absent = [name for name in schema.having(*USED_ROLES) if name not in there]
+    derived = [
+        name for name in schema.having("context") if schema.columns[name].of in table.columns
+    ]
+    available = {*table.columns, *derived}
+    absent = [name for name in schema.having(*USED_ROLES) if name not in available]
     _check_were_read(absent, table)
     if absent:
         raise InputError(
@@ -81,7 +83,9 @@ def apply_schema(log: Log, options: Options) -> Trajectories:
     variables = values.variables_of(state)
     actions, action_variables, action_space = values.choices(acted, rows)
     later = values.rows_of(successors, rows) if successors else None
-    found = steps.Steps(values.rows_of(state, rows), later, actions, values.rows_of(reward, rows))
+    found = steps.StepValues(
+        values.rows_of(state, rows), later, actions, values.rows_of(reward, rows)
+    )
     episodes = steps.cut_episodes(found, sequence)
     row_notes = notes.describe_rows(sequence)
     if not episodes:
@@ -94,6 +98,7 @@ def apply_schema(log: Log, options: Options) -> Trajectories:
     if pictures:
         episodes = [options.frames.with_frames(episode, pictures) for episode in episodes]
     table = log.table
+    table.warnings += notes.warnings_about_rows(sequence)
     column_notes = notes.describe_columns(sequence, action_variables)
     column_notes += options.frames.notes(pictures)
     return Trajectories(

@@ -17,6 +17,8 @@ from markov_gym.support.errors import InputError
 
 @dataclass
 class Log:
+    """A table, its schema, and each column as the schema reads it."""
+
     table: Table
     schema: Schema
     columns: dict[str, Column]
@@ -31,7 +33,10 @@ class Log:
 
     def flags(self, *roles: str) -> np.ndarray:
         """The rows in which a column with one of these roles marks an end, or a start."""
-        return np.any([np.zeros(len(self.table), bool), *map(marks, self.having(*roles))], axis=0)
+        flags = np.zeros(len(self.table), bool)
+        for column in self.having(*roles):
+            flags |= marks(column)
+        return flags
 
     def ids(self) -> list[Column]:
         if any(column.is_array for column in self.having("episode")):
@@ -48,12 +53,13 @@ class Log:
     def time(self) -> Column | None:
         columns = self.having("time")
         if len(columns) > 1:
-            if (whole := calendar.combined(columns)) is None or len(whole[1]) < len(columns):
+            combined = calendar.combined(columns)
+            if combined is None or len(combined.parts) < len(columns):
                 raise InputError(
                     f"The columns {listed(c.name for c in columns)} do not add up to one time. "
                     "Name one, a date and a time of day, or columns called year, month and so on."
                 )
-            return whole[0]
+            return combined.time
         for column in columns:
             if column.kind == "text" or column.is_array or not column.known.any():
                 raise InputError(
@@ -70,6 +76,7 @@ class Log:
 
 
 def marks(column: Column) -> np.ndarray:
+    """The rows in which a flag marks the end, or the start, of an episode."""
     if column.flags is None:
         raise InputError(
             f"The column {column.name!r} cannot mark the ends of episodes: it holds more than true "
@@ -96,19 +103,21 @@ def filled_down(column: Column) -> Column:
 
 def picked_rows(table: Table, where: dict, options: Options) -> Table:
     """The rows that have one of the wanted values in each of these columns."""
-    for name, wanted in where.items():
-        name, wanted = look_up([name], table.columns, "where")[0], texts(wanted)
+    for given_name, given_values in where.items():
+        name = look_up([given_name], table.columns, "where")[0]
+        wanted = texts(given_values)
         column = read_column(table, name, ColumnSchema(type="category"), options)
         keys = label_keys([*wanted, *column.labels])
         same_text = np.isin(keys[len(wanted) :], keys[: len(wanted)])
-        fits = same_text | np.isin(numbers.from_words(column.labels), numbers.from_words(wanted))
+        same_number = np.isin(numbers.from_words(column.labels), numbers.from_words(wanted))
+        fits = same_text | same_number
         if not fits.any():
             raise InputError(
                 f"{option('where')} asks for {listed(wanted)} in {name!r}, and no row has it. "
                 f"Choose from {listed(column.labels, 20)}."
             )
         keep = np.isin(column.values, np.flatnonzero(fits))
-        table = replace(table.where(keep), notes=[*table.notes])
+        table = replace(table.where(keep), notes=list(table.notes))
         others = f"{counted(np.sum(~keep), 'other')} ({listed(np.array(column.labels)[~fits])})"
         table.notes.append(f"Kept the rows whose {name!r} is {listed(wanted)}, and not {others}.")
     return table

@@ -15,13 +15,14 @@ _FIXED = "does not apply: this data already has its episodes, actions and reward
 
 
 def schema_of(data: Trajectories, options: Options, schema: Schema | None) -> Schema:
-    for name in options.stated.keys() - {"observations", "context"}:
-        raise InputError(f"{option(name)} {_FIXED}")
+    other_options = options.stated.keys() - {"observations", "context"}
+    if other_options:
+        raise InputError(f"{option(min(other_options))} {_FIXED}")
     types = {picture.name: "picture" for picture in data.pictures}
-    types |= {
-        v.name: "category" if v.n_categories else "number" for v in data.observation_variables
-    }
-    schema = schema or Schema(columns={n: _stored(n in data.context, t) for n, t in types.items()})
+    for variable in data.observation_variables:
+        types[variable.name] = "category" if variable.n_categories else "number"
+    if schema is None:
+        schema = Schema(columns={n: _stored(n in data.context, t) for n, t in types.items()})
     schema.check()
     for name in schema.having("observation", "context"):
         if schema.columns[name].type != types.get(name):
@@ -29,7 +30,7 @@ def schema_of(data: Trajectories, options: Options, schema: Schema | None) -> Sc
     fitting = schema.having("observation", "context", "unused")
     if schema.rows != Rows() or len(fitting) < len(schema.columns):
         raise InputError(f"A schema with [rows], or with roles beyond the observation, {_FIXED}")
-    order = [*schema.columns]
+    order = list(schema.columns)
     state_roles(schema, options)
     state_context(schema, options)
     if "observations" in options.stated:
@@ -51,11 +52,12 @@ def only(data: Trajectories, names: list[str]) -> Trajectories:
     positions = {variable.name: i for i, variable in enumerate(data.observation_variables)}
     columns = [positions[name] for name in names if name in positions]
     pictures = tuple(picture for picture in data.pictures if picture.name in names)
-    if columns == [*positions.values()] and pictures == data.pictures:
+    if columns == list(positions.values()) and pictures == data.pictures:
         return data
-    space, dropped = None, [name for name in part_names(data) if name not in names]
+    dropped = [name for name in part_names(data) if name not in names]
     whole = data.observation_space
-    if isinstance(whole, spaces.Dict) and {*dropped} <= {*whole} and columns == sorted(columns):
+    space = None
+    if isinstance(whole, spaces.Dict) and set(dropped) <= set(whole) and columns == sorted(columns):
         space = spaces.Dict({key: whole[key] for key in whole if key not in dropped})
     notes = [f"Not used: the observation's {listed(dropped)}."] if dropped else []
     episodes = (

@@ -5,16 +5,20 @@ from collections import defaultdict
 import numpy as np
 
 from markov_gym.history.variables import Variable
-from markov_gym.logs.applying.sequence import Sequence
+from markov_gym.logs.applying.log import Log
+from markov_gym.logs.applying.sequence import END_ROLES, OrderedRows
 from markov_gym.logs.cells.column import Column
 from markov_gym.logs.cells.spacing import is_regular, usual_step
 from markov_gym.logs.schema import FLAG_ROLES
 from markov_gym.logs.wording import counted, listed, option
 
 _MOST_SHOWN = 24
+# So many episodes of one row, in number and as a share of all, suggest a misread flag or id.
+_MANY_SINGLE_ROWS = 5
+_LARGE_SHARE_OF_SINGLE_ROWS = 0.25
 
 
-def describe_columns(sequence: Sequence, action_variables: list[Variable]) -> list[str]:
+def describe_columns(sequence: OrderedRows, action_variables: list[Variable]) -> list[str]:
     log = sequence.log
     counts = {variable.name: variable.n_categories for variable in action_variables}
     shown = {
@@ -61,13 +65,60 @@ def _form(column: Column, n_choices: int, role: str) -> str:
     if n_choices:
         return f"{column.name!r} ({counted(n_choices, 'discrete choice')})"
     if role == "Time":
-        first, last = np.nanargmin(column.values), np.nanargmax(column.values)
-        return f"{column.name!r} (from {column.show(first)} to {column.show(last)})"
+        first = column.show(np.nanargmin(column.values))
+        last = column.show(np.nanargmax(column.values))
+        return f"{column.name!r} (from {first} to {last})"
     return repr(column.name)
 
 
-def _spacing(sequence: Sequence) -> list[str]:
-    if (time := sequence.time) is None or np.isnan(step := usual_step(waits := sequence.waits())):
+def warnings_about_rows(sequence: OrderedRows) -> list[str]:
+    lengths = sequence.episode_lengths()
+    n_single = np.sum(lengths == 1)
+    if n_single < max(_MANY_SINGLE_ROWS, _LARGE_SHARE_OF_SINGLE_ROWS * len(lengths)):
+        return []
+    flags = sequence.log.schema.having(*END_ROLES)
+    if flags:
+        remedy = (
+            f"If {listed(flags)} stays true until an episode is over, give it the alignment "
+            '"stays set" in the schema.'
+        )
+    else:
+        remedy = f"If that is wrong, check {option('episode')} and {option('time')}."
+    return [f"{n_single:,} of the {len(lengths):,} episodes have a single row. {remedy}"]
+
+
+def describe_rows(sequence: OrderedRows) -> list[str]:
+    notes = [*sequence.notes, *_spacing(sequence)]
+    if sequence.origins:
+        notes.append(f"Episodes come from {'; '.join(sequence.origins)}.")
+    else:
+        notes.append(
+            f"All rows form one episode. If a column holds an id, pass {option('episode')}."
+        )
+
+    reasons = [f"{count:,} {reason}" for reason, count in sequence.set_aside.items() if count]
+    n_set_aside = sum(sequence.set_aside.values())
+    total = f"Set aside {n_set_aside:,} of {counted(len(sequence.log.table), 'row')}"
+    if not reasons:
+        return [*notes, f"{total}."]
+    notes.append(f"{total}: {'; '.join(reasons)}.")
+    holes = _holes(sequence.log, ("observation", "context"), sequence.rows)
+    holes += _holes(sequence.log, ("action", "reward"), sequence.rows[~sequence.ends])
+    if holes:
+        notes.append(
+            f"Values are missing in {', '.join(holes[:_MOST_SHOWN])}. An empty cell is never read "
+            "as 0: fill in any that mean it."
+        )
+    return notes
+
+
+def _spacing(sequence: OrderedRows) -> list[str]:
+    time = sequence.time
+    if time is None:
+        return []
+    waits = sequence.waits()
+    step = usual_step(waits)
+    if np.isnan(step):
         return []
     if sequence.log.schema.rows.working_days:
         return ["Rows are one working day apart, so a weekend is no gap."]
@@ -76,40 +127,19 @@ def _spacing(sequence: Sequence) -> list[str]:
             f"Times are irregular (typically {time.duration(step)} apart) and each row was taken "
             "as one step; markov_gym.bin_events puts events on a regular grid."
         ]
-    early = (
-        f", though {n:,} came in under half that time" if (n := np.sum(waits < step / 2)) else ""
-    )
+    n_early = np.sum(waits < step / 2)
+    early = f", though {n_early:,} came in under half that time" if n_early else ""
     if time.kind == "number":
         return [f"{time.name!r} moves by {time.duration(step)} from row to row{early}."]
     return [f"Rows are {time.duration(step)} apart{early}."]
 
 
-def describe_rows(sequence: Sequence) -> list[str]:
-    log, table = sequence.log, sequence.log.table
-    origins = "; ".join(sequence.origins)
-    notes = [
-        *sequence.notes,
-        *_spacing(sequence),
-        f"Episodes come from {origins}."
-        if origins
-        else f"All rows form one episode. If a column holds an id, pass {option('episode')}.",
-    ]
-    reasons = [f"{count:,} {reason}" for reason, count in sequence.set_aside.items() if count]
-    total = f"Set aside {sum(sequence.set_aside.values()):,} of {counted(len(table), 'row')}"
-    notes.append(f"{total}: {'; '.join(reasons)}." if reasons else f"{total}.")
-    inner = sequence.rows[~sequence.ends]
-    holes = [
-        f"{column.name!r} ({len(rows):,}, first in {table.place(rows.min())})"
-        for columns, among in (
-            (log.having("observation", "context"), sequence.rows),
-            (log.having("action", "reward"), inner),
-        )
-        for column in columns
-        if len(rows := among[~column.known[among]])
-    ]
-    if holes and reasons:
-        notes.append(
-            f"Values are missing in {', '.join(holes[:_MOST_SHOWN])}. An empty cell is never read "
-            "as 0: fill in any that mean it."
-        )
-    return notes
+def _holes(log: Log, roles: tuple[str, ...], rows: np.ndarray) -> list[str]:
+    """Each column with one of these roles that lacks a value in these rows, and where."""
+    holes = []
+    for column in log.having(*roles):
+        missing = rows[~column.known[rows]]
+        if len(missing):
+            first = log.table.place(missing.min())
+            holes.append(f"{column.name!r} ({len(missing):,}, first in {first})")
+    return holes

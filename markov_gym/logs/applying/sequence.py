@@ -13,10 +13,11 @@ from markov_gym.logs.wording import counted, listed, option
 from markov_gym.support.errors import InputError
 
 END_ROLES = ("terminated", "done", "continues", "truncated")
-_MOST_CLASHES = 0.1
+# If more rows than this share a time and disagree, the log holds several series.
+_LARGEST_CLASHING_SHARE = 0.1
 
 
-class Sequence:
+class OrderedRows:
     """The table's rows in the order of time. Each mask has an entry for each of ``rows``.
 
     Attributes:
@@ -54,23 +55,28 @@ class Sequence:
 
     def _rows_with_keys(self) -> tuple[np.ndarray, np.ndarray]:
         """The rows that have their ids and time, and a mask of those that lost one."""
-        log, table = self.log, self.log.table
+        log = self.log
+        table = log.table
         keys = log.ids() + ([self.time] if self.time else [])
-        filled = [column.known for column in log.columns.values() if column.kind != "unreadable"]
         # An empty row is layout where something else shows the order; otherwise values are missing.
-        layout = ~np.any(filled, axis=0) & bool(keys or log.having("next", *END_ROLES))
-        layout &= True if table.damaged is None else ~table.damaged
-        if layout.any():
-            self.notes.append(f"Skipped {counted(layout.sum(), 'empty row')}.")
+        is_layout = np.zeros(len(table), bool)
+        if keys or log.having("next", *END_ROLES):
+            filled = [c.known for c in log.columns.values() if c.kind != "unreadable"]
+            is_layout = ~np.any(filled, axis=0)
+            if table.damaged is not None:
+                is_layout &= ~table.damaged
+        if is_layout.any():
+            self.notes.append(f"Skipped {counted(is_layout.sum(), 'empty row')}.")
         lost = np.zeros(len(table), bool)
         for key in keys:
-            if (unknown := ~key.known & ~layout & ~lost).any():
+            unknown = ~key.known & ~is_layout & ~lost
+            if unknown.any():
                 first = table.place(unknown.argmax())
                 self.set_aside[f"with no {key.name!r} (the first is {first})"] = int(unknown.sum())
             lost |= unknown
-        if (lost | layout).all():
+        if (lost | is_layout).all():
             raise InputError(f"No row has all of {listed(k.name for k in keys)}. Name others.")
-        return np.flatnonzero(~lost & ~layout), lost
+        return np.flatnonzero(~lost & ~is_layout), lost
 
     @property
     def clock(self) -> Column:
@@ -81,6 +87,10 @@ class Sequence:
     def ends(self) -> np.ndarray:
         return np.append(self.starts[1:], True)
 
+    def episode_lengths(self) -> np.ndarray:
+        """In rows."""
+        return np.diff(np.flatnonzero(self.starts), append=len(self.rows))
+
     def waits(self, times: np.ndarray | None = None) -> np.ndarray:
         """The time since the row before; NaN where an episode starts."""
         times = self.clock.values[self.rows] if times is None else times
@@ -90,10 +100,12 @@ class Sequence:
     def keep(self, selection: np.ndarray) -> None:
         """Reorder or drop rows. An episode whose first row goes starts at its next."""
         episodes = np.cumsum(self.starts)[selection]
-        self.rows, self.cuts = self.rows[selection], self.cuts[selection]
+        self.rows = self.rows[selection]
+        self.cuts = self.cuts[selection]
         self.starts = np.diff(episodes, prepend=-1) != 0
 
     def face_forward(self) -> None:
+        """Turn a file that runs backwards, and let a time of day run on past midnight."""
         if self.log.schema.rows.order == "newest first":
             self.keep(np.arange(len(self.rows))[::-1])
             self.cuts = np.roll(self.cuts, 1)
@@ -107,20 +119,27 @@ class Sequence:
 
     def returns_to_start(self) -> np.ndarray:
         """Where time goes back to its first value, or goes back after an end flag."""
-        times, waits = self.clock.values[self.rows], self.waits()
+        times = self.clock.values[self.rows]
+        waits = self.waits()
         episodes = np.cumsum(self.starts) - 1
         earliest = np.minimum.reduceat(times, np.flatnonzero(self.starts))[episodes]
         at_beginning = times <= earliest + usual_step(waits) / 2
         begins_again = at_beginning & (np.bincount(episodes, at_beginning)[episodes] > 1)
-        return (waits <= 0) & (begins_again | np.roll(self.log.flags(*END_ROLES)[self.rows], 1))
+        follows_end_flag = np.roll(self.log.flags(*END_ROLES)[self.rows], 1)
+        return (waits <= 0) & (begins_again | follows_end_flag)
 
     def sort(self) -> None:
-        rows, name = self.log.schema.rows, self.clock.name
-        if rows.restarts != "never" and (restarts := self.waits() < 0).any():
-            self.starts |= self.returns_to_start() if rows.restarts == "at the start" else restarts
+        settings = self.log.schema.rows
+        name = self.clock.name
+        falls = self.waits() < 0
+        if settings.restarts != "never" and falls.any():
+            self.starts |= self.returns_to_start() if settings.restarts == "at the start" else falls
             self.origins.append(f"restarts of {name!r}")
-        if (n_late := np.sum(self.waits() < 0)) or rows.order == "newest first":
-            times = self.clock.values[self.rows] * (-1 if rows.order == "countdown" else 1)
+        n_late = np.sum(self.waits() < 0)
+        if n_late or settings.order == "newest first":
+            times = self.clock.values[self.rows]
+            if settings.order == "countdown":
+                times = -times
             # Ordering episodes by id too makes the result independent of how rows were shuffled.
             self.keep(np.lexsort((times, np.cumsum(self.starts), self.groups[self.rows])))
             found = f"{counted(n_late, 'row')} out of order" if n_late else "the newest first"
@@ -128,19 +147,24 @@ class Sequence:
 
     def drop_repeated_times(self) -> None:
         """Keep one of several identical rows, and none of several that disagree."""
-        if not (repeats := self.waits() == 0).any():
+        repeats = self.waits() == 0
+        if not repeats.any():
             return
-        rows, later, differs = self.rows, np.flatnonzero(repeats), np.zeros(len(repeats), bool)
+        rows = self.rows
+        later = np.flatnonzero(repeats)
+        differs = np.zeros(len(repeats), bool)
         for column in self.log.having("observation", "action", "reward"):
-            this, last = column.values[rows[later]], column.values[rows[later - 1]]
-            same = np.isclose(this, last, rtol=0, atol=0, equal_nan=True)
+            values = column.values[rows[later]]
+            values_before = column.values[rows[later - 1]]
+            same = np.isclose(values, values_before, rtol=0, atol=0, equal_nan=True)
             differs[later] |= ~same.reshape(len(later), -1).all(axis=1)
         moments = np.cumsum(~repeats)
         clashes = np.isin(moments, moments[differs])
         examples = listed(dict.fromkeys(map(self.clock.show, rows[later[:3]])))
-        where = " and ".join(map(self.log.table.place, rows[later[0] - 1 :][:2]))
+        first_pair = rows[later[0] - 1 : later[0] + 1]
+        where = " and ".join(map(self.log.table.place, first_pair))
         found = f"duplicate times in {self.clock.name!r}, such as {examples} (first in {where})"
-        if differs.sum() > max(1, _MOST_CLASHES * len(rows)) or clashes.all():
+        if differs.sum() > max(1, _LARGEST_CLASHING_SHARE * len(rows)) or clashes.all():
             raise InputError(
                 f"{counted(len(later), 'row')} have {found}. If the log holds several series, name "
                 f"the id column with {option('episode')}, or pick one with {option('where')}. To "
@@ -160,14 +184,18 @@ class Sequence:
     def working_waits(self) -> np.ndarray:
         if not self.log.schema.rows.working_days:
             return self.waits()
-        return self.waits(np.busday_count((dates := self.dates())[0], dates) * DAY)
+        dates = self.dates()
+        return self.waits(np.busday_count(dates[0], dates) * DAY)
 
     def cut_at_gaps(self) -> None:
-        rows, time, waits = self.log.schema.rows, self.clock, self.working_waits()
-        if rows.first_step is not None:
-            self.cuts |= self.starts & (time.values[self.rows] > rows.first_step)
-        longest = np.inf if rows.max_gap is None else _length(rows.max_gap, time)
-        if (gaps := waits > longest * (1 + 1e-9)).any():
+        settings = self.log.schema.rows
+        time = self.clock
+        waits = self.working_waits()
+        if settings.first_step is not None:
+            self.cuts |= self.starts & (time.values[self.rows] > settings.first_step)
+        longest = np.inf if settings.max_gap is None else _length(settings.max_gap, time)
+        gaps = waits > longest * (1 + 1e-9)
+        if gaps.any():
             self.cuts |= gaps
             self.origins.append(
                 f"{counted(gaps.sum(), 'gap')} in time of more than {time.duration(longest)} "
@@ -192,15 +220,16 @@ class Sequence:
             flags |= own
         return flags
 
-    def idle(self) -> np.ndarray:
+    def without_action(self) -> np.ndarray:
         """The rows with no action, or in a log without actions no reward."""
         columns = self.log.having("action") or self.log.having("reward")
         known = np.logical_and.reduce([~self.log.flags("last"), *(c.known for c in columns)])
         return ~known[self.rows]
 
     def before_final_row(self) -> np.ndarray:
-        idle = self.idle()
-        return ~idle & np.append((idle & ~self.starts)[1:], False)
+        """The rows with an action, whose episode goes on with a row that has none."""
+        has_none = self.without_action()
+        return ~has_none & np.append((has_none & ~self.starts)[1:], False)
 
     def cut_at_flags(self) -> None:
         """The flags are read first, since "last action" looks past a row only within an episode."""
@@ -212,10 +241,20 @@ class Sequence:
         if np.any(starts & ~self.starts):
             self.origins.append(f"the flags in {listed(self.log.schema.having(*FLAG_ROLES))}")
         self.starts |= starts
+        self._note_uncounted_flags()
+
+    def _note_uncounted_flags(self) -> None:
+        for column in self.log.having(*END_ROLES):
+            n_inside = np.sum(marks(column)[self.rows] & ~self.ends)
+            if n_inside and column.spec.alignment in ("stays set", "episode end"):
+                self.notes.append(
+                    f"{column.name!r} is also true in {counted(n_inside, 'row')} before the last "
+                    "of an episode. Those rows end no episode."
+                )
 
 
-def ordered(log: Log) -> Sequence:
-    sequence = Sequence(log)
+def ordered(log: Log) -> OrderedRows:
+    sequence = OrderedRows(log)
     if sequence.time is not None:
         sequence.face_forward()
         sequence.sort()

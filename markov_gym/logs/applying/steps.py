@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from markov_gym.data.episode import Episode
-from markov_gym.logs.applying.sequence import Sequence
+from markov_gym.logs.applying.sequence import OrderedRows
 from markov_gym.logs.wording import counted
 
 
 @dataclass
-class Steps:
-    """An entry for each row of a Sequence, with NaN for what is missing.
+class StepValues:
+    """An entry for each row of the OrderedRows, with NaN for what is missing.
 
     Attributes:
         successors: The logged next observation, all NaN in the columns that have none.
@@ -24,29 +24,41 @@ class Steps:
     rewards: np.ndarray
 
 
-def cut_episodes(steps: Steps, sequence: Sequence) -> list[Episode]:
+def cut_episodes(steps: StepValues, sequence: OrderedRows) -> list[Episode]:
     """The episodes. What was found on the way is added to ``sequence``."""
-    marked, log = sequence.marked, sequence.log
-    steps.actions[marked["last"]] = steps.rewards[marked["last"]] = np.nan  # RLDS pads that row
-    for role, values in {"action": steps.actions, "reward": steps.rewards}.items():
-        columns = log.having(role)
-        lagged = [column.spec.alignment == "previous step" for column in columns]
-        if any(lagged):
-            moved = np.repeat(lagged, [column.width for column in columns])
-            values[:-1, moved] = values[1:, moved]
-            values[np.ix_(sequence.ends | _following(sequence.cuts), moved)] = np.nan
-            sequence.notes.append(f"Each row's {role} belongs to the step that led to that row.")
+    is_final_row = sequence.marked["last"]  # RLDS pads that row's action and reward
+    steps.actions[is_final_row] = np.nan
+    steps.rewards[is_final_row] = np.nan
+    _move_lagged_up(steps.actions, "action", sequence)
+    _move_lagged_up(steps.rewards, "reward", sequence)
     if steps.successors is not None:
         cut_at_breaks(steps.observations, steps.successors, sequence)
+    return _unbroken_pieces(steps, sequence, _terminal_rows(sequence))
+
+
+def _move_lagged_up(values: np.ndarray, role: str, sequence: OrderedRows) -> None:
+    columns = sequence.log.having(role)
+    is_lagged = [column.spec.alignment == "previous step" for column in columns]
+    if any(is_lagged):
+        moved = np.repeat(is_lagged, [column.width for column in columns])
+        values[:-1, moved] = values[1:, moved]
+        has_no_next_row = sequence.ends | _following(sequence.cuts)
+        values[np.ix_(has_no_next_row, moved)] = np.nan
+        sequence.notes.append(f"Each row's {role} belongs to the step that led to that row.")
+
+
+def _terminal_rows(sequence: OrderedRows) -> np.ndarray:
+    marked = sequence.marked
     done = marked["done"] & ~marked["truncated"]
-    if (limit := log.schema.rows.time_limit) is not None:
-        lengths = np.diff(np.flatnonzero(sequence.starts), append=len(done))
-        done[np.flatnonzero(sequence.ends)[lengths == limit]] = False
+    limit = sequence.log.schema.rows.time_limit
+    if limit is not None:
+        is_at_limit = sequence.episode_lengths() == limit
+        done[np.flatnonzero(sequence.ends)[is_at_limit]] = False
         sequence.notes.append(
-            f"{counted(np.sum(lengths == limit), 'episode')} end after exactly {limit:,} rows, "
+            f"{counted(is_at_limit.sum(), 'episode')} end after exactly {limit:,} rows, "
             "which counts as a time limit, and not as a terminal state."
         )
-    return _pieces(steps, sequence, marked["terminated"] | marked["continues"] | done)
+    return marked["terminated"] | marked["continues"] | done
 
 
 def _known(values: np.ndarray) -> np.ndarray:
@@ -58,9 +70,11 @@ def _following(mask: np.ndarray) -> np.ndarray:
     return np.append(mask[1:], False)
 
 
-def cut_at_breaks(observations: np.ndarray, successors: np.ndarray, sequence: Sequence) -> None:
+def cut_at_breaks(observations: np.ndarray, successors: np.ndarray, sequence: OrderedRows) -> None:
+    """Cut where a row's next observation is not the observation of the row that follows."""
     marked = sequence.marked
-    promised, found = successors[:-1], observations[1:]
+    promised = successors[:-1]
+    found = observations[1:]
     differs = np.zeros(len(found), bool)
     for before, promise, value in zip(observations[:-1].T, promised.T, found.T, strict=True):
         known = np.isfinite(before) & np.isfinite(promise) & np.isfinite(value)
@@ -101,7 +115,9 @@ def _differ(before: np.ndarray, promise: np.ndarray, value: np.ndarray) -> np.nd
     return errors > np.maximum(1e-6 * (np.abs(value) + np.std(value)), 20 * rounding)
 
 
-def _pieces(steps: Steps, sequence: Sequence, terminated: np.ndarray) -> list[Episode]:
+def _unbroken_pieces(
+    steps: StepValues, sequence: OrderedRows, terminated: np.ndarray
+) -> list[Episode]:
     seen = _known(steps.observations)
     complete = seen & _known(steps.actions) & _known(steps.rewards)
     adjacent = _following(~sequence.starts & ~sequence.cuts)
@@ -116,7 +132,7 @@ def _pieces(steps: Steps, sequence: Sequence, terminated: np.ndarray) -> list[Ep
 
     episodes = []
     for first, last in zip(firsts.tolist(), lasts.tolist(), strict=True):
-        stop = last + int(is_step[last])
+        stop = last + 1 if is_step[last] else last
         if stop == first:
             continue
         observations = steps.observations[first : last + 1]

@@ -30,19 +30,18 @@ def state(log: Log, options: Options) -> tuple[list[Column], list[Column], int]:
             f"No column is left to be an observation among {listed(log.columns)}. Name them "
             f"with {option('observations')}, or check {option('separator')}."
         )
-    context, logged = (
-        [_context(log, name) for name in log.schema.having("context")],
-        log.successors(),
-    )
-    pairs = [_paired(column, logged.get(column.name)) for column in observed + context]
+    context = [_context(log, name) for name in log.schema.having("context")]
+    logged = log.successors()
+    pairs = [_paired(column, logged.get(column.name)) for column in observed]
     if options.encode is not None:
-        now, later = zip(*pairs[: len(observed)], strict=True)
+        now, later = zip(*pairs, strict=True)
         encoded = _encoded(now, options.encode)
-        is_paired = all(column.name in logged for column in observed)
-        pairs[: len(observed)] = [
-            _paired(encoded, _encoded(later, options.encode) if is_paired else None)
-        ]
-    return [p[0] for p in pairs], [p[1] for p in pairs if logged], sum(c.width for c in context)
+        has_successors = all(column.name in logged for column in observed)
+        pairs = [_paired(encoded, _encoded(later, options.encode) if has_successors else None)]
+    pairs += [_paired(column, logged.get(column.name)) for column in context]
+    columns = [column for column, _ in pairs]
+    successors = [successor for _, successor in pairs] if logged else []
+    return columns, successors, sum(column.width for column in context)
 
 
 def _context(log: Log, name: str) -> Column:
@@ -69,8 +68,7 @@ def _paired(column: Column, successor: Column | None) -> tuple[Column, Column]:
         return column, successor
     successor = as_category(successor)
     labels = tuple(dict.fromkeys(column.labels + successor.labels))
-    codes = np.append(pd.Index(labels).get_indexer(pd.Index(successor.labels)), np.nan)
-    values = codes[np.nan_to_num(successor.values, nan=-1).astype(int)]
+    values = successor.by_label(pd.Index(labels).get_indexer(pd.Index(successor.labels)))
     return replace(column, labels=labels), replace(successor, values=values)
 
 
@@ -105,7 +103,8 @@ def actions(log: Log) -> list[Column]:
 
 
 def reward(log: Log) -> list[Column]:
-    if len(columns := log.having("reward")) > 1 or not all(c.is_scalar_number for c in columns):
+    columns = log.having("reward")
+    if len(columns) > 1 or not all(c.is_scalar_number for c in columns):
         raise InputError(
             f"The reward must be one number a row, which {listed(c.name for c in columns)} is not. "
             f"Name a column with {option('reward')}, or pass {option('reward', '')}."
@@ -135,15 +134,19 @@ def choices(
     columns: Sequence[Column], rows: np.ndarray
 ) -> tuple[np.ndarray, list[Variable], spaces.Space | None]:
     """The actions. Discrete ones become categories, unless an amount stands beside them."""
-    values, variables = rows_of(columns, rows), variables_of(columns)
+    values = rows_of(columns, rows)
+    variables = variables_of(columns)
     starts = np.zeros(len(variables), np.int64)
     is_discrete = all(column.spec.type in ("discrete", "category") for column in columns)
-    for i in [i for i, variable in enumerate(variables) if is_discrete and not variable.labels]:
-        seen = values[np.isfinite(values[:, i]), i]
+    for position, variable in enumerate(variables):
+        if variable.labels or not is_discrete:
+            continue
+        seen = values[np.isfinite(values[:, position]), position]
         if not len(seen) or np.any(seen % 1) or np.ptp(seen) >= MAX_CATEGORIES:
-            raise InputError(f"{variables[i].name!r} is not a few whole numbers. Change its type.")
-        starts[i], labels = seen.min(), tuple(map(str, range(int(seen.min()), int(seen.max()) + 1)))
-        variables[i] = Variable(variables[i].name, len(labels), labels=labels)
+            raise InputError(f"{variable.name!r} is not a few whole numbers. Change its type.")
+        starts[position] = seen.min()
+        labels = tuple(map(str, range(int(seen.min()), int(seen.max()) + 1)))
+        variables[position] = Variable(variable.name, len(labels), labels=labels)
     return values - starts, variables, space_of(variables, starts)
 
 

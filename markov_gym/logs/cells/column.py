@@ -13,6 +13,8 @@ from markov_gym.logs.schema import ColumnSchema
 
 _TRUE = {"true", "t", "yes", "y", "1", "x", "done", "wahr", "vrai", "verdadero", "np.true_"}
 _FALSE = {"false", "f", "no", "n", "0", "none", "-", "falsch", "faux", "falso", "np.false_"}
+# The shortest duration that is told in each unit, the unit's seconds, and its name.
+_UNITS = ((3 * DAY, DAY, "day"), (3600, 3600, "hour"), (60, 60, "minute"), (0, 1, "second"))
 
 
 @dataclass(eq=False)
@@ -98,6 +100,10 @@ class Column:
             return self.values == 1
         return None
 
+    def by_label(self, values: np.ndarray) -> np.ndarray:
+        """Given a value for each label, that of each row; NaN where the label is missing."""
+        return np.append(values, np.nan)[np.nan_to_num(self.values, nan=-1).astype(int)]
+
     def show(self, row: Any) -> str:
         """A scalar value as the user would write it."""
         value = self.values[row]
@@ -109,13 +115,17 @@ class Column:
         if self.kind == "clock":
             return str(pd.Timedelta(seconds=wall)).removeprefix("0 days ")
         stamp = np.datetime64(round(wall * 1000), "ms")
-        unit: Any = "D" if wall % DAY == 0 else "s" if wall % 1 == 0 else "ms"
+        unit: Any = "ms"
+        if wall % DAY == 0:
+            unit = "D"
+        elif wall % 1 == 0:
+            unit = "s"
         return str(np.datetime_as_string(stamp, unit)).replace("T", " ")
 
     def duration(self, length: float) -> str:
         """A difference between two of its values, in words."""
         if self.kind == "number":
             return f"{length:.6g}"
-        units = ((3 * DAY, DAY, "day"), (3600, 3600, "hour"), (60, 60, "minute"), (0, 1, "second"))
-        size, unit = next((size, unit) for least, size, unit in units if length >= least)
-        return f"{length / size:.4g} {unit}{'s' * (f'{length / size:.4g}' != '1')}"
+        seconds, unit = next((s, unit) for least, s, unit in _UNITS if length >= least)
+        amount = f"{length / seconds:.4g}"
+        return f"1 {unit}" if amount == "1" else f"{amount} {unit}s"

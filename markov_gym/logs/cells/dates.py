@@ -78,26 +78,31 @@ def readings(cells: pa.Array, forms: Sequence[str] = DAY_FORMATS) -> dict[str | 
     encoded = day_texts.dictionary_encode()
     spellings = pd.Series([_tidied(text) for text in encoded.dictionary.to_pylist()], dtype=object)
     codes = encoded.indices.fill_null(-1).to_numpy()
-    elapsed = spellings.str.extract(r"^(?:(\d+) days?)?$")[0].astype(float).fillna(0)
+
+    def by_row(values: np.ndarray, missing: float = np.nan) -> np.ndarray:
+        """Each distinct day is parsed once. This spreads the results over the rows."""
+        return np.append(values, missing)[codes]
+
+    def parsed(form: str) -> np.ndarray:
+        return _seconds(pd.to_datetime(spellings, format=form, errors="coerce"))
+
+    # A time of day has no day at all, and a duration such as "3 days".
     is_elapsed = spellings.str.fullmatch(r"(\d+ days?)?").to_numpy(bool)
-    if np.mean(np.append(is_elapsed, True)[codes]) > 0.5 and is_elapsed.any():
-        days = np.append(np.where(is_elapsed, elapsed * DAY, np.nan), np.nan)[codes]
-        return {None: Column("clock", days + clock - offset, utc_offset=offset)}
-    iso, *parsed = (
-        _seconds(pd.to_datetime(spellings, format=form, errors="coerce"))
-        for form in (DAY_FORMATS[0], *forms)
-    )
-    most, clock = max(np.isfinite(days).sum() for days in parsed), np.nan_to_num(clock) - offset
-    # A spreadsheet may have rewritten some cells as ISO dates.
-    return {
-        form: Column(
-            "date",
-            np.append(np.where(np.isnan(days), iso, days), np.nan)[codes] + clock,
-            utc_offset=offset,
-        )
-        for form, days in zip(forms, parsed, strict=True)
-        if np.isfinite(days).sum() == most
-    }
+    if is_elapsed.any() and np.mean(by_row(is_elapsed, True)) > 0.5:
+        n_days = spellings.str.extract(r"^(?:(\d+) days?)?$")[0].astype(float).fillna(0)
+        elapsed = by_row(np.where(is_elapsed, n_days * DAY, np.nan))
+        return {None: Column("clock", elapsed + clock - offset, utc_offset=offset)}
+
+    days_by_form = {form: parsed(form) for form in forms}
+    most_read = max(np.isfinite(days).sum() for days in days_by_form.values())
+    iso_days = parsed(DAY_FORMATS[0])  # a spreadsheet may have rewritten some cells so
+    since_midnight = np.nan_to_num(clock) - offset
+    columns: dict[str | None, Column] = {}
+    for form, days in days_by_form.items():
+        if np.isfinite(days).sum() == most_read:
+            midnights = by_row(np.where(np.isnan(days), iso_days, days))
+            columns[form] = Column("date", midnights + since_midnight, utc_offset=offset)
+    return columns
 
 
 def _split(cells: pa.Array) -> tuple[pa.Array, np.ndarray, np.ndarray]:
@@ -117,16 +122,19 @@ def _split(cells: pa.Array) -> tuple[pa.Array, np.ndarray, np.ndarray]:
         return digits.cast(pa.float64()).to_numpy(zero_copy_only=False)
 
     hour = number("hour")
-    hour = np.where(matches(text("half"), "."), hour % 12 + 12 * matches(text("half"), "p"), hour)
+    hour = np.where(matches(text("half"), "a"), hour % 12, hour)
+    hour = np.where(matches(text("half"), "p"), hour % 12 + 12, hour)
     # In 12:34.5, the fields are minutes and seconds.
     scale = np.where(matches(text("fraction"), ".") & ~matches(text("second"), "."), 1, 60)
     clock = (hour * 60 + number("minute")) * scale + number("second") + number("fraction", "0.")
     offset = np.nan_to_num(number("zone_hour") * 3600 + number("zone_minute") * 60)
+    offset = np.where(matches(text("sign"), "-"), -offset, offset)
     around = pc.binary_join_element_wise(text("before"), text("after"), pa.scalar(" ", cells.type))
-    return pc.coalesce(around, cells), clock, np.where(matches(text("sign"), "-"), -offset, offset)
+    return pc.coalesce(around, cells), clock, offset
 
 
 def _tidied(text: str) -> str:
     for pattern, replacement in _DATE_REWRITES:
         text = re.sub(pattern, replacement, text)
+    # A quarter becomes its first month.
     return re.sub(r" ?q([1-4])$", lambda quarter: f" {int(quarter[1]) * 3 - 2}", text.strip())

@@ -56,14 +56,16 @@ def read_plain(cells: pa.Array) -> np.ndarray | None:
 
 def from_words(words: Iterable[object]) -> np.ndarray:
     """The numbers among what a user typed."""
-    return read_numbers(pa.array([*map(str, words)], pa.large_string()), ".")
+    return read_numbers(pa.array(list(map(str, words)), pa.large_string()), ".")
 
 
 def read_numbers(cells: pa.Array, mark: str) -> np.ndarray:
     """The value of each cell, or NaN. ``mark`` is the decimal mark."""
-    if mark == "." and (plain := read_plain(cells)) is not None:
+    plain = read_plain(cells) if mark == "." else None
+    if plain is not None:
         return plain
-    cells, thousands = tidied(cells), "," if mark == "." else "."
+    cells = tidied(cells)
+    thousands = "," if mark == "." else "."
     is_grouped = matches(cells, rf"^{grouped(thousands)}(\{mark}\d*)?$")
     cells = pc.if_else(is_grouped, pc.replace_substring(cells, thousands, ""), cells)
     if mark == ",":
@@ -73,13 +75,14 @@ def read_numbers(cells: pa.Array, mark: str) -> np.ndarray:
 
 
 def tidied(cells: pa.Array) -> pa.Array:
+    """The cells without currency signs, quotation marks, a shared unit and the like."""
     cells = pc.utf8_lower(cells)
     if matches(cells, r"[^-+0-9.,e]|-$").any():
         cells = pc.utf8_normalize(cells, "NFKC")
         for pattern, replacement in _REWRITES:
             cells = pc.replace_substring_regex(cells, pattern, replacement)
         sample = sample_of(cells).to_pylist()
-        units = Counter(found[1] for cell in sample if (found := _UNIT.fullmatch(cell)))
+        units = Counter(found[1] for found in map(_UNIT.fullmatch, sample) if found)
         for unit, count in units.items():
             if count >= 0.9 * len(sample):
                 cells = pc.utf8_rtrim_whitespace(pc.replace_substring(cells, unit, ""))

@@ -129,7 +129,7 @@ class FrameStore:
         for name, numbers in zip(names, episode.observations.T, strict=False):
             shrinker = self.shrinkers[name]
             kept = self._kept[shrinker.picture.shape]
-            if not kept.keys() >= {*numbers}:
+            if not kept.keys() >= set(numbers):
                 raise InputError(f"{name!r} and its next value differ in shape. Write them alike.")
             frames[name], fingerprints[name] = shrinker.stack([kept[n] for n in numbers])
         rest = episode.observations[:, len(names) :]

@@ -64,12 +64,13 @@ def read_column(table: Table, name: str, spec: ColumnSchema, options: Options) -
 
 
 def _read(table: Table, name: str, spec: ColumnSchema, options: Options) -> Column:
-    cells = values = table.columns[name]
+    cells = table.columns[name]
     if name in options.frames.shrinkers and cells.ndim == 1 and cells.dtype != object:
         return Column("picture", cells)
     if isinstance(cells, pa.Array):
         is_plain = spec.type not in ("date", "clock") and spec.decimal == "."
-        if not is_plain or (values := numbers.read_plain(cells)) is None:
+        values = numbers.read_plain(cells) if is_plain else None
+        if values is None:
             return _text(table, cells, spec)
     elif cells.dtype.kind == "c":
         raise InputError("it holds complex numbers. Save each part as its own column")
@@ -77,7 +78,9 @@ def _read(table: Table, name: str, spec: ColumnSchema, options: Options) -> Colu
         return Column("clock", cells / np.timedelta64(1, "s"))
     elif cells.dtype.kind == "M":
         return dates.from_timestamps(pd.Series(cells))
-    elif cells.dtype.kind not in "biuf":
+    elif cells.dtype.kind in "biuf":
+        values = cells
+    else:
         values = cells.astype(float) if cells.ndim > 1 else vectors.read_held(cells, table.place)
     if options.encode is None and holds_frames(values.shape, values.dtype):
         return Column("picture", options.frames.add(name, values))
@@ -92,9 +95,12 @@ def _numbers(table: Table, values: np.ndarray, spec: ColumnSchema, cells: Any) -
     if values.size == len(values):
         values = values.reshape(-1).astype(np.float64, copy=False)
     column = Column("number", values)
-    if spec.missing and (coded := np.isin(values, numbers.from_words(spec.missing))).any():
-        column.values = np.where(coded, np.nan, values)
-        column.remark = f"{values[coded][0]:.7g} counts as missing ({counted(coded.sum(), 'cell')})"
+    if spec.missing:
+        is_code = np.isin(values, numbers.from_words(spec.missing))
+        if is_code.any():
+            column.values = np.where(is_code, np.nan, values)
+            n_cells = counted(is_code.sum(), "cell")
+            column.remark = f"{values[is_code][0]:.7g} counts as missing ({n_cells})"
     if cells is not None and values.ndim == 1 and np.any(np.abs(values[column.known]) > 2**53):
         column.cells = cells
     is_picture = holds_frames(values.shape, values.dtype)
@@ -109,22 +115,26 @@ def _text(table: Table, cells: pa.Array, spec: ColumnSchema) -> Column:
         return _labelled(without(cells, [*numbers.BLANKS, *spec.missing]))
     cells = without(cells, [*numbers.MISSING_NUMBERS, *spec.missing])
     if spec.type in ("date", "clock"):
-        values = (column := dates.read_dates(cells, spec.format)).values
+        column = dates.read_dates(cells, spec.format)
+        values = column.values
     elif spec.type in ("array", "picture") or spec.format == "array":
-        column = _numbers(table, values := vectors.read_printed(cells, table.place), spec, None)
+        values = vectors.read_printed(cells, table.place)
+        column = _numbers(table, values, spec, None)
     else:
-        column = _numbers(table, values := numbers.read_numbers(cells, spec.decimal), spec, cells)
-    unread = np.isnan(values).reshape(len(cells), -1).all(axis=1)
-    strays = np.flatnonzero(unread & cells.is_valid().to_numpy(zero_copy_only=False))
-    if len(strays):
-        examples = listed(cells.take(strays).unique()[:3].to_pylist())
-        evidence = f"{examples}; the first is in {table.place(strays[0])}"
-        what = f"{counted(len(strays), 'cell')} with no {column.kind}"
-        column.remark = f"{what} counted as missing ({evidence})"
+        values = numbers.read_numbers(cells, spec.decimal)
+        column = _numbers(table, values, spec, cells)
+    has_no_value = np.isnan(values).reshape(len(cells), -1).all(axis=1)
+    strays = np.flatnonzero(has_no_value & cells.is_valid().to_numpy(zero_copy_only=False))
+    if not len(strays):
+        return column
+    examples = listed(cells.take(strays).unique()[:3].to_pylist())
+    evidence = f"{examples}; the first is in {table.place(strays[0])}"
+    what = f"{counted(len(strays), 'cell')} with no {column.kind}"
     if len(strays) > max(1, MOST_STRAYS * len(cells)):
         words = f"{option('missing')} with the words that mean a missing value"
         remedy = words if column.kind == "number" else option("date_format")
         raise InputError(f"it has {what} ({evidence}). Correct them, or pass {remedy}")
+    column.remark = f"{what} counted as missing ({evidence})"
     return column
 
 
@@ -138,7 +148,8 @@ def label_keys(labels: Any) -> list[str]:
 def _labelled(cells: pa.Array) -> Column:
     encoded = cells.dictionary_encode()
     labels = encoded.dictionary.to_pylist()
-    ranks, remark = np.arange(len(labels)), ""
+    ranks = np.arange(len(labels))
+    remark = ""
     if len(labels) <= _MOST_SORTED_LABELS:
         keys = label_keys(labels)
         spelling = dict(zip(reversed(keys), reversed(labels), strict=True))
@@ -146,7 +157,8 @@ def _labelled(cells: pa.Array) -> Column:
             if label != spelling[key]:
                 remark = f"spellings such as {listed([label, spelling[key]])} count as one"
         order = sorted(spelling, key=lambda key: (natural_key(key), key))
-        ranks, labels = pd.Index(order).get_indexer(pd.Index(keys)), [spelling[k] for k in order]
+        ranks = pd.Index(order).get_indexer(pd.Index(keys))
+        labels = [spelling[key] for key in order]
     values = np.append(ranks, np.nan)[encoded.indices.fill_null(-1).to_numpy()]
     return Column("text", values, tuple(labels), remark)
 
@@ -156,7 +168,11 @@ def as_category(column: Column) -> Column:
         return column
     if column.is_array:
         raise InputError("it holds arrays, and a category is one label a row. Give it another type")
-    codes, rows = np.unique(column.codes, return_index=True)
-    show = column.show if column.cells is None else lambda row: str(column.cells[row])
+    codes, first_rows = np.unique(column.codes, return_index=True)
+    rows = first_rows[codes >= 0]
+    if column.cells is None:
+        labels = tuple(map(column.show, rows))
+    else:
+        labels = tuple(str(column.cells[row]) for row in rows)
     values = np.where(column.known, column.codes, np.nan)
-    return replace(column, kind="text", values=values, labels=(*map(show, rows[codes >= 0]),))
+    return replace(column, kind="text", values=values, labels=labels)

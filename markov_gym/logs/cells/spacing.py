@@ -22,7 +22,8 @@ def usual_step(steps: np.ndarray) -> float:
 
 def is_regular(steps: np.ndarray) -> bool:
     """Whether rows come at a fixed rate, allowing for jitter and for absent rows."""
-    forward, step = steps[steps > 0], usual_step(steps)
+    forward = steps[steps > 0]
+    step = usual_step(steps)
     if not len(forward):
         return False
     return bool(np.mean(np.abs(forward / step - 1) <= 0.5) >= 0.8) or _on_grid(forward, step)
@@ -37,9 +38,12 @@ def _on_grid(forward: np.ndarray, step: float) -> bool:
 
 def steps_within(values: np.ndarray, groups: np.ndarray, *, sort: bool = False) -> np.ndarray:
     """The differences between each group's successive known values, in file or in sorted order."""
-    if not (known := np.isfinite(values)).all():
-        values, groups = values[known], groups[known]
+    known = np.isfinite(values)
+    if not known.all():
+        values = values[known]
+        groups = groups[known]
     if sort or np.any(groups[1:] < groups[:-1]):
         order = np.lexsort((values, groups)) if sort else np.argsort(groups, kind="stable")
-        values, groups = values[order], groups[order]
+        values = values[order]
+        groups = groups[order]
     return np.diff(values)[groups[1:] == groups[:-1]]

@@ -25,14 +25,16 @@ Place = Callable[[Any], str]
 
 def read_printed(cells: pa.Array, place: Place) -> np.ndarray:
     """One row of numbers for each cell, with NaN for what is not a number."""
-    if (shortened := matches(cells, r"\.\.\.|…")).any():
+    shortened = matches(cells, r"\.\.\.|…")
+    if shortened.any():
         raise InputError(
             f"the array in {place(shortened.argmax())} was printed with '...', so the file lacks "
             "most of its numbers. Save the log again with array.tolist(), or as NPZ or Parquet"
         )
     _check_keys(cells, place)
     pieces = [_split(cells[start : start + _CHUNK]) for start in range(0, len(cells), _CHUNK)]
-    numbers, sizes = (np.concatenate(part) for part in zip(*pieces, strict=True))
+    numbers = np.concatenate([piece_numbers for piece_numbers, _ in pieces])
+    sizes = np.concatenate([piece_sizes for _, piece_sizes in pieces])
     size = _usual_size(sizes, place)
     rows = np.full((len(cells), size), np.nan)
     rows[sizes == size] = numbers[np.repeat(sizes == size, sizes)].reshape(-1, size)

@@ -74,7 +74,8 @@ def arrays_table(node: Mapping[Any, Any], options: Options) -> Table:
     warnings = []
     shapes, observed, signals = _survey(entries)
     main = observed[0] if observed else max(shapes, key=lambda name: len(shapes[name]))
-    if axes == "step" or not (axes or (observed and _is_batch(entries, shapes, main, signals))):
+    is_batch = axes != "step" if axes else observed and _is_batch(entries, shapes, main, signals)
+    if not is_batch:
         table = steps_table(entries, options)
         table.dialect["axes"] = "step"
         return table
@@ -86,7 +87,8 @@ def arrays_table(node: Mapping[Any, Any], options: Options) -> Table:
         runs_down, is_sure = _time_runs_down(arrays, main)
         axes = "step,episode" if runs_down else "episode,step"
         # One row for each vehicle or agent looks like one for each environment.
-        if not is_sure or (runs_down and not {*map(names.plain, signals)} & names.REWARD):
+        has_reward = any(names.plain(name) in names.REWARD for name in signals)
+        if not is_sure or (runs_down and not has_reward):
             warnings.append(
                 f"The leading axes of {main!r}, of shape {shapes[main]}, were read as {axes!r}. "
                 f"If they are not, pass {option('axes')}: 'step', 'step,episode' or 'episode,step'."
@@ -138,6 +140,7 @@ def steps_table(node: Mapping[Any, Any], options: Options) -> Table:
         elif table.parts is None and name in shapes and _lists_episodes(name):
             table.parts = _parts(name, entries[name], n_rows)
             table.parts_are = f"the array {name!r}"
+            table.parts_are_episodes = True
         else:
             others.append(name)
     if others:
@@ -255,16 +258,21 @@ def _is_batch(entries: dict[str, Any], shapes: Shapes, observed: str, signals: l
         return len(shape) == 3 and not is_image and all(len(s) > 1 for s in shapes.values())
 
     def is_listed(value: Any) -> bool:
-        return isinstance(value, list) and (shape[1] == 1 or len({*map(shape_of, value)}) > 1)
+        return isinstance(value, list) and (shape[1] == 1 or len(set(map(shape_of, value))) > 1)
 
     has_reward = any(names.plain(name) in names.REWARD for name in signals)
-    return len(shape) > (1 if has_reward else 2) and all(
-        len(shapes[name]) > 1
-        and shape[1] - shapes[name][1] in (0, 1)
+    if len(shape) < (2 if has_reward else 3):
+        return False
+
+    def shares_two_axes(name: str) -> bool:
+        own = shapes[name]
+        if len(own) < 2 or shape[1] - own[1] not in (0, 1):
+            return False
         # Rewards of shape (steps, 1) are a column, not episodes of one step.
-        and (shapes[name][1] > 1 or (shape[1] == 1 and len(shape) == 3) or is_listed(entries[name]))
-        for name in signals
-    )
+        is_one_environment = shape[1] == 1 and len(shape) == 3
+        return own[1] > 1 or is_one_environment or is_listed(entries[name])
+
+    return all(map(shares_two_axes, signals))
 
 
 def _time_runs_down(arrays: dict[str, np.ndarray], observed: str) -> tuple[bool, bool]:
@@ -283,7 +291,8 @@ def _time_runs_down(arrays: dict[str, np.ndarray], observed: str) -> tuple[bool,
     moves = [np.nanmean(np.diff(sample, axis=axis) ** 2) for axis in (0, 1)]
     # Neighbours in time are more alike, or less, than two values at random. Episodes are not.
     spreads = [2 * np.nanmean(np.nanvar(sample, axis=axis, ddof=1)) for axis in (0, 1)]
-    down, across = (abs(1 - m / s) if s else 0 for m, s in zip(moves, spreads, strict=True))
+    correlations = [abs(1 - m / s) if s else 0 for m, s in zip(moves, spreads, strict=True)]
+    down, across = correlations
     if abs(down - across) > max(0.5, 4 / np.sqrt(sample.size)):
         return down > across, True
     if min(moves) < 0.8 * max(moves):

@@ -11,7 +11,7 @@ from markov_gym.logs import names
 from markov_gym.logs.formats.named_arrays import arrays_table, flattened, shape_of
 from markov_gym.logs.limits import check_size
 from markov_gym.logs.options import Options
-from markov_gym.logs.table import Table, distinct_names, object_array, stacked
+from markov_gym.logs.table import Table, distinct_names, object_array, stacked_episodes
 from markov_gym.logs.wording import listed
 from markov_gym.support.errors import InputError
 
@@ -30,13 +30,13 @@ def tree_table(node: Any, options: Options) -> Table:
             for episode in node
             if not isinstance(episode, Sized) or len(episode)
         ]
-        return stacked(episodes, _EPISODES)
+        return stacked_episodes(episodes, _EPISODES)
     if isinstance(first, Mapping):
         return Table(record_columns(node), row_word="record", row_numbers=np.arange(len(node)) + 1)
     if len(node) > 1 and _are_texts(first) and not _are_texts(node[1]):
         return _rows_table(first, node[1:])
     if isinstance(first, list) and len(shape_of(first)) > 1:
-        return stacked([tree_table(episode, options) for episode in node], _EPISODES)
+        return stacked_episodes([tree_table(episode, options) for episode in node], _EPISODES)
     if isinstance(first, list):
         table = _rows_table([f"column_{i + 1}" for i in range(len(first))], node)
         table.has_header = False
@@ -52,17 +52,16 @@ def is_episode(record: Mapping[Any, Any]) -> bool:
         _are_records(value) and not _is_family(key) for key, value in entries.items()
     ):
         return True
-    observed = [s for k, v in entries.items() if _is_family(k) and (s := shape_of(v))]
+    observed = [shape_of(v) for key, v in entries.items() if _is_family(key) and shape_of(v)]
     rewards = [shape for name, shape in shapes.items() if name in names.REWARD]
     actions = [shape for name, shape in shapes.items() if name in names.ACTION]
     if rewards:
+        if not rewards[0]:  # one number
+            return False
+        n_steps = rewards[0][0]
         lengths = {shape[0] for shape in observed or shapes.values() if shape}
         is_plural = bool({"rewards", "rews"} & shapes.keys())
-        return (
-            bool(rewards[0])
-            and (rewards[0][0] > 1 or is_plural)
-            and bool(lengths & {rewards[0][0], rewards[0][0] + 1})
-        )
+        return (n_steps > 1 or is_plural) and bool(lengths & {n_steps, n_steps + 1})
     is_plural = bool({"observations", "states", "acts"} & shapes.keys())
     if not observed or not (is_plural or len(observed[0]) > 1):
         return False
@@ -76,7 +75,7 @@ def _is_family(name: str) -> bool:
 
 
 def _are_texts(value: Any) -> bool:
-    return isinstance(value, list) and {*map(type, value)} == {str}
+    return isinstance(value, list) and set(map(type, value)) == {str}
 
 
 def _are_records(value: Any) -> bool:
@@ -124,19 +123,32 @@ def _mapping_table(node: Mapping[Any, Any], options: Options) -> Table:
             return Table(record_columns(rows))
         if _are_like_steps(children):  # orient="index"
             return Table(record_columns([{"index": key, **node[key]} for key in node]))
-    if numbered := _numbered_episodes(node):
-        return stacked([tree_table(episode, options) for episode in numbered], _EPISODES)
+    numbered = _numbered_groups(node) or _numbered_episodes(node)
+    if numbered:
+        return stacked_episodes([tree_table(episode, options) for episode in numbered], _EPISODES)
     episodes = {k: v for k, v in node.items() if _are_records(v) or _holds_episodes(v)}
     if not episodes or any(_is_family(str(key)) for key in node):
         return arrays_table(node, options)
-    if len({"".join(w for w in names.words(str(key)) if w.isalpha()) for key in episodes}) > 1:
+    stems = {"".join(filter(str.isalpha, names.words(str(key)))) for key in episodes}
+    if len(stems) > 1:
         forms = {frozenset(v[0] if _are_records(v) else v) for v in episodes.values()}
         if len(forms) > 1:
             raise InputError(
                 f"It holds different tables under {listed(episodes)}. Save the one to test alone."
             )
     order = sorted(episodes, key=lambda key: names.natural_key(str(key)))
-    return stacked([tree_table(episodes[key], options) for key in order], _EPISODES)
+    return stacked_episodes([tree_table(episodes[key], options) for key in order], _EPISODES)
+
+
+def _numbered_groups(node: Mapping[Any, Any]) -> list[Mapping[Any, Any]]:
+    """Groups called ``episode_3`` or ``demo_3`` are episodes, whatever their arrays are called."""
+    keys = [key for key, value in node.items() if isinstance(value, Mapping) or shape_of(value)]
+    for key in keys:
+        found = re.fullmatch(r"(\D+)\d+", names.plain(str(key)))
+        is_called_episode = found and found[1] in {*names.EPISODE, "demo"}
+        if not (is_called_episode and isinstance(node[key], Mapping) and node[key]):
+            return []
+    return [node[key] for key in sorted(keys, key=lambda key: names.natural_key(str(key)))]
 
 
 def _numbered_episodes(node: Mapping[Any, Any]) -> list[dict[str, Any]]:
@@ -160,16 +172,21 @@ def _numbered_episodes(node: Mapping[Any, Any]) -> list[dict[str, Any]]:
     }
     if len(episodes) < 2 or len(forms) > 1:
         return []
-    lengths = [max((*shape_of(value), 0)[0] for value in e.values()) for e in episodes.values()]
+    lengths = [max(map(_length_of, e.values())) for e in episodes.values()]
     each_has_reward = any(names.plain(name) in names.REWARD for name, _ in forms.pop())
     if is_plain or each_has_reward or np.ptp(lengths) > 1:
         return [episodes[number] for number in sorted(episodes)]
     return []
 
 
+def _length_of(value: Any) -> int:
+    shape = shape_of(value)
+    return shape[0] if shape else 0
+
+
 def _are_like_steps(records: Sequence[Mapping[Any, Any]]) -> bool:
     first = records[0]
-    is_short = all((shape_of(value) or (0,))[0] <= 10 for value in flattened(first).values())
+    is_short = all(_length_of(value) <= 10 for value in flattened(first).values())
     alike = len(records) > 1 and all(record.keys() == first.keys() for record in records)
     return alike and is_short and not is_episode(first)
 

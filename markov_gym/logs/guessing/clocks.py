@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 
@@ -16,6 +17,18 @@ from markov_gym.support.errors import InputError
 
 _TIME_WORDS = names.TIME | {"at"}
 _SAMPLE_ROWS = 50_000
+# The ticks of an even clock differ from their usual length by less than this share.
+_LARGEST_JITTER = 0.07
+
+
+class _Priority(IntEnum):
+    """A step counter comes before a date, since a simulator's wall clock pauses without a gap."""
+
+    STEP_COUNTER = 0
+    DATE = 1
+    TIME = 2
+    LOOSELY_NAMED = 3
+    ROW_NUMBER = 4
 
 
 @dataclass(frozen=True)
@@ -24,7 +37,11 @@ class Clock:
 
     time: Column
     sources: tuple[str, ...]
-    is_index: bool = False
+    priority: _Priority = _Priority.TIME
+
+    @property
+    def is_index(self) -> bool:
+        return self.priority == _Priority.ROW_NUMBER
 
 
 @dataclass(frozen=True)
@@ -36,39 +53,75 @@ class Clocks:
 
 
 def find_clocks(draft: Draft, columns: Sequence[Column]) -> Clocks:
-    """A step counter comes before a date, since a simulator's wall clock pauses without a gap."""
-    groups, ranked = draft.groups(), list[tuple[int, int, Clock]]()
-    for column in [c for c in (*columns, *draft.having("time")) if c.is_scalar_number]:
-        column.spec.format = packed_format(column)
-    if columns and (whole := calendar.combined(columns)):
-        ranked.append((1, -whole[0].n_distinct, Clock(whole[0], tuple(c.name for c in whole[1]))))
-    for column in columns:
-        if (rank := _rank(column, groups)) is not None:
-            column.spec.format = column.spec.format if rank else None
-            time = calendar.as_time(column)
-            rank = 1 if time.kind == "date" else rank
-            # Of two step counters, the one that restarts also tells the episodes.
-            size = time.n_distinct if rank == 0 else -time.n_distinct
-            ranked.append((rank, size, Clock(time, (column.name,), is_index=rank == 4)))
-    clocks = [clock for *_, clock in sorted(ranked, key=lambda entry: entry[:2])]
-    timed = {name for clock in clocks for name in clock.sources}
+    groups = draft.groups()
+    for column in (*columns, *draft.having("time")):
+        if column.is_scalar_number:
+            column.spec.format = packed_format(column)
+    clocks = sorted(_candidates(columns, groups), key=_preference)
+    time_names = {name for clock in clocks for name in clock.sources}
     if "time" in draft.settled:
-        return Clocks(Clock(stated, ()) if (stated := draft.time()) else None, timed)
-    for clock in clocks:
-        steps = steps_within(clock.time.values, groups)
-        # A row number says nothing within interleaved episodes, and a simulator outruns a coarse
-        # wall clock.
-        is_idle = clock.is_index and np.count_nonzero(np.diff(groups)) > groups.max()
-        may_lag = draft.having("next") and clock.time.kind != "number"
-        if steps.any() and not is_idle and not (may_lag and np.mean(steps == 0) > 0.05):
-            return Clocks(clock, timed)
-    return Clocks(None, timed)
+        stated = draft.time()
+        return Clocks(Clock(stated, ()) if stated else None, time_names)
+    usable = (clock for clock in clocks if _can_order_rows(draft, clock, groups))
+    return Clocks(next(usable, None), time_names)
+
+
+def _candidates(columns: Sequence[Column], groups: np.ndarray) -> list[Clock]:
+    clocks = []
+    combined = calendar.combined(columns) if columns else None
+    if combined:
+        sources = tuple(part.name for part in combined.parts)
+        clocks.append(Clock(combined.time, sources, _Priority.DATE))
+    for column in columns:
+        priority = _priority(column, groups)
+        if priority is None:
+            continue
+        if priority == _Priority.STEP_COUNTER:
+            column.spec.format = None
+        time = calendar.as_time(column)
+        if time.kind == "date":
+            priority = _Priority.DATE
+        clocks.append(Clock(time, (column.name,), priority))
+    return clocks
+
+
+def _preference(clock: Clock) -> tuple[int, int]:
+    """The finest time wins. Of two step counters, the one that restarts also tells the episodes."""
+    if clock.priority == _Priority.STEP_COUNTER:
+        return clock.priority, clock.time.n_distinct
+    return clock.priority, -clock.time.n_distinct
+
+
+def _can_order_rows(draft: Draft, clock: Clock, groups: np.ndarray) -> bool:
+    steps = steps_within(clock.time.values, groups)
+    are_episodes_interleaved = np.count_nonzero(np.diff(groups)) > groups.max()
+    if not steps.any() or (clock.is_index and are_episodes_interleaved):
+        return False
+    # A simulator outruns a coarse wall clock.
+    is_simulators_wall_clock = bool(draft.having("next")) and clock.time.kind != "number"
+    return not (is_simulators_wall_clock and np.mean(steps == 0) > 0.05)
 
 
 def settle(draft: Draft, clocks: Clocks, columns: Sequence[Column]) -> None:
     """Give the best clock its role, and keep the others out of the observation."""
-    best, others = clocks.best, [column for column in columns if column.name not in clocks.names]
-    for column in others if "time" not in draft.settled and (not best or best.is_index) else ():
+    best = clocks.best
+    others = [column for column in columns if column.name not in clocks.names]
+    if "time" not in draft.settled and (best is None or best.is_index):
+        _check_no_time_is_passed_over(others)
+    if best:
+        reason = "it counts the rows" if best.is_index else "its name or type, and its order"
+        draft.give([draft.columns[name] for name in best.sources], "time", reason)
+        groups = draft.groups()
+        second_clocks = [column for column in others if _keeps_pace(column, best.time, groups)]
+        draft.give(second_clocks, "unused", "a second clock")
+    draft.take(lambda c: c.name in clocks.names and not is_cycle(c), "unused", "an index or a time")
+    for column in draft.columns.values():
+        if column.is_scalar_number and "time" not in column.spec.roles:
+            column.spec.format = None
+
+
+def _check_no_time_is_passed_over(columns: Sequence[Column]) -> None:
+    for column in columns:
         if column.kind == "unreadable" and "date_format" in column.remark:
             raise InputError(f"Cannot read the column {column.name!r}: {column.remark}.")
         is_called_time = names.plain(column.name, names.TIME_QUALIFIERS) in names.TIME
@@ -78,16 +131,6 @@ def settle(draft: Draft, clocks: Clocks, columns: Sequence[Column]) -> None:
                 f"be the time of each row. To sort by it, pass {option('time', column.name)}; "
                 f"to keep the rows in the file's order, pass {option('time', '')}."
             )
-    if best:
-        reason = "it counts the rows" if best.is_index else "its name or type, and its course"
-        draft.give([draft.columns[name] for name in best.sources], "time", reason)
-        groups = draft.groups()
-        seconds = [column for column in others if _keeps_pace(column, best.time, groups)]
-        draft.give(seconds, "unused", "a second clock")
-    draft.take(lambda c: c.name in clocks.names and not is_cycle(c), "unused", "an index or a time")
-    for column in draft.columns.values():
-        if column.is_scalar_number and "time" not in column.spec.roles:
-            column.spec.format = None
 
 
 def is_cycle(column: Column) -> bool:
@@ -104,60 +147,91 @@ def _keeps_pace(column: Column, time: Column, groups: np.ndarray) -> bool:
     if not column.is_scalar_number or is_cycle(column):
         return False
     rows = np.flatnonzero(column.known & time.known)[:_SAMPLE_ROWS]
-    own, shared = (steps_within(c.values[rows], groups[rows]) for c in (column, time))
-    rates = own[shared != 0] / shared[shared != 0]
-    ticks, n_changes = rates[rates > 0], np.count_nonzero(np.diff(rates > 0))
-    if len(ticks) < 20 or n_changes > 4 or np.sum(rates < 0) > 2:
+    own_steps = steps_within(column.values[rows], groups[rows])
+    time_steps = steps_within(time.values[rows], groups[rows])
+    rates = own_steps[time_steps != 0] / time_steps[time_steps != 0]
+    ticks = rates[rates > 0]
+    n_stops_and_starts = np.count_nonzero(np.diff(rates > 0))
+    if len(ticks) < 20 or n_stops_and_starts > 4 or np.sum(rates < 0) > 2:
         return False
-    if {*_TIME_WORDS, "clock", "uptime"} & {*names.words(column.name)}:
-        return bool(np.mean(np.abs(ticks / np.median(ticks) - 1) < 0.07) > 0.9)
+    if {*_TIME_WORDS, "clock", "uptime"}.intersection(names.words(column.name)):
+        return bool(np.mean(np.abs(ticks / np.median(ticks) - 1) < _LARGEST_JITTER) > 0.9)
     return len(ticks) > 0.8 * len(rates) and _is_even(ticks)
 
 
-def _rank(column: Column, groups: np.ndarray) -> int | None:
-    if column.kind in ("date", "clock"):
-        is_duration = column.kind == "clock" and not _advances(column.values, groups)
-        return None if is_duration and not _is_shuffled_grid(column.values, groups) else 2
+def _priority(column: Column, groups: np.ndarray) -> _Priority | None:
+    """None for a column that does not tell the time."""
+    values = column.values
+    if column.kind == "date":
+        return _Priority.TIME
+    if column.kind == "clock":  # or else it is a duration
+        is_time = _advances(values, groups) or _is_shuffled_grid(values, groups)
+        return _Priority.TIME if is_time else None
     if not column.is_scalar_number or column.known.mean() < 0.5:
         return None
-    name, values = names.plain(column.name, names.TIME_QUALIFIERS), column.values
-    words = names.words(column.name)
+
+    name = names.plain(column.name, names.TIME_QUALIFIERS)
     if name in names.STEP | names.TIME:
-        fits = (
+        is_time = (
             _advances(values, groups)
             or _advances(-values, groups)
             or is_regular(steps_within(values, groups, sort=True))
             or bool(column.spec.format)
         )
-        return None if not fits else 0 if name in names.STEP else 2
+        if not is_time:
+            return None
+        return _Priority.STEP_COUNTER if name in names.STEP else _Priority.TIME
     if name in names.CYCLES and np.nanmax(values) <= 24:
-        return 3 if np.all(steps_within(values, groups) > 0) else None
-    if name in names.LOOSE_TIME and (column.name != "T" or column.is_whole):  # or a temperature
-        fits = _advances(values, groups) or _is_shuffled_grid(values, groups)
-        fits = fits or (name in ("year", "t") and _advances(-values, groups))
-        return None if not fits else 0 if name == "t" and column.is_whole else 3
-    steps = steps_within(values, groups)
-    rises = len(steps) > 1 and bool(np.all(steps > 0))
-    if _TIME_WORDS.intersection(words):
-        return 3 if rises or bool(column.spec.format) else None
-    if column.is_whole and (not words or words[0] in names.INDEX) and len(words) <= 3:
-        is_label = name in names.INDEX or words[:1] in ((), ("unnamed",), ("level",), ("index",))
-        if is_label and (_counts(values, groups) or _is_shuffled_grid(values, groups * 0)):
-            return 4
-    if rises and len(steps) > 3:
-        return 4 if _is_even(steps) or bool(column.spec.format) else None
+        return _Priority.LOOSELY_NAMED if np.all(steps_within(values, groups) > 0) else None
+    is_temperature = column.name == "T" and not column.is_whole
+    if name in names.LOOSE_TIME and not is_temperature:
+        is_time = (
+            _advances(values, groups)
+            or _is_shuffled_grid(values, groups)
+            or (name in ("year", "t") and _advances(-values, groups))
+        )
+        if not is_time:
+            return None
+        is_counter = name == "t" and column.is_whole
+        return _Priority.STEP_COUNTER if is_counter else _Priority.LOOSELY_NAMED
+    return _priority_without_a_usual_name(column, groups)
+
+
+def _priority_without_a_usual_name(column: Column, groups: np.ndarray) -> _Priority | None:
+    steps = steps_within(column.values, groups)
+    always_rises = len(steps) > 1 and bool(np.all(steps > 0))
+    is_packed_date = bool(column.spec.format)
+    if _TIME_WORDS.intersection(names.words(column.name)):
+        return _Priority.LOOSELY_NAMED if always_rises or is_packed_date else None
+    if column.is_whole and _is_called_index(column.name):
+        one_group = np.zeros_like(groups)
+        if _counts(column.values, groups) or _is_shuffled_grid(column.values, one_group):
+            return _Priority.ROW_NUMBER
+    if always_rises and len(steps) > 3 and (_is_even(steps) or is_packed_date):
+        return _Priority.ROW_NUMBER
     return None
+
+
+def _is_called_index(name: str) -> bool:
+    words = names.words(name)
+    if not words:
+        return True
+    if words[0] not in names.INDEX or len(words) > 3:
+        return False
+    is_from_pandas = words[0] in ("unnamed", "level", "index")
+    return is_from_pandas or names.plain(name, names.TIME_QUALIFIERS) in names.INDEX
 
 
 def _is_even(steps: np.ndarray) -> bool:
     """Rounding and jitter cancel in the next step, whereas a growing measurement drifts."""
     errors = steps / usual_step(steps) - 1
-    close = np.abs(errors) < 0.07
-    if close.mean() < 0.9:
+    is_close = np.abs(errors) < _LARGEST_JITTER
+    if is_close.mean() < 0.9:
         return False
-    errors = errors[close] - errors[close].mean()
-    cancel = np.dot(errors[1:], errors[:-1]) < -0.25 * np.dot(errors, errors)
-    return bool(cancel or np.median(np.abs(errors - np.median(errors))) < 1e-6)
+    errors = errors[is_close] - errors[is_close].mean()
+    errors_cancel = np.dot(errors[1:], errors[:-1]) < -0.25 * np.dot(errors, errors)
+    is_exact = np.median(np.abs(errors - np.median(errors))) < 1e-6
+    return bool(errors_cancel or is_exact)
 
 
 def _advances(values: np.ndarray, groups: np.ndarray) -> bool:
@@ -173,9 +247,14 @@ def _counts(values: np.ndarray, groups: np.ndarray) -> bool:
     ordered = values[known][order]
     steps = np.diff(ordered)
     step = usual_step(steps)
-    fresh = (ordered[1:] <= ordered.min() + step / 2) | (np.diff(groups[known][order]) != 0)
-    forward = (steps > 0) & ((np.abs(steps / step - 1) <= 0.5) | np.all(fresh | (steps > 0)))
-    return bool(forward.any() and np.mean(forward | fresh) >= 0.95 and forward.mean() > 0.2)
+    begins_group = np.diff(groups[known][order]) != 0
+    restarts = begins_group | (ordered[1:] <= ordered.min() + step / 2)
+    never_falls = np.all(restarts | (steps > 0))
+    is_one_step = np.abs(steps / step - 1) <= 0.5
+    counts_on = (steps > 0) & (is_one_step | never_falls)
+    if not counts_on.any():
+        return False
+    return bool(np.mean(counts_on | restarts) >= 0.95 and counts_on.mean() > 0.2)
 
 
 def _is_shuffled_grid(values: np.ndarray, groups: np.ndarray) -> bool:

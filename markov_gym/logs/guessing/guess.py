@@ -10,8 +10,9 @@ from markov_gym.logs.applying.episodes import prepared
 from markov_gym.logs.cells.column import Column
 from markov_gym.logs.guessing import clocks, identifiers, order, successors, types
 from markov_gym.logs.guessing.draft import Draft
+from markov_gym.logs.guessing.flags import guess_flags
 from markov_gym.logs.guessing.observations import guess_observations
-from markov_gym.logs.guessing.signals import guess_actions_and_reward, guess_flags
+from markov_gym.logs.guessing.signals import guess_actions_and_reward
 from markov_gym.logs.layouts import monitor
 from markov_gym.logs.options import ROLE_KEYWORDS, STATED, Options
 from markov_gym.logs.schema import ROLES, USED_ROLES, ColumnSchema, Dialect, Rows, Schema
@@ -38,77 +39,117 @@ _DIALECT_REASONS = {
 
 def guess(table: Table, options: Options) -> Draft:
     """The log with its schema. Ambiguities are left in the table's ``warnings``."""
-    stated, draft = options.stated, _start(replace(table, warnings=[*table.warnings]), options)
+    draft = _start(replace(table, warnings=list(table.warnings)), options)
     ambiguities = types.guess_types(draft, options)
-    stating.state_roles(draft.schema, options)
-    Schema(columns={name: spec for name, spec in draft.schema.columns.items() if spec.role}).check()
-    draft.check_readable()
+    _apply_stated_roles(draft, options)
     _apply_layout(draft)
-    draft.take(lambda column: not column.known.any(), "unused", "empty")
-    picking = stating.look_up([*draft.schema.rows.where], draft.columns, "where")
-    draft.take(lambda c: c.name in picking and c.n_distinct == 1, "unused", "it picks the rows")
+    _set_aside_empty_and_picking_columns(draft)
     guess_actions_and_reward(draft)
     guess_flags(draft)
     successors.guess_successors(draft)
     _guess_episode_and_time(draft)
-    if "where" not in stated and (events := order.other_events(draft)):
-        draft = guess(table, replace(options, stated=stated | {"where": events}))
-        draft.schema.reasons["where"] = "its other values mark rows between the regular ones"
-        remedy = "They lie between the regular readings. To keep them, pass where={} (--where '')."
-        draft.warn(f"{draft.table.notes.pop()} {remedy}")
-        return draft
+    if "where" not in options.stated:
+        regular_rows = order.regular_readings(draft)
+        if regular_rows:
+            return _guess_from_regular_rows(table, options, regular_rows)
+
     stating.state_context(draft.schema, options)
     guess_observations(draft)
     draft.check_readable()
     types.refine_types(draft, options)
-    for name in filter(ambiguities.get, draft.schema.having(*USED_ROLES)):
-        draft.warn(f"In {name!r}, {ambiguities[name]}")
+    for name in draft.schema.having(*USED_ROLES):
+        if ambiguities.get(name):
+            draft.warn(f"In {name!r}, {ambiguities[name]}")
     with suppress(InputError):  # applying the schema raises it again, and an edit may mend it
         order.guess_order(draft, options)
     stating.state_alignment(draft.schema, options)
-    for name, unread in draft.table.unread.items():
-        spec = ColumnSchema(type="picture" if unread.is_picture else "array", reason=unread.reason)
-        draft.schema.columns.setdefault(name, spec)
-    ranked = sorted(draft.schema.columns.items(), key=lambda c: min(map(ROLES.index, c[1].roles)))
-    draft.schema.columns = dict(ranked)
+    _list_unread_columns(draft)
+    _sort_columns_by_role(draft.schema)
     return draft
 
 
 def _start(table: Table, options: Options) -> Draft:
     if table.dialect.get("layout") == monitor.NAME and "observations" not in options.stated:
         raise InputError(monitor.REFUSAL)
-    table = prepared(table, where := options.stated.get("where", {}), options)
+    where = options.stated.get("where", {})
+    table = prepared(table, where, options)
     columns = {name: ColumnSchema(role="") for name in table.columns}
     reasons = _DIALECT_REASONS | dict.fromkeys(options.stated, STATED)
     schema = Schema(Dialect(**table.dialect), Rows(where), columns, reasons)
     stating.state_cells(schema, options)
-    return Draft(table, schema, {}, {*options.stated}, options.named("categories", columns))
+    return Draft(table, schema, {}, set(options.stated), options.named("categories", columns))
+
+
+def _apply_stated_roles(draft: Draft, options: Options) -> None:
+    stating.state_roles(draft.schema, options)
+    with_roles = {name: spec for name, spec in draft.schema.columns.items() if spec.role}
+    Schema(columns=with_roles).check()
+    draft.check_readable()
 
 
 def _apply_layout(draft: Draft) -> None:
-    layout, stated = draft.table.dialect.get("layout"), {*draft.settled}
+    layout = draft.table.dialect.get("layout")
+    stated = set(draft.settled)
     for pattern, entry in draft.table.roles.items():
         role, _, alignment = entry.partition(", ")
-        keyword = next((k for k, roles in ROLE_KEYWORDS.items() if role in roles), "")
-        for column in [] if keyword in stated else draft.free():
+        keyword = next((key for key, roles in ROLE_KEYWORDS.items() if role in roles), "")
+        if keyword in stated:
+            continue
+        for column in draft.free():
             if fnmatchcase(column.name, pattern):
                 draft.give([column], role, f"the {layout} layout")
                 column.spec.alignment = alignment or "same row"
                 draft.settled.add(keyword)
 
 
+def _set_aside_empty_and_picking_columns(draft: Draft) -> None:
+    draft.take(lambda column: not column.known.any(), "unused", "empty")
+    picking = stating.look_up(list(draft.schema.rows.where), draft.columns, "where")
+    draft.take(lambda c: c.name in picking and c.n_distinct == 1, "unused", "it picks the rows")
+
+
 def _guess_episode_and_time(draft: Draft) -> None:
     # Whatever their values, obs_3 and a column with a next_ counterpart are state.
     state = {*draft.categories, *draft.successors()}
-    state |= {*filter(names.is_observation, draft.columns)} if draft.acts else set()
+    if draft.has_actions_or_rewards:
+        state.update(filter(names.is_observation, draft.columns))
 
-    def pool() -> list[Column]:
+    def candidates() -> list[Column]:
         return [c for c in draft.free() if c.name not in state and c.kind != "picture"]
 
-    if search := "episode" not in draft.settled:
-        identifiers.guess_named(draft, pool())
+    needs_episode = "episode" not in draft.settled
+    if needs_episode:
+        identifiers.guess_named(draft, candidates())
     identifiers.guess_filled_down(draft)
-    found = clocks.find_clocks(draft, pool())
-    if search and identifiers.guess_unnamed(draft, pool(), found):
-        found = clocks.find_clocks(draft, pool())
-    clocks.settle(draft, found, pool())
+    found = clocks.find_clocks(draft, candidates())
+    if needs_episode and identifiers.guess_unnamed(draft, candidates(), found):
+        found = clocks.find_clocks(draft, candidates())
+    clocks.settle(draft, found, candidates())
+
+
+def _guess_from_regular_rows(table: Table, options: Options, where: dict[str, list[str]]) -> Draft:
+    draft = guess(table, replace(options, stated=options.stated | {"where": where}))
+    draft.schema.reasons["where"] = "its other values mark rows between the regular ones"
+    kept_rows_note = draft.table.notes.pop()
+    draft.warn(
+        f"{kept_rows_note} They lie between the regular readings. To keep them, pass "
+        "where={} (--where '')."
+    )
+    return draft
+
+
+def _list_unread_columns(draft: Draft) -> None:
+    """They stand in the schema too, so that the user sees them and can give a picture a role."""
+    for name, unread in draft.table.unread.items():
+        spec = ColumnSchema(type="picture" if unread.is_picture else "array", reason=unread.reason)
+        draft.schema.columns.setdefault(name, spec)
+        for keyword, family in (("observations", names.OBSERVATION), ("actions", names.ACTION)):
+            if names.plain(name) in family and keyword not in draft.settled:
+                draft.warn(f"The log was read without {name!r}: {unread.reason}.")
+
+
+def _sort_columns_by_role(schema: Schema) -> None:
+    def position(name: str) -> int:
+        return min(map(ROLES.index, schema.columns[name].roles))
+
+    schema.columns = {name: schema.columns[name] for name in sorted(schema.columns, key=position)}

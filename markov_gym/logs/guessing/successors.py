@@ -7,7 +7,7 @@ import numpy as np
 
 from markov_gym.logs import names
 from markov_gym.logs.cells.column import Column
-from markov_gym.logs.guessing.draft import Draft
+from markov_gym.logs.guessing.draft import USUAL_NAME, Draft
 from markov_gym.logs.wording import option
 
 _SAMPLE_ROWS = 1_000
@@ -15,45 +15,51 @@ _MOST_COMPARED = 100
 
 
 def guess_successors(draft: Draft) -> None:
-    keys, free = {name: names.successor_key(name) for name in draft.columns}, draft.free()
+    keys = {name: names.successor_key(name) for name in draft.columns}
     by_key = {key: draft.columns[name] for name, key in keys.items()}
+    free = draft.free()
     forecasts = []
-
-    def pair(column: Column, later: Column, reason: str) -> None:
-        draft.schema.assign(later.name, "next", reason)
-        later.spec.of = column.name
-
     for column in [*free, *draft.having("observation")]:
         step, shared = keys[column.name]
         later = by_key.get((step + 1, shared)) or _numbered(column, free)
-        if later is None or later.spec.role or (step == -1 and (1, shared) in by_key):
+        is_first_of_three = step == -1 and (1, shared) in by_key  # prev_obs, obs and next_obs
+        if later is None or later.spec.role or is_first_of_three:
             continue
-        if not ("obs" in shared or draft.acts or _recurs(later, column)):
+        if not ("obs" in shared or draft.has_actions_or_rewards or _recurs(later, column)):
             forecasts.append(later)
             draft.warn(
                 f"The values of {later.name!r} do not come again in {column.name!r}, so it was "
                 f"read as a measurement. If it is not, leave it out of {option('observations')}."
             )
         elif column.width == later.width or "unreadable" in (later.kind, column.kind):
-            pair(column, later, "a usual name")
+            _pair(draft, column, later, USUAL_NAME)
     if not (draft.table.has_header or draft.having("next")):
-        # Only measurements count, since counters and flags agree by chance.
-        measured = [c for c in free[:_MOST_COMPARED] if c.kind == "number" and not c.is_whole]
-        for column, later in combinations(measured, 2):
-            is_paired = column.spec.role or column.name in draft.successors()
-            if not is_paired and follows(later, column):
-                pair(column, later, "it holds that column's next value")
+        _pair_by_values(draft, free[:_MOST_COMPARED])
     later_names = [n for n, (step, shared) in keys.items() if step == 1 and (0, shared) in by_key]
     spare = [c for c in draft.free() if c.name in later_names and c not in forecasts]
     draft.give(spare, "unused", "the next row's value")  # such as next_action
+
+
+def _pair(draft: Draft, column: Column, later: Column, reason: str) -> None:
+    draft.schema.assign(later.name, "next", reason)
+    later.spec.of = column.name
+
+
+def _pair_by_values(draft: Draft, columns: Sequence[Column]) -> None:
+    """Only measurements count, since counters and flags agree by chance."""
+    measured = [column for column in columns if column.kind == "number" and not column.is_whole]
+    for column, later in combinations(measured, 2):
+        is_paired = column.spec.role or column.name in draft.successors()
+        if not is_paired and follows(later, column):
+            _pair(draft, column, later, "it holds that column's next value")
 
 
 def _recurs(later: Column, column: Column) -> bool:
     """Whether most values come again as the column's own, in whatever order the rows are."""
     if not (later.kind == column.kind == "number"):
         return True
-    then, now = (c.values.astype(np.float32) for c in (later, column))
-    return bool(np.isin(then, now).mean() > 0.5)
+    recurs = np.isin(later.values.astype(np.float32), column.values.astype(np.float32))
+    return bool(recurs.mean() > 0.5)
 
 
 def _numbered(column: Column, others: Sequence[Column]) -> Column | None:
@@ -66,9 +72,10 @@ def _numbered(column: Column, others: Sequence[Column]) -> Column | None:
     return next((other for other in named if follows(other, column)), None)
 
 
-def follows(later: Column, column: Column, step: int = 1) -> bool:
+def follows(later: Column, column: Column, direction: int = 1) -> bool:
     """Whether ``later`` usually tells where ``column`` moves to, on the rows where it moves."""
-    now, then = column.values[:_SAMPLE_ROWS][::step], later.values[:_SAMPLE_ROWS][::step]
+    now = column.values[:_SAMPLE_ROWS][::direction]
+    then = later.values[:_SAMPLE_ROWS][::direction]
     if now.shape != then.shape:
         return False
     moves = now[1:] != now[:-1]

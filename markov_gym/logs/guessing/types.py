@@ -1,7 +1,6 @@
 """Guess each column's type, from its own cells and the file's dialect."""
 
 import re
-from contextlib import suppress
 from typing import Literal
 
 import numpy as np
@@ -24,43 +23,62 @@ from markov_gym.support.errors import InputError
 
 _FEW_LABELS = 12
 _MOST_AMOUNTS = 32
+_LABEL_WORDS = {"id", "arm", "item", "choice", "index", "idx"}
 _NEGATIVE = r"^\([$€£]?[\d.]*(,\d{3})*\.?\d*\)$"
 _PRINTED = vectors.BRACKETED + r"[^\p{L}]*(\d|array|np\.|True|False|['\"])"
+# The years 1989 and 2096, in seconds since 1970.
+_EARLIEST_UNIX_TIME = 6e8
+_LATEST_UNIX_TIME = 4e9
 _PACKED = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
 
 def guess_types(draft: Draft, options: Options) -> dict[str, str]:
     """Read every column. Returns the ambiguities about some, to be raised if they are used."""
-    table, ambiguities, form = draft.table, {}, options.stated.get("date_format")
+    table = draft.table
     texts = {name: cells for name, cells in table.columns.items() if isinstance(cells, pa.Array)}
     samples = {name: sample_of(cells) for name, cells in texts.items()}
-    witnesses = options.named("observations", table.columns) or samples
-    marks = decimals.marks_in([samples[name] for name in witnesses if name in samples])
-    timed, separator = options.named("time", table.columns), table.dialect.get("separator", "")
+    observed = options.named("observations", table.columns) or samples
+    marks = decimals.marks_in([samples[name] for name in observed if name in samples])
+    time_names = options.named("time", table.columns)
+    date_format = options.stated.get("date_format")
+    separator = table.dialect.get("separator", "")
+    ambiguities = {}
     for name, spec in draft.schema.columns.items():
         try:
-            is_time = name in timed or names.plain(name) in names.TIME
-            if form and is_time and _fits(table.columns[name], form):
-                spec.type, spec.format = "date", form
+            is_time = name in time_names or names.plain(name) in names.TIME
+            if date_format and is_time and _fits(table.columns[name], date_format):
+                spec.type = "date"
+                spec.format = date_format
             elif name in texts and spec.type != "category":
-                _guess_text(texts[name], samples[name], spec, form)
+                _guess_text(texts[name], samples[name], spec, date_format)
             if name in texts and spec.type == "number" and "decimal" not in options.stated:
                 ambiguities[name] = decimals.guess_mark(texts[name], spec, separator, marks)
             column = read_column(table, name, spec, options)
         except ValueError as error:  # pandas and Arrow word some of their own
             column = Column("unreadable", np.zeros(len(table)), remark=str(error))
-        if column.kind == "unreadable" and "with no number" in column.remark:
-            filled = without(texts[name], numbers.MISSING_NUMBERS).drop_null()
-            if len(filled.unique()) <= _FEW_LABELS:
-                spec.type = "category"
-                column = read_column(table, name, spec, options)
-        if column.kind == "number":
-            spec.type = "array" if column.is_array or spec.type == "array" else "number"
-        elif column.kind != "text":
-            spec.type = column.kind
-        column.remark = column.remark or spec.reason
-        column.name, column.spec, draft.columns[name] = name, spec, column
+        has_many_words = column.kind == "unreadable" and "with no number" in column.remark
+        if has_many_words and _has_few_labels(texts[name]):
+            spec.type = "category"
+            column = read_column(table, name, spec, options)
+        _enter(draft, name, column)
     return ambiguities
+
+
+def _has_few_labels(cells: pa.Array) -> bool:
+    return len(without(cells, numbers.MISSING_NUMBERS).drop_null().unique()) <= _FEW_LABELS
+
+
+def _enter(draft: Draft, name: str, column: Column) -> None:
+    """Add a column to the draft, and let the schema say what its cells turned out to be."""
+    spec = draft.schema.columns[name]
+    if column.kind == "number":
+        spec.type = "array" if column.is_array or spec.type == "array" else "number"
+    elif column.kind != "text":
+        spec.type = column.kind
+    column.remark = column.remark or spec.reason
+    column.name = name
+    column.spec = spec
+    draft.columns[name] = column
 
 
 def refine_types(draft: Draft, options: Options) -> None:
@@ -68,7 +86,8 @@ def refine_types(draft: Draft, options: Options) -> None:
     changed = []
     if "missing" not in draft.settled and not draft.having("next"):
         for column in draft.having("observation"):
-            if codes := _missing_codes(column):
+            codes = _missing_codes(column)
+            if codes:
                 column.spec.missing = codes
                 changed.append(column)
     for column in draft.having("action", "observation", "unused"):
@@ -76,8 +95,10 @@ def refine_types(draft: Draft, options: Options) -> None:
         is_action = "action" in column.spec.roles
         if column.kind != "number" or (column.is_array and not is_action) or not column.known.any():
             continue
-        if (kind := _as_action(draft, column)) == "discrete":
-            column.spec.format = "array" if column.spec.type == "array" else column.spec.format
+        kind = _type_as_action(draft, column)
+        if kind == "discrete":
+            if column.spec.type == "array":
+                column.spec.format = "array"
             column.spec.type = kind
         elif kind == "category" and is_action:
             column.spec.type = kind
@@ -86,11 +107,12 @@ def refine_types(draft: Draft, options: Options) -> None:
         draft.columns[column.name] = read_column(draft.table, column.name, column.spec, options)
 
 
-def _as_action(draft: Draft, column: Column) -> Literal["number", "discrete", "category"]:
+def _type_as_action(draft: Draft, column: Column) -> Literal["number", "discrete", "category"]:
     """A few consecutive whole numbers are discrete, as in Gymnasium. So are ids, however many."""
-    if np.any(np.modf(column.values[:100].astype(float))[0] > 0) or not column.is_whole:
+    first_fractions, _ = np.modf(column.values[:100].astype(float))  # quicker than is_whole
+    if np.any(first_fractions > 0) or not column.is_whole:
         return "number"
-    is_label = bool({*names.words(column.name)} & {"id", "arm", "item", "choice", "index", "idx"})
+    is_label = bool(_LABEL_WORDS.intersection(names.words(column.name)))
     most = MAX_CATEGORIES if is_label or names.plain(column.name) in names.ACTION else _MOST_AMOUNTS
     rows = column.values[column.known].reshape(-1, column.width)
     levels = [np.unique(values).astype(np.float64) for values in rows.T]
@@ -117,33 +139,48 @@ def _fits(cells: pa.Array | np.ndarray, form: str) -> bool:
 def _guess_text(cells: pa.Array, sample: pa.Array, spec: ColumnSchema, form: str | None) -> None:
     if numbers.read_plain(sample) is not None:
         return
-    sample = sample_of(cells := without(cells, [*numbers.MISSING_NUMBERS, *spec.missing]))
+    cells = without(cells, [*numbers.MISSING_NUMBERS, *spec.missing])
+    sample = sample_of(cells)
     if not len(sample):
         return
     is_printed = matches(sample, vectors.BRACKETED) & ~matches(sample, _NEGATIVE)
     if matches(sample, _PRINTED).any() and is_printed.mean() > MOST_STRAYS:
-        spec.type = "category"
-        with suppress(InputError):
-            if np.isnan(vectors.read_printed(sample, str)).any(axis=1).all():
-                return
-        spec.type = "array"
+        spec.type = "category" if _are_bracketed_labels(sample) else "array"
+    elif _are_numbers(sample):
         return
-    trial = np.fmin(*(numbers.read_numbers(sample, mark) for mark in ".,"))
+    elif form and _fits(sample, form):
+        spec.type = "date"
+        spec.format = form
+    else:
+        _guess_dates_or_labels(cells, sample, spec, form)
+
+
+def _are_bracketed_labels(sample: pa.Array) -> bool:
+    try:
+        return bool(np.isnan(vectors.read_printed(sample, str)).any(axis=1).all())
+    except InputError:
+        return False
+
+
+def _are_numbers(sample: pa.Array) -> bool:
+    values = np.fmin(numbers.read_numbers(sample, "."), numbers.read_numbers(sample, ","))
+    is_word = np.isnan(values)
     # Many different numbers among a few repeated words are still measurements.
-    n_words = len(pc.filter(sample, np.isnan(trial)).unique())
-    n_numbers = len(np.unique(trial[~np.isnan(trial)]))
-    if np.isnan(trial).mean() < 0.5 or n_numbers > _FEW_LABELS + n_words:
-        return
-    if form and _fits(sample, form):
-        spec.type, spec.format = "date", form
-        return
+    n_words = len(pc.filter(sample, is_word).unique())
+    n_numbers = len(np.unique(values[~is_word]))
+    return bool(is_word.mean() < 0.5 or n_numbers > _FEW_LABELS + n_words)
+
+
+def _guess_dates_or_labels(
+    cells: pa.Array, sample: pa.Array, spec: ColumnSchema, form: str | None
+) -> None:
     found = dates.readings(sample) if matches(sample, r"\d").mean() > 0.5 else {}
     if not found or next(iter(found.values())).known.mean() <= 0.5:
         spec.type = "array" if matches(sample, vectors.BARE).mean() > 0.9 else "category"
         return
     spec.format = next(iter(found))
     if len(found) > 1:
-        spec.format = _most_regular(cells, [*map(str, found)])
+        spec.format = _most_regular(cells, list(map(str, found)))
         spec.reason = f"the dates were read as {spec.format!r}, which spaces them most evenly"
     spec.type = "date" if found[spec.format].kind == "date" else "clock"
     if form and spec.type == "date":
@@ -175,22 +212,33 @@ def packed_format(column: Column) -> str | None:
     """The format of numbers that are like 20240131, or that count from 1970."""
     if not column.is_scalar_number or not column.known.any():
         return None
-    low, high = np.nanmin(column.values), np.nanmax(column.values)
-    digits = len(f"{low:.0f}")
-    if digits in _PACKED and 1700 <= low / 10 ** (digits - 4) < 2100 and column.is_whole:
+    low = np.nanmin(column.values)
+    high = np.nanmax(column.values)
+    n_digits = len(f"{low:.0f}")
+    if n_digits in _PACKED and column.is_whole:
+        first_year = low / 10 ** (n_digits - 4)
         known = column.values[column.known]
-        first_then_all = (known[:200], np.unique(known))
-        if all(dates.from_numbers(part, _PACKED[digits]).known.all() for part in first_then_all):
-            return _PACKED[digits]
-    return next((f for f, n in dates.PER_SECOND.items() if 6e8 < low / n <= high / n < 4e9), None)
+        form = _PACKED[n_digits]
+        # Most columns fail on their first rows, which spares reading them all.
+        may_fit = 1700 <= first_year < 2100 and dates.from_numbers(known[:200], form).known.all()
+        if may_fit and dates.from_numbers(np.unique(known), form).known.all():
+            return form
+    for form, per_second in dates.PER_SECOND.items():
+        if low / per_second > _EARLIEST_UNIX_TIME and high / per_second < _LATEST_UNIX_TIME:
+            return form
+    return None
 
 
 def _missing_codes(column: Column) -> list[float]:
     """Instruments write -999 and the like for no reading. Such a value lies far from the rest."""
-    codes, values = list[float](), column.values[column.known]
-    for code in (values.min(), values.max()) if column.is_scalar_number and len(values) else ():
+    values = column.values[column.known]
+    if not (column.is_scalar_number and len(values)):
+        return []
+    codes = []
+    for code in (values.min(), values.max()):
         if re.fullmatch(r"-99+(\.9+)?|9999+(\.9+)?|999\.9+", f"{code:.7g}"):
             rest = values[values != code]
             if len(np.unique(rest)) > 2 and np.abs(rest - code).min() > np.ptp(rest):
-                codes, values = [*codes, float(code)], rest
+                codes.append(float(code))
+                values = rest
     return codes

@@ -46,5 +46,6 @@ def unpack(tree: Tree, options: Options) -> Table | None:
     table = steps_table(entries, options)
     table.parts = np.repeat(np.arange(len(lengths)), lengths)
     table.parts_are = "the array 'meta/episode_ends'"
+    table.parts_are_episodes = True
     table.notes += notes
     return table.laid_out("Diffusion Policy", _ROLES)

@@ -11,5 +11,5 @@ REFUSAL = (
 
 
 def recognise(table: Table) -> Table | None:
-    is_monitor = [*table.columns][:3] == ["r", "l", "t"]
+    is_monitor = list(table.columns)[:3] == ["r", "l", "t"]
     return table.laid_out(NAME, {"*": "unused"}) if is_monitor else None

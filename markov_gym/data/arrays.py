@@ -47,7 +47,8 @@ def read_episodes(
         observations = [[np.ravel(encode(o)) for o in _values(e)] for e in observations]
         observation_space = None
     observed = _read_observations(observations, observation_space)
-    count, acted = len(observed.rows), Actions([])
+    count = len(observed.rows)
+    acted = Actions([])
     if actions is not None:
         acted = _read_actions(_one_each(actions, count, "actions"), action_space)
     earned = [None] * count if rewards is None else _one_each(rewards, count, "rewards")
@@ -63,7 +64,8 @@ def read_episodes(
             reward = None if reward is None else _numbers(reward).astype(np.float64).ravel()
         n_steps = max(len(rows) - 1, 0) if reward is None else len(reward)
         taken = acted.rows[number] if acted.rows else np.empty((n_steps, 0))
-        frames, fingerprints = observed.frames[number], observed.fingerprints[number]
+        frames = observed.frames[number]
+        fingerprints = observed.fingerprints[number]
         episodes.append(
             Episode(rows, taken, reward, bool(flag), frames=frames, fingerprints=fingerprints)
         )
@@ -110,20 +112,24 @@ def _naming_episode(number: int, what: str) -> Iterator[None]:
 def _read_observations(episodes: Iterable[Any], space: spaces.Space | None) -> Observations:
     """With a space, one episode is read at a time, so that raw frames are never all held."""
     names, batches, space = _batches(episodes, space, "observations")
-    reader, stretches, count = ObservationReader(space), [], 0
+    reader = ObservationReader(space)
+    stretches = []
+    n_observations = 0
     for number, batch in enumerate(batches):
         with _naming_episode(number, "observations"):
-            count += (n := reader.length(batch))
-        reader.check_room(count)
+            length = reader.length(batch)
+        n_observations += length
+        reader.check_room(n_observations)
         with _naming_episode(number, "observations"):
-            stretches.append(reader.read(batch, n))
+            stretches.append(reader.read(batch, length))
     observed = reader.finish(stretches)
     return replace(observed, variables=_named(observed.variables, names))
 
 
 def _read_actions(episodes: Iterable[Any], space: spaces.Space | None) -> Actions:
     names, batches, space = _batches(episodes, space, "actions")
-    codec, rows = SpaceCodec(space, "action"), []
+    codec = SpaceCodec(space, "action")
+    rows = []
     for number, batch in enumerate(batches):
         with _naming_episode(number, "actions"):
             rows.append(codec.to_rows(batch, len(codec.leaves[0].pick(batch))))
@@ -135,7 +141,8 @@ def _batches(
 ) -> tuple[list[Any], Iterable[Any], spaces.Space]:
     """The names of the columns if the episodes are tables, each episode's batch, and the space."""
     episodes = iter(episodes)
-    if not (head := list(islice(episodes, 1))):
+    head = list(islice(episodes, 1))
+    if not head:
         raise InputError(f"{what} is empty. Pass one array per episode.")
     names = list(getattr(head[0], "columns", ()))
 
@@ -166,7 +173,8 @@ def _named(variables: tuple[Variable, ...], names: list[Any]) -> tuple[Variable,
 def _check_same_names(found: Any, first: Iterable[Any]) -> None:
     if isinstance(found, np.ndarray):
         raise InputError("they have no names, unlike those of episode 0")
-    if odd := set(found) ^ set(first):
+    odd = set(found) ^ set(first)
+    if odd:
         raise InputError(f"only one of this and episode 0 has {min(odd, key=str)!r}")
 
 
@@ -241,7 +249,8 @@ def _infer_space(batches: list[Any], categories_allowed: bool) -> spaces.Space:
     if is_wide and not categories_allowed and all(b.dtype in (np.uint8, bool) for b in filled):
         return spaces.Box(0, 255, shape, dtype=np.uint8)
     if categories_allowed and filled and all(batch.dtype.kind in "biu" for batch in filled):
-        low, high = min(int(b.min()) for b in filled), max(int(b.max()) for b in filled)
+        low = min(int(batch.min()) for batch in filled)
+        high = max(int(batch.max()) for batch in filled)
         if low >= 0 and high < _MAX_INFERRED_ACTIONS:
             if np.prod(shape) == 1:
                 return spaces.Discrete(high + 1)

@@ -45,7 +45,8 @@ def _parts(
     leaves: list[Leaf], variables: Sequence[Variable], row: np.ndarray, frames: list[np.ndarray]
 ) -> dict[tuple[Any, ...], Any]:
     parts: dict[tuple[Any, ...], Any] = {}
-    remaining, column = iter(frames), 0
+    remaining = iter(frames)
+    column = 0
     for leaf in leaves:
         dtype = np.dtype(leaf.space.dtype)
         if frames and is_picture(leaf.space):

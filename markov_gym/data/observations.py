@@ -57,7 +57,7 @@ class ObservationReader:
         self.n_variables = sum(leaf.size for leaf in self._leaves)
         check_width(self.n_variables)
         sizes = [shrinker.bytes_per_frame for _, shrinker in self._shrinkers]
-        self._limited_bytes = (8 * self.n_variables + sum(sizes)) * is_wide
+        self._limited_bytes = 8 * self.n_variables + sum(sizes) if is_wide else 0
 
     def check_room(self, n_observations: int) -> None:
         """Raise InputError if so many frames or wide vectors would take too much memory."""
@@ -70,7 +70,8 @@ class ObservationReader:
         return self._rows(observation, 1)[0], frames
 
     def length(self, batch: Any) -> int:
-        return len((self._leaves[0] if self._leaves else self._shrinkers[0][0]).pick(batch))
+        leaves = self._leaves or [leaf for leaf, _ in self._shrinkers]
+        return len(leaves[0].pick(batch))
 
     def read(self, batch: Any, n: int) -> Stretch:
         """``n`` observations batched as vector environments do: containers of arrays."""

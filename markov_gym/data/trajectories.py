@@ -79,7 +79,7 @@ class Trajectories:
             encode: Maps each observation to the short vector that is kept in its place.
 
         Raises:
-            ValueError: The arrays disagree in length, hold NaN, or do not fit their spaces.
+            InputError: The arrays disagree in length, hold NaN, or do not fit their spaces.
 
         >>> data = Trajectories.from_episodes([[0.0, 0.5, 0.7]], actions=[[1, 0]])
         >>> len(data), data.n_steps
@@ -106,7 +106,15 @@ class Trajectories:
             return cls(**fields)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write a versioned, pickle-free NPZ file. A failed write leaves ``path`` as it was."""
+        """Write a versioned, pickle-free NPZ file. A failed write leaves ``path`` as it was.
+
+        >>> from tempfile import TemporaryDirectory
+        >>> data = Trajectories.from_episodes([[0.0, 0.5, 0.7]])
+        >>> with TemporaryDirectory() as folder:
+        ...     data.save(f"{folder}/steps.npz")
+        ...     Trajectories.load(f"{folder}/steps.npz").n_steps
+        2
+        """
         storage.write(path, vars(self))
 
     @property
@@ -118,7 +126,7 @@ class Trajectories:
         return self.episodes[0].rewards is not None
 
     def require_variables(self, consumer: str) -> None:
-        """Raise ValueError if part of the observation is frames, which ``consumer`` cannot use."""
+        """Raise InputError if part of the observation is frames, which ``consumer`` cannot use."""
         if self.pictures:
             raise InputError(
                 f"{consumer} needs vectors, but {self.pictures[0].name!r} is a picture of shape "
@@ -127,12 +135,22 @@ class Trajectories:
             )
 
     def select(self, indices: Iterable[int]) -> "Trajectories":
-        """The episodes at ``indices``, or where a mask is true; for example, to hold some out."""
+        """The episodes at ``indices``, or where a mask is true; for example, to hold some out.
+
+        >>> data = Trajectories.from_episodes([[0.0, 0.5, 0.7], [0.1, 0.2]])
+        >>> data.select([1]).n_steps
+        1
+        """
         chosen = np.arange(len(self))[list(indices)]
         return replace(self, episodes=tuple(self.episodes[i] for i in chosen))
 
     def with_context(self, values: Mapping[str, Sequence[Any]]) -> "Trajectories":
-        """Add context variables: for each name, one array per episode, a value per observation."""
+        """Add context variables: for each name, one array per episode, a value per observation.
+
+        >>> data = Trajectories.from_episodes([[0.0, 0.5, 0.7]])
+        >>> data.with_context({"hour": [[8, 9, 10]]}).context
+        ('hour',)
+        """
         lengths = [len(episode.observations) for episode in self.episodes]
         for name, arrays in values.items():
             if [np.shape(array) for array in arrays] != [(length,) for length in lengths]:
@@ -156,9 +174,15 @@ class Trajectories:
         """The same episodes with ``encode`` applied to each observation.
 
         A frame that was shrunk is first enlarged to its old shape, and a note says so.
+
+        >>> data = Trajectories.from_episodes([[[1.0, 2.0], [3.0, 4.0]]])
+        >>> data.encoded(sum).episodes[0].observations.tolist()
+        [[3.0], [7.0]]
         """
-        described = self.observation_space, self.observation_variables, self.pictures
-        new = self.from_episodes(decoded_observations(self.episodes, *described), encode=encode)
+        observations = decoded_observations(
+            self.episodes, self.observation_space, self.observation_variables, self.pictures
+        )
+        new = self.from_episodes(observations, encode=encode)
         notes = [
             f"encode saw {picture.name!r} after it was shrunk {picture.shrunk_by} times. For the "
             "full detail, pass encode= when you collect or load the data."

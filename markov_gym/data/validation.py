@@ -77,7 +77,8 @@ def check_frames(episodes: Sequence[Episode], pictures: Sequence[Picture]) -> No
 
 
 def _check_lengths(number: int, episode: Episode) -> None:
-    n_observations, n_steps = len(episode.observations), episode.n_steps
+    n_observations = len(episode.observations)
+    n_steps = episode.n_steps
     if not n_observations:
         raise InputError(f"Episode {number} has no observations. Leave it out.")
     if n_observations not in (n_steps, n_steps + 1):
@@ -113,7 +114,9 @@ def _check_values(arrays: list[np.ndarray], variables: Sequence[Variable], kind:
     starts = np.cumsum([0, *map(len, arrays)])
     number = int(np.searchsorted(starts, row, side="right")) - 1
     value = values[row, column]
-    problem = "NaN" if np.isnan(value) else "infinite" if np.isinf(value) else "not a category"
+    problem = "not a category"
+    if not np.isfinite(value):
+        problem = "NaN" if np.isnan(value) else "infinite"
     raise InputError(
         f"Episode {number}, step {row - starts[number]}: the {kind} variable "
         f"{variables[column].name!r} is {problem} ({value:g}). Correct the value, or split the "

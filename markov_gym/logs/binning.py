@@ -61,32 +61,23 @@ def bin_events(
     starts, stops = _intervals(grid, times, ends)
     amounts = _amounts(values, len(starts))
 
-    # Bin i spans the positions from i to i + 1.
-    lasting = stops > starts
-    first = np.floor(starts) if closed == "left" else np.ceil(starts) - 1
-    first = np.where(lasting, np.floor(starts), first).astype(np.int64)
-    last = np.where(lasting, np.ceil(stops) - 1, first).astype(np.int64)
+    first, last = _first_and_last_bins(starts, stops, closed)
     bins = _covered_bins(grid, covered, first, last)
     event, touched = _touched_bins(np.maximum(first, bins.start), np.minimum(last, bins.stop - 1))
 
     shares = amounts[event]
     if how == "sum":
-        overlap = np.minimum(stops[event], touched + 1) - np.maximum(starts[event], touched)
-        duration = (stops - starts)[event]
-        shares *= np.divide(overlap, duration, out=np.ones(len(event)), where=duration > 0)
+        shares *= _share_in_bin(starts[event], stops[event], touched)
     in_time_order = np.argsort(starts[event], kind="stable")
-    groups = pd.Series(shares[in_time_order]).groupby(touched[in_time_order])
-    if how == "sum":
-        found = groups.sum().where(groups.count() == groups.size())
-    else:
-        found = groups.size() if how == "count" else groups.agg(how)
+    found = _aggregated(shares[in_time_order], touched[in_time_order], how)
     if empty is None:
         empty = 0.0 if how in _TOTALS else np.nan
     result = found.astype(np.float64).reindex(bins, fill_value=empty)
     if max_gap is not None:
         silent = _in_long_silence(bins, starts, stops, grid.length(max_gap, "max_gap"))
         result = result.mask(silent & ~bins.isin(touched))
-    labels = grid.times(bins.to_numpy() + (closed == "right"))
+    edges = bins + 1 if closed == "right" else bins
+    labels = grid.times(edges.to_numpy())
     return pd.Series(result.to_numpy(), index=labels, name=getattr(values, "name", None))
 
 
@@ -101,7 +92,8 @@ class _Grid:
     def of(cls, times: pd.Series, every: Any) -> "_Grid":
         if pd.api.types.is_timedelta64_dtype(times):
             return cls(pd.Timedelta(0), _duration(every, "every", numeric=False))
-        if pd.api.types.is_numeric_dtype(times) if len(times) else isinstance(every, Real):
+        is_numeric = pd.api.types.is_numeric_dtype(times) if len(times) else isinstance(every, Real)
+        if is_numeric:
             return cls(0, _duration(every, "every", numeric=True))
         origin = pd.Timestamp(_A_MONDAY, tz=_timestamps(times, "times").dt.tz)
         return cls(origin, _duration(every, "every", numeric=False))
@@ -134,7 +126,8 @@ def _duration(value: Any, name: str, numeric: bool) -> Any:
     if isinstance(value, Real) == numeric:
         try:
             duration: Any = value if numeric else pd.Timedelta(value)
-            if duration > duration * 0:
+            zero: Any = 0 if numeric else pd.Timedelta(0)
+            if duration > zero:
                 return duration
         except ValueError:
             pass
@@ -160,7 +153,8 @@ def _intervals(grid: _Grid, times: pd.Series, ends: Any) -> tuple[np.ndarray, np
     stops = starts if ends is None else grid.positions(ends, "ends")
     if len(stops) != len(starts):
         raise InputError(f"There are {len(starts)} times but {len(stops)} ends. Pass one for each.")
-    if (wrong := (stops < starts) | np.isinf(stops)).any():
+    wrong = (stops < starts) | np.isinf(stops)
+    if wrong.any():
         raise InputError(
             f"Event {np.argmax(wrong)} ends before it starts, or never. Correct its end."
         )
@@ -179,6 +173,31 @@ def _amounts(values: Any, n_events: int) -> np.ndarray:
             f"There are {n_events} times but {len(amounts)} values. Pass one for each."
         )
     return amounts
+
+
+def _first_and_last_bins(
+    starts: np.ndarray, stops: np.ndarray, closed: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """Bin i spans the positions from i to i + 1. ``closed`` places an instant on an edge."""
+    lasts = stops > starts
+    of_instant = np.floor(starts) if closed == "left" else np.ceil(starts) - 1
+    first = np.where(lasts, np.floor(starts), of_instant)
+    last = np.where(lasts, np.ceil(stops) - 1, of_instant)
+    return first.astype(np.int64), last.astype(np.int64)
+
+
+def _share_in_bin(starts: np.ndarray, stops: np.ndarray, bins: np.ndarray) -> np.ndarray:
+    overlap = np.minimum(stops, bins + 1) - np.maximum(starts, bins)
+    duration = stops - starts
+    return np.divide(overlap, duration, out=np.ones(len(bins)), where=duration > 0)
+
+
+def _aggregated(values: np.ndarray, bins: np.ndarray, how: str) -> pd.Series:
+    groups = pd.Series(values).groupby(bins)
+    if how == "sum":
+        has_every_amount = groups.count() == groups.size()
+        return groups.sum().where(has_every_amount)
+    return groups.size() if how == "count" else groups.agg(how)
 
 
 def _covered_bins(grid: _Grid, covered: Any, first: np.ndarray, last: np.ndarray) -> pd.RangeIndex:
@@ -201,7 +220,9 @@ def _touched_bins(first: np.ndarray, last: np.ndarray) -> tuple[np.ndarray, np.n
     """One (event, bin) pair for each bin that each event touches."""
     counts = np.maximum(last - first + 1, 0)
     event = np.repeat(np.arange(len(first)), counts)
-    return event, first[event] + np.arange(len(event)) - (np.cumsum(counts) - counts)[event]
+    first_pair = np.cumsum(counts) - counts
+    position_in_event = np.arange(len(event)) - first_pair[event]
+    return event, first[event] + position_in_event
 
 
 def _in_long_silence(

@@ -116,8 +116,8 @@ def in_family(name: str, family: frozenset[str]) -> bool:
 
 def is_previous(name: str, family: frozenset[str]) -> bool:
     """True for ``prev_action``, ``last_action_0`` and the like."""
-    first, second, *_ = (*words(name), "", "")
-    return first in ("prev", "previous", "last") and second in family
+    parts = words(name)
+    return len(parts) > 1 and parts[0] in ("prev", "previous", "last") and parts[1] in family
 
 
 def is_observation(name: str) -> bool:
@@ -128,7 +128,7 @@ def is_observation(name: str) -> bool:
 def is_bookkeeping(name: str) -> bool:
     """True for ``total_reward`` and ``info.lives``, but not for ``return_temp``."""
     spelled = [word for word in words(name) if not word.isdigit()]
-    own = {*spelled} - BOOKKEEPING_QUALIFIERS
+    own = set(spelled) - BOOKKEEPING_QUALIFIERS
     is_nested = bool(re.match(r"(infos?|metadata)[./_\[]", name, re.IGNORECASE))
     return is_nested or "".join(spelled) in BOOKKEEPING or bool(own and own <= BOOKKEEPING)
 

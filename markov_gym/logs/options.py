@@ -116,14 +116,17 @@ def state_roles(schema: Schema, options: Options) -> None:
     """The columns that had a stated role lose it, and the named ones get it."""
     roles: dict[str, list[str]] = {}
     timed = schema.having("time")
-    for keyword in [keyword for keyword in ROLE_KEYWORDS if keyword in options.stated]:
-        for name in schema.having(*ROLE_KEYWORDS[keyword]):
-            _set_roles(schema, name, {*schema.columns[name].roles} - {*ROLE_KEYWORDS[keyword]})
+    for keyword, settled_roles in ROLE_KEYWORDS.items():
+        if keyword not in options.stated:
+            continue
+        for name in schema.having(*settled_roles):
+            _set_roles(schema, name, set(schema.columns[name].roles) - set(settled_roles))
         for name in options.named(keyword, schema.columns):
-            roles[name] = [*roles.pop(name, []), ROLE_KEYWORDS[keyword][0]]
+            roles[name] = [*roles.pop(name, []), settled_roles[0]]
     for name, given in roles.items():
-        shared = {"time", "reward"} if given == ["observation"] else {"context"}
-        _set_roles(schema, name, {*given} | (shared & {*schema.columns[name].roles}))
+        compatible = {"time", "reward"} if given == ["observation"] else {"context"}
+        kept = compatible.intersection(schema.columns[name].roles)
+        _set_roles(schema, name, kept.union(given))
     if timed and timed != schema.having("time"):
         schema.rows = Rows(where=schema.rows.where, time_limit=schema.rows.time_limit)
     if "max_gap" in options.stated:
@@ -136,17 +139,24 @@ def state_context(schema: Schema, options: Options) -> None:
     if "context" not in options.stated:
         return
     for name in schema.having("context"):
-        _set_roles(schema, name, {*schema.columns[name].roles} - {"context"})
-    timed = schema.having("time")[:1]
+        _set_roles(schema, name, set(schema.columns[name].roles) - {"context"})
     for entry in split(options.stated["context"], schema.columns):
-        types = ("date", "clock") if entry == "hour" else ("date",)
-        dates = [n for n in timed if len(schema.having("time")) > 1 or schema.columns[n].format]
-        dates += [n for n in (*timed, *schema.columns) if schema.columns[n].type in types]
-        if entry in ("hour", "weekday", "month") and dates and not matching(entry, schema.columns):
-            schema.columns[entry] = ColumnSchema(of=dates[0])
+        if entry in ("hour", "weekday", "month") and not matching(entry, schema.columns):
+            source = _date_column(schema, ("date", "clock") if entry == "hour" else ("date",))
+            if source is not None:
+                schema.columns[entry] = ColumnSchema(of=source)
         for name in look_up([entry], schema.columns, "context"):
-            others = {*schema.columns[name].roles} - {"", "unused", "observation"}
+            others = set(schema.columns[name].roles) - {"", "unused", "observation"}
             _set_roles(schema, name, others | {"context"})
+
+
+def _date_column(schema: Schema, types: tuple[str, ...]) -> str | None:
+    """The time, if it is a date; or else the first column of one of these types."""
+    timed = schema.having("time")
+    if len(timed) > 1 or (timed and schema.columns[timed[0]].format):
+        return timed[0]
+    candidates = (*timed, *schema.columns)
+    return next((name for name in candidates if schema.columns[name].type in types), None)
 
 
 def state_alignment(schema: Schema, options: Options) -> None:

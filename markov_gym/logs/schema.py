@@ -81,6 +81,10 @@ class ColumnSchema:
     def roles(self) -> list[str]:
         return self.role.replace(" ", "").split("+")
 
+    def has_role(self, *roles: str) -> bool:
+        """Whether it has any of these roles."""
+        return not set(roles).isdisjoint(self.roles)
+
 
 @dataclass(slots=True)
 class Schema:
@@ -89,6 +93,13 @@ class Schema:
     Attributes:
         columns: Each column's role, type and alignment. Variables come in this order.
         reasons: Why each entry of ``file`` and ``rows`` was guessed.
+
+    >>> from markov_gym import guess_schema, load
+    >>> log = {"level": [5.1, 4.2, 6.3], "dose": [0, 2, 1]}
+    >>> schema = guess_schema(log)
+    >>> schema.columns["dose"].role = "action"
+    >>> load(log, schema=schema)
+    Trajectories(1 episode(s), 3 step(s), 1 observation and 1 action variables)
     """
 
     file: Dialect = field(default_factory=Dialect)
@@ -98,47 +109,51 @@ class Schema:
 
     def having(self, *roles: str) -> list[str]:
         """The names of the columns that have one of these roles."""
-        return [name for name, spec in self.columns.items() if {*spec.roles} & {*roles}]
+        return [name for name, spec in self.columns.items() if spec.has_role(*roles)]
 
     def assign(self, name: str, role: str, reason: str) -> None:
         """Give a column a role, and the last place among the columns that have it."""
-        self.columns[name] = spec = self.columns.pop(name)
-        spec.role, spec.reason = role, reason
+        spec = self.columns.pop(name)
+        spec.role = role
+        spec.reason = reason
+        self.columns[name] = spec
 
     def check(self) -> None:
-        """Raise ValueError for an entry that has no meaning."""
+        """Raise InputError for an entry that has no meaning."""
         _check_entries("[file]", Dialect, asdict(self.file))
         _check_entries("[rows]", Rows, asdict(self.rows))
         for name, spec in self.columns.items():
             _check_entries(f"The column {name!r}", ColumnSchema, asdict(spec))
-            roles = {*spec.roles} - {"context"}
-            is_shared = "observation" in roles and roles <= {"observation", "time", "reward"}
-            if not roles <= {*ROLES} or (len(roles) > 1 and not is_shared):
-                problem = (
-                    f"the role {spec.role!r}. Give each column one role of {listed(ROLES, 20)}"
-                )
-            elif not {*spec.roles} & {"unused", *_ALIGNED_ROLES.get(spec.alignment, ())}:
-                fitting = [a for a, fit in _ALIGNED_ROLES.items() if {*spec.roles} & {*fit}]
-                problem = f"the alignment {spec.alignment!r}. Its role takes {listed(fitting)}"
-            elif (spec.of or "next" in roles) and spec.of not in self.columns:
-                problem = f"of = {spec.of!r}. Name the column that it derives from"
-            else:
-                continue
-            raise InputError(f"The column {name!r} has {problem}.")
+            problem = self._problem_with(spec)
+            if problem:
+                raise InputError(f"The column {name!r} has {problem}.")
+
+    def _problem_with(self, spec: ColumnSchema) -> str:
+        roles = set(spec.roles) - {"context"}
+        may_be_joined = "observation" in roles and roles <= {"observation", "time", "reward"}
+        if not roles <= set(ROLES) or (len(roles) > 1 and not may_be_joined):
+            return f"the role {spec.role!r}. Give each column one role of {listed(ROLES, 20)}"
+        if not spec.has_role("unused", *_ALIGNED_ROLES.get(spec.alignment, ())):
+            fitting = [name for name, own in _ALIGNED_ROLES.items() if spec.has_role(*own)]
+            return f"the alignment {spec.alignment!r}. Its role takes {listed(fitting)}"
+        if (spec.of or "next" in roles) and spec.of not in self.columns:
+            return f"of = {spec.of!r}. Name the column that it derives from"
+        return ""
 
     def to_toml(self) -> str:
         """The text that :meth:`save` writes, with the reasons as comments."""
-        lines = [(f"format_version = {FORMAT_VERSION}", "")]
-        for section, part in {"file": self.file, "rows": self.rows}.items():
-            entries = _changed(part).items()
-            lines += [(f"\n[{section}]", "")]
-            lines += [(f"{key} = {_toml(v)}", self.reasons.get(key, "")) for key, v in entries]
-        lines += [("\n[columns]", "")]
+        lines = [f"format_version = {FORMAT_VERSION}"]
+        for section, part in (("file", self.file), ("rows", self.rows)):
+            lines += ["", f"[{section}]"]
+            for key, value in _changed(part).items():
+                lines.append(_toml_line(key, value, self.reasons.get(key, "")))
+        lines += ["", "[columns]"]
         for name, spec in self.columns.items():
             entry = {"role": spec.role, "type": spec.type}
-            entry |= {"alignment": spec.alignment} if {"action", "reward"} & {*spec.roles} else {}
-            lines += [(f"{_toml(name)} = {_toml(entry | _changed(spec))}", spec.reason)]
-        return "".join(f"{a}  # {' '.join(b.split())}\n" if b else f"{a}\n" for a, b in lines)
+            if spec.has_role("action", "reward"):
+                entry["alignment"] = spec.alignment
+            lines.append(_toml_line(_toml(name), entry | _changed(spec), spec.reason))
+        return "\n".join(lines) + "\n"
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a versioned TOML file. A failed write leaves ``path`` as it was."""
@@ -147,10 +162,12 @@ class Schema:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Schema":
-        """Open a saved schema. Raises ValueError if it is not one, or is of a newer version."""
+        """Open a saved schema. Raises InputError if it is not one, or is of a newer version."""
         try:
-            saved = tomllib.loads(as_utf8(Path(path).expanduser().read_bytes(), None)[0].decode())
-            if (version := saved.pop("format_version", None)) != FORMAT_VERSION:
+            content, _, _ = as_utf8(Path(path).expanduser().read_bytes(), None)
+            saved = tomllib.loads(content.decode())
+            version = saved.pop("format_version", None)
+            if version != FORMAT_VERSION:
                 raise InputError(
                     f"Its format_version is {version!r}, and markov_gym reads {FORMAT_VERSION}. "
                     "Upgrade markov_gym, or write the schema again with 'markov-gym inspect'."
@@ -165,7 +182,7 @@ class Schema:
                     for name, spec in columns.items()
                 },
             )
-        except (InputError, tomllib.TOMLDecodeError) as error:
+        except (InputError, RecursionError, tomllib.TOMLDecodeError) as error:
             raise InputError(f"The schema {path} cannot be used. {error}") from error
 
     def __str__(self) -> str:
@@ -190,12 +207,15 @@ def _check_entries(place: str, kind: type, entries: Any) -> dict[str, Any]:
     if not isinstance(entries, dict):
         raise InputError(f'{place} is {entries!r}. Write a table, such as {{ role = "action" }}.')
     for key, value in entries.items():
-        if (hint := _ENTRIES[kind].get(key)) is None:
+        hint = _ENTRIES[kind].get(key)
+        if hint is None:
             raise InputError(f"{place} has {key!r}. Choose from {listed(_ENTRIES[kind], 20)}.")
         forms = (hint,) if get_origin(hint) is Literal else get_args(hint) or (hint,)
         words = [word for form in forms for word in get_args(form)]
         types = tuple(form for form in forms if isinstance(form, type))
-        if not (value in words or isinstance(value, types)) or (type(value) is int and value < 0):
+        is_allowed = value in words or isinstance(value, types)
+        is_negative = isinstance(value, int) and value < 0
+        if is_negative or not is_allowed:
             wanted = listed(words, 20) or f"a value of type {types[0].__name__}, not negative"
             raise InputError(f"{place} has {key} = {value!r}. It takes {wanted}.")
     return entries
@@ -204,6 +224,12 @@ def _check_entries(place: str, kind: type, entries: Any) -> dict[str, Any]:
 def _changed(part: Any) -> dict[str, Any]:
     usual = asdict(type(part)())
     return {k: value for k, value in asdict(part).items() if value != usual[k] and k != "reason"}
+
+
+def _toml_line(key: str, value: Any, reason: str) -> str:
+    line = f"{key} = {_toml(value)}"
+    comment = " ".join(reason.split())
+    return f"{line}  # {comment}" if comment else line
 
 
 def _toml(value: Any) -> str:

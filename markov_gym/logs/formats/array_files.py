@@ -100,7 +100,7 @@ def read_npz(archive: zipfile.ZipFile, options: Options) -> Table | Tree:
     }
     entries = {name: entry for name, entry in stored.items() if not entry.dtype.hasobject}
     pickled = [name for name in stored if name not in entries]
-    if not entries or {*map(names.plain, pickled)} & (names.OBSERVATION | names.ACTION):
+    if not entries or set(map(names.plain, pickled)) & (names.OBSERVATION | names.ACTION):
         raise InputError(f"Its entries {listed(pickled)} are pickled. {_PICKLE_REMEDY}")
     name, first = next(iter(entries.items()))
     found = Tree(entries) if entries.keys() - {name} else lone_array(first, options, name)

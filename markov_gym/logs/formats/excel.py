@@ -16,26 +16,12 @@ _DOMINANCE = 4
 
 
 def read_workbook(file: IO[bytes], options: Options, is_xlsx: bool = False) -> Table:
-    try:
-        book = pd.ExcelFile(file, engine="openpyxl" if is_xlsx else "calamine")
-    except ImportError as error:
-        raise InputError(
-            "It is an .xls, .xlsb or .ods workbook, or one with a password. Save it as plain .xlsx "
-            "or CSV, or add a reader for those formats with: pip install python-calamine"
-        ) from error
-    except Exception as error:  # each engine has errors of its own
-        raise InputError(f"It cannot be opened as a workbook ({error}). Save it again.") from error
-    with book:
+    with _opened(file, is_xlsx) as book:
         names = [str(name) for name in book.sheet_names]
-        stated = texts(options.file.sheet or [])
-        for wanted in [wanted for wanted in stated if len(matching(wanted, names)) != 1]:
-            raise InputError(f"There is no sheet {wanted!r}. Choose from {listed(names, 30)}.")
-        hidden = [
-            s.title for s in getattr(book.book, "worksheets", ()) if s.sheet_state != "visible"
-        ]
-        chosen = [matching(wanted, names)[0] for wanted in stated]
-        tables, errors = {}, []
-        for name in chosen or [name for name in names if name not in hidden]:
+        stated = [_sheet_called(wanted, names) for wanted in texts(options.file.sheet or [])]
+        tables = {}
+        errors = []
+        for name in stated or _visible(book, names):
             rows = ((n, list(map(_text, row))) for n, row in enumerate(_rows(book, name), 1))
             try:
                 tables[name] = grid_table(rows, options.file, "sheet")
@@ -43,20 +29,52 @@ def read_workbook(file: IO[bytes], options: Options, is_xlsx: bool = False) -> T
                 errors.append(error)
     if not tables or (stated and errors):
         raise errors[0]
+    chosen = stated or _sheets_of_data(tables)
+    table = stacked([tables[name] for name in chosen], "the sheets", chosen)
+    table.dialect["sheet"] = chosen
+    others = [name for name in names if name not in chosen]
+    if others:
+        table.notes.insert(
+            0, f"Read {listed(chosen)} and not the sheets {listed(others)}; see {option('sheet')}."
+        )
+    return table
+
+
+def _opened(file: IO[bytes], is_xlsx: bool) -> pd.ExcelFile:
+    try:
+        return pd.ExcelFile(file, engine="openpyxl" if is_xlsx else "calamine")
+    except ImportError as error:
+        raise InputError(
+            "It is an .xls, .xlsb or .ods workbook, or one with a password. Save it as plain .xlsx "
+            "or CSV, or add a reader for those formats with: pip install python-calamine"
+        ) from error
+    except Exception as error:  # each engine has errors of its own
+        raise InputError(f"It cannot be opened as a workbook ({error}). Save it again.") from error
+
+
+def _sheet_called(wanted: str, names: list[str]) -> str:
+    found = matching(wanted, names)
+    if len(found) != 1:
+        raise InputError(f"There is no sheet {wanted!r}. Choose from {listed(names, 30)}.")
+    return found[0]
+
+
+def _visible(book: pd.ExcelFile, names: list[str]) -> list[str]:
+    sheets = getattr(book.book, "worksheets", ())
+    hidden = [sheet.title for sheet in sheets if sheet.sheet_state != "visible"]
+    return [name for name in names if name not in hidden]
+
+
+def _sheets_of_data(tables: dict[str, Table]) -> list[str]:
+    """The longest table's sheet, and those with the same columns."""
     longest = max(tables.values(), key=len)
-    alike = chosen or [name for name in tables if [*tables[name].columns] == [*longest.columns]]
+    alike = [name for name in tables if list(tables[name].columns) == list(longest.columns)]
     if any(_DOMINANCE * len(tables[name]) > len(longest) for name in tables.keys() - alike):
         raise InputError(
             f"It has different tables on the sheets {listed(tables)}. "
             f"Choose one with {option('sheet')}."
         )
-    table = stacked([tables[name] for name in alike], "the sheets", alike)
-    table.dialect["sheet"] = alike
-    if others := [name for name in names if name not in alike]:
-        table.notes.insert(
-            0, f"Read {listed(alike)} and not the sheets {listed(others)}; see {option('sheet')}."
-        )
-    return table
+    return alike
 
 
 def _rows(book: pd.ExcelFile, name: str) -> Iterator[Sequence[Any]]:
@@ -74,5 +92,7 @@ def _text(cell: Any) -> str:
         return ""
     if isinstance(cell, float):
         # With an exponent, no rule for thousands can mistake the point in 1.234.
-        return f"{cell!r}e0" if repr(cell)[-4:-3] == "." and "e" not in repr(cell) else repr(cell)
+        text = repr(cell)
+        has_three_decimals = text[-4:-3] == "." and "e" not in text
+        return f"{text}e0" if has_three_decimals else text
     return str(cell)

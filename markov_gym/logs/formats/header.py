@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
+from itertools import zip_longest
 
 from markov_gym.logs.cells.dates import MONTHS
 from markov_gym.logs.cells.numbers import MISSING_NUMBERS
@@ -22,6 +23,7 @@ _UNIT = re.compile(
 )
 _LONGEST_PREAMBLE_TABLE = 40
 _MOST_TESTED_COLUMNS = 60
+_VOTING_ROWS = 30
 
 
 def is_value(cell: str) -> bool:
@@ -34,64 +36,101 @@ def is_word(cell: str) -> bool:
 
 def find_header(rows: list[Row], is_spaced: bool) -> tuple[int | None, int]:
     """The positions of the names (None if there are none) and of the first row of data."""
-    body = [cells for _, cells in rows[len(rows) // 2 :]]
-    usual = Counter(_filled(cells) for cells in body).most_common(1)[0][0]
-    numeric = _numeric_columns(body)
-    if not numeric:
-        return _above_text(rows, usual)
+    pattern = _RowPattern([cells for _, cells in rows[len(rows) // 2 :]])
+    if not pattern.numeric:
+        return _above_text(rows, pattern.n_filled)
 
-    with_units = {
-        i for row in body[-30:] for i in numeric if i < len(row) and _MEASURE.fullmatch(row[i])
-    }
+    start = _first_full_rows(rows, pattern)
+    candidates = [i for i in range(start) if pattern.is_names(rows[i][1])]
+    if not candidates:
+        while start and pattern.is_data_of_full_length(rows[start - 1][1]):
+            start -= 1
+        return None, start
 
-    def tested_cells(cells: list[str]) -> list[str]:
-        """The cells above numbers. "3 Mo" is a name, unless the numbers below have units too."""
-        found = ((i, cells[i]) for i in numeric if i < len(cells))
-        return ["name" if _MEASURE.fullmatch(c) and i not in with_units else c for i, c in found]
+    def score(position: int) -> tuple[int, int]:
+        may_be_title = is_spaced or position < start - 1
+        return pattern.score_as_names(rows[position][1], may_be_title), position
 
-    def is_data(cells: list[str]) -> bool:
-        tested = tested_cells(cells)
-        n_values = sum(map(is_value, tested))
-        return n_values > sum(map(is_word, tested)) and not _numbers_columns(cells, body)
+    last_line = rows[candidates[-1]][0]
+    best = max((i for i in candidates if last_line - rows[i][0] <= 3), key=score)
+    start = best + 1
+    while start < len(rows) - 1 and _is_subheading(rows[start][1]):
+        start += 1
+    return best, start
 
-    def is_names(cells: list[str]) -> bool:
-        if _numbers_columns(cells, body):
+
+class _RowPattern:
+    """What a row of data looks like, learnt from the later half of the sample.
+
+    Attributes:
+        n_filled: The usual number of filled cells.
+        numeric: The positions of the columns that hold numbers or dates.
+    """
+
+    def __init__(self, body: list[list[str]]) -> None:
+        self._body = body
+        self.n_filled = Counter(map(_filled, body)).most_common(1)[0][0]
+        self.numeric = _numeric_columns(body)
+        self._with_units = {
+            i
+            for cells in body[-_VOTING_ROWS:]
+            for i in self.numeric
+            if i < len(cells) and _MEASURE.fullmatch(cells[i])
+        }
+
+    def is_data(self, cells: list[str]) -> bool:
+        tested = self._above_numbers(cells)
+        is_mostly_values = sum(map(is_value, tested)) > sum(map(is_word, tested))
+        return is_mostly_values and not _numbers_columns(cells, self._body)
+
+    def is_data_of_full_length(self, cells: list[str]) -> bool:
+        return len(cells) >= self.n_filled and self.is_data(cells)
+
+    def is_names(self, cells: list[str]) -> bool:
+        if _numbers_columns(cells, self._body):
             return True
-        has_word = any(map(is_word, tested_cells(cells)))
-        return has_word and not is_data(cells) and 2 * _filled(cells) >= usual
+        has_word = any(map(is_word, self._above_numbers(cells)))
+        return has_word and not self.is_data(cells) and 2 * _filled(cells) >= self.n_filled
 
-    data = [is_data(cells) for _, cells in rows]
-    full = [found and 2 * _filled(row[1]) > usual for found, row in zip(data, rows, strict=True)]
-    start = next((i for i in range(len(rows)) if all(full[i : i + 3])), data.index(any(data)))
+    def score_as_names(self, cells: list[str], may_be_title: bool) -> int:
+        """The number of distinct names, less one for a row of units and one for any value."""
+        filled = [cell for cell in cells if cell]
+        # A title splits into many words. So do the names above columns that are mostly empty.
+        is_long = len(cells) > max(map(len, self._body)) + 2
+        score = 0 if is_long and may_be_title else min(len(set(filled)), self.n_filled)
+        units = [cell for cell in filled if _UNIT.fullmatch(cell)]
+        if 2 * len(units) > len(filled):
+            score -= 1
+        if any(map(is_value, self._above_numbers(cells))):
+            score -= 1
+        return score
+
+    def _above_numbers(self, cells: list[str]) -> list[str]:
+        """Among these cells "3 Mo" is a name, unless the numbers below have units too."""
+        return [
+            "name" if _MEASURE.fullmatch(cells[i]) and i not in self._with_units else cells[i]
+            for i in self.numeric
+            if i < len(cells)
+        ]
+
+
+def _first_full_rows(rows: list[Row], pattern: _RowPattern) -> int:
+    """Where three well-filled rows of data first follow one another."""
+    is_data = [pattern.is_data(cells) for _, cells in rows]
+    is_full = [
+        is_data[i] and 2 * _filled(cells) > pattern.n_filled for i, (_, cells) in enumerate(rows)
+    ]
+    first_data = is_data.index(True) if any(is_data) else 0
+    start = next((i for i in range(len(rows)) if all(is_full[i : i + 3])), first_data)
     # "Rate, 50" and the like above an empty line can pass for data.
     for i in range(start + 1, min(start + _LONGEST_PREAMBLE_TABLE, len(rows) // 2)):
         number, cells = rows[i]
         is_new = cells not in [earlier for _, earlier in rows[:i]]
         is_apart = number > rows[i - 1][0] + 1
-        if is_apart and is_new and len(cells) >= max(usual, 2) and all(map(is_word, cells)):
-            start = i + 1
-            break
-    candidates = [i for i in range(start) if is_names(rows[i][1])]
-    if not candidates:
-        while start and data[start - 1] and len(rows[start - 1][1]) >= usual:
-            start -= 1
-        return None, start
-
-    def merit(i: int) -> tuple[int, int]:
-        cells = [cell for cell in rows[i][1] if cell]
-        n_units = sum(bool(_UNIT.fullmatch(cell)) for cell in cells)
-        # A title splits into many words. So do the names above columns that are mostly empty.
-        is_long = len(rows[i][1]) > max(map(len, body)) + 2
-        n_names = 0 if is_long and (is_spaced or i < start - 1) else len(set(cells))
-        n_values = sum(map(is_value, tested_cells(rows[i][1])))
-        return min(n_names, usual) - (2 * n_units > len(cells)) - bool(n_values), i
-
-    nearby = [i for i in candidates if rows[candidates[-1]][0] - rows[i][0] <= 3]
-    best = max(nearby, key=merit)
-    start = best + 1
-    while start < len(rows) - 1 and _is_subheading(rows[start][1]):
-        start += 1
-    return best, start
+        is_wide = len(cells) >= max(pattern.n_filled, 2)
+        if is_apart and is_new and is_wide and all(map(is_word, cells)):
+            return i + 1
+    return start
 
 
 def _filled(cells: list[str]) -> int:
@@ -100,9 +139,12 @@ def _filled(cells: list[str]) -> int:
 
 def _numeric_columns(body: list[list[str]]) -> list[int]:
     votes: Counter[int] = Counter()
-    for cells in body[-30:]:
+    for cells in body[-_VOTING_ROWS:]:
         for i, cell in enumerate(cells[:_MOST_TESTED_COLUMNS]):
-            votes[i] += is_value(cell) - is_word(cell)
+            if is_value(cell):
+                votes[i] += 1
+            elif is_word(cell):
+                votes[i] -= 1
     return [i for i, vote in votes.items() if vote > 0]
 
 
@@ -132,9 +174,10 @@ def qualified(names: list[str], above: list[str]) -> list[str]:
     """Under a row of group names, blank and repeated names take their group's."""
     if _filled(above) < 2 or len(set(names)) == len(names) == _filled(names) >= len(above):
         return names
-    counts, result, group = Counter(names), [], ""
-    for i in range(max(len(names), len(above))):
-        name, over = (row[i] if i < len(row) else "" for row in (names, above))
+    counts = Counter(names)
+    result = []
+    group = ""
+    for name, over in zip_longest(names, above, fillvalue=""):
         group = over or group
         result.append(f"{group} {name}" if name and counts[name] > 1 else name or over)
     return result

@@ -45,7 +45,8 @@ def read_pairs(content: bytes, file: Dialect) -> Table:
     for number, line in enumerate(lines_of(content), 1):
         pairs = _PAIR.findall(line)
         if len(pairs) < 2:
-            skipped += [number] if line.strip() else []
+            if line.strip():
+                skipped.append(number)
             continue
         for key, value in pairs:
             cells = columns.setdefault(key, [])
@@ -69,7 +70,8 @@ def read_pairs(content: bytes, file: Dialect) -> Table:
     is_occasional = 0 < _SHORTEST_BLOCK * parts.max(initial=0) < len(parts)
     table.dialect["other_lines"] = file.other_lines or ("cut" if is_occasional else "skip")
     if table.dialect["other_lines"] == "cut":
-        table.parts, table.parts_are = parts, "the lines of other text"
+        table.parts = parts
+        table.parts_are = "the lines of other text"
     if is_occasional and not file.other_lines:
         table.warnings.append(
             "Each line of other text among the pairs ends an episode. If it should not, set "

@@ -10,7 +10,8 @@ from markov_gym.support.errors import InputError
 
 Row = tuple[int, list[str]]
 
-SPACES, _SPACES_AROUND_TIMES = "space", "space outside timestamps"
+SPACES = "space"
+_SPACES_AROUND_TIMES = "space outside timestamps"
 _FIELD = r""""[^"]*"|\w*[\[(][^\])]*[\])]+(?!\S)|\S+"""
 _TIMESTAMP = r"\d+[-/.]\d+[-/.]\d+ \d+:\S+(?: [AP]M)?"
 _COMMA_NUMBER = r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?"
@@ -39,6 +40,7 @@ def split(lines: Iterable[str], separator: str, *, rejoin: bool = False) -> Iter
 
 
 def _opens(field: str) -> int:
+    """How many more brackets a printed array opens than it closes."""
     if not re.match(r"[\[({]|\w+\(", field):
         return 0
     return sum(map(field.count, "[({")) - sum(map(field.count, "])}"))
@@ -76,7 +78,8 @@ def checked(separator: str) -> str:
 
 def find_separator(lines: list[str]) -> str:
     """The separator that splits the most lines into one same number of fields."""
-    if lines and (declared := re.fullmatch(r'"?sep=(.)"?\n', lines[0])):
+    declared = re.fullmatch(r'"?sep=(.)"?\n', lines[0]) if lines else None  # as Excel reads it
+    if declared:
         return declared[1]
     lines = [line for line in lines if line.strip() and not line.startswith("# ")] or lines
     body = [line.strip() for line in lines[len(lines) // 2 :]]
@@ -89,7 +92,8 @@ def find_separator(lines: list[str]) -> str:
             return ";"
     scores = {mark: _agreement(lines, mark) for mark in "\t;|,"}
     spaced = {mark: _agreement(lines, mark) for mark in (SPACES, _SPACES_AROUND_TIMES)}
-    best, best_spaced = max(scores, key=scores.__getitem__), max(spaced, key=spaced.__getitem__)
+    best = max(scores, key=scores.__getitem__)
+    best_spaced = max(spaced, key=spaced.__getitem__)
     only_decimal_commas = best == "," and not re.search(
         r"\D,|,\D|,\d+,|\d[:/-]\d+,", " ".join(body)
     )

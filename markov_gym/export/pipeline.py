@@ -164,6 +164,7 @@ def _described(layer: Any) -> _Layer:
     name = type(layer).__name__
     owner = next(cls for cls in type(layer).__mro__ if _METHODS & vars(cls).keys())
     package = owner.__module__.partition(".")[0]
+    beneath = layers(layer)[1:]
     if isinstance(layer, HistoryWrapper):
         if package != "markov_gym":
             raise InputError(
@@ -171,14 +172,13 @@ def _described(layer: Any) -> _Layer:
                 "Pass the environment in the plain history wrapper."
             )
         history = history_of(layer)
-        observed, acted = single_spaces(layers(layer)[1])
+        observed, acted = single_spaces(beneath[0])
         bare = Pipeline(observed, acted, (), history.stack, ())
         return _Layer(name, "", bare=bare, arguments=history.arguments())
     library_class = owner.__name__ if package in _LIBRARIES else ""
     if library_class in _NORMALIZERS:
         return _Layer(name, library_class, normalizer=_NORMALIZERS[library_class](layer))
-    is_wrapper = len(layers(layer)) > 1
-    return _Layer(name, library_class, is_added=is_wrapper and not _comes_with_its_id(layer))
+    return _Layer(name, library_class, is_added=bool(beneath) and not _comes_with_its_id(layer))
 
 
 def _comes_with_its_id(wrapper: Any) -> bool:

@@ -93,7 +93,7 @@ def _span(stack: Stack) -> int:
     if isinstance(stack, StateStack):
         return _span(stack.flat)
     if isinstance(stack, DictStack):
-        return max(map(_span, [stack.flat, *stack.images.values()]))
+        return max([_span(stack.flat), *map(_span, stack.images.values())])
     if isinstance(stack, JoinedImages):
         return max(map(_span, stack.stacks))
     assert isinstance(stack, ImageStack)

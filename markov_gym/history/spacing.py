@@ -81,7 +81,7 @@ class SpacedWindow:
         step = between + observed
         lags, within = self._places
         ages = np.where(within < len(between), lags + 1, lags)
-        return [lagged_name(step[within[i]], ages[i]) for i in self.columns]
+        return [lagged_name(step[within[i]], int(ages[i])) for i in self.columns]
 
     def windows(
         self, observations: np.ndarray, actions: np.ndarray, rewards: np.ndarray | None = None

@@ -49,9 +49,8 @@ def clipped_finals(
         return spoiled
     if not is_float:  # the way back has cut off fractions
         return dones
-    now = normalizer.obs_rms
-    if isinstance(now, dict):
-        now = now[str(key)]
+    statistics = normalizer.obs_rms
+    now = statistics[str(key)] if isinstance(statistics, dict) else statistics
     start = _before(now, observations, rows)
     scores = _running_scores(observations, reached, dones, rows, start, normalizer.epsilon)
     # Statistics that were frozen were today's all along.

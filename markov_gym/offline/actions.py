@@ -20,10 +20,11 @@ from markov_gym.rollouts.protocols import Action
 from markov_gym.support.arguments import whole_number
 from markov_gym.support.errors import InputError
 
+# Every backup values every action, so more would be too slow.
 MAX_ACTIONS = 256
 
 
-class Choices(NamedTuple):
+class LoggedActions(NamedTuple):
     """How the logged steps used an action set.
 
     Attributes:
@@ -47,7 +48,8 @@ class ActionSet:
 
     @classmethod
     def of(cls, data: Trajectories, grid: ActionGrid | None) -> "ActionSet":
-        variables, space = data.action_variables, action_space_of(data)
+        variables = data.action_variables
+        space = action_space_of(data)
         switches = [
             isinstance(leaf.space, spaces.MultiBinary)
             for leaf in SpaceCodec(space, "action").leaves
@@ -58,7 +60,8 @@ class ActionSet:
             np.arange(2.0) if switch else _levels(variable, column, grid)
             for variable, column, switch in zip(variables, logged.T, switches, strict=True)
         )
-        if (count := prod(map(len, levels))) > MAX_ACTIONS:
+        count = prod(map(len, levels))
+        if count > MAX_ACTIONS:
             raise InputError(
                 f"There are {count:,} combinations of actions, and the limit is {MAX_ACTIONS}. "
                 "Use fewer action variables or a coarser action_grid."
@@ -90,21 +93,23 @@ class ActionSet:
             return self._all_values[indices]
         return to_batch(self.space, [self.value(index) for index in indices])
 
-    def choices(self, steps: Transitions) -> Choices:
+    def logged_in(self, steps: Transitions) -> LoggedActions:
         indices = self.nearest(steps.actions)
         tried = np.bincount(indices, minlength=len(self)) > 0
-        return Choices(indices, steps.layout.action_vectors(self.rows), tried)
+        return LoggedActions(indices, steps.layout.action_vectors(self.rows), tried)
 
     def allowed(self, masks: ArrayLike) -> np.ndarray:
         """For each action, whether masks as in sb3-contrib allow every one of its parts."""
-        sizes, masks = [len(levels) for levels in self.levels], np.asarray(masks, dtype=bool)
+        masks = np.asarray(masks, dtype=bool)
+        sizes = [len(levels) for levels in self.levels]
         if masks.ndim not in (1, 2) or masks.shape[-1] != sum(sizes):
             raise InputError(
                 f"action_masks has shape {masks.shape}. Pass {sum(sizes)} flags for each window, "
                 "one for each value of each action variable."
             )
-        places = np.indices(sizes).reshape(len(sizes), -1).T + np.cumsum(sizes) - sizes
-        allowed = np.asarray(masks[..., places].all(axis=-1))
+        first_flags = np.cumsum(sizes) - sizes
+        levels_of_action = np.array(list(np.ndindex(*sizes)))
+        allowed = np.asarray(masks[..., first_flags + levels_of_action].all(axis=-1))
         if not allowed.any(axis=-1).all():
             raise InputError("action_masks forbids every action. Allow at least one.")
         return allowed

@@ -8,9 +8,13 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 from tqdm import tqdm
 
+# Enough for values that only start a later stage.
 ROUGH_TOLERANCE = 0.03
-_NOISE_SPAN = 6
-_RESTART = 30
+# Without a discount, rewards are taken to count for this many steps.
+UNDISCOUNTED_HORIZON = 100.0
+# Over this many backups, noise moves the targets far less than a trend does.
+_NOISE_BACKUPS = 6
+_GMRES_RESTART = 30
 
 
 @dataclass
@@ -28,7 +32,7 @@ class Solver:
     @property
     def horizon(self) -> float:
         """For about how many steps rewards count."""
-        return 1 / (1 - self.gamma) if self.gamma < 1 else 100.0
+        return 1 / (1 - self.gamma) if self.gamma < 1 else UNDISCOUNTED_HORIZON
 
     def iterate(
         self,
@@ -40,6 +44,9 @@ class Solver:
     ) -> np.ndarray:
         """Stop once the distance left to the fixed point is under ``tol`` of the largest target.
 
+        A backup contracts by ``gamma``, so that distance is at most the last change times the
+        horizon, ``1 / (1 - gamma)``.
+
         Args:
             rough: The result only starts a later stage, so a looser tolerance will do.
             noisy: Each backup refits a regressor, so the targets may jitter for ever. They have
@@ -47,9 +54,10 @@ class Solver:
         """
         tol = max(self.tol, ROUGH_TOLERANCE) if rough else self.tol
         horizon = self.horizon
-        recent = deque([targets], maxlen=_NOISE_SPAN + 1)
+        recent = deque([targets], maxlen=_NOISE_BACKUPS + 1)
         for count in range(1, self.max_iter + 1):
-            previous, targets = targets, backup(targets)
+            previous = targets
+            targets = backup(previous)
             self.bar.update()
             change = np.abs(targets - previous)
             self.n_iter = count
@@ -57,8 +65,8 @@ class Solver:
             if noisy and not self.converged:
                 recent.append(targets)
                 drift = np.abs(targets - recent[0]).mean()
-                late = count >= max(_NOISE_SPAN, 3 * horizon)
-                self.converged = late and bool(drift < 2 * change.mean())
+                is_late = count >= max(_NOISE_BACKUPS, 3 * horizon)
+                self.converged = is_late and bool(drift < 2 * change.mean())
             if self.converged:
                 break
         return targets
@@ -67,10 +75,12 @@ class Solver:
         """The targets that equal ``rewards + onward(targets)``, for a linear ``onward``."""
         targets = rewards
         # GMRES needs far fewer passes than backups do. Undiscounted, there may be no solution.
-        if self.gamma < 1 and (restarts := self.max_iter // _RESTART):
-            system = LinearOperator((len(rewards),) * 2, lambda x: x - onward(x), dtype=float)
+        restarts = self.max_iter // _GMRES_RESTART
+        if self.gamma < 1 and restarts:
+            shape = (len(rewards), len(rewards))
+            system = LinearOperator(shape, lambda x: x - onward(x), dtype=float)
             tol = max(self.tol / self.horizon / 10, 1e-13)
-            targets, _ = gmres(system, rewards, rtol=tol, restart=_RESTART, maxiter=restarts)
+            targets, _ = gmres(system, rewards, rtol=tol, restart=_GMRES_RESTART, maxiter=restarts)
         return self.iterate(lambda targets: rewards + onward(targets), targets)
 
     def seed(self) -> int:

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -14,13 +13,14 @@ from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from threadpoolctl import threadpool_limits
 
 from markov_gym.data.trajectories import Trajectories
-from markov_gym.history.layout import WindowLayout
+from markov_gym.history.options import Lengths
+from markov_gym.history.spacing import SpacedWindow
 from markov_gym.inference.selection import choose_order
 from markov_gym.offline.bellman import Solver
-from markov_gym.offline.inputs import as_windows
 from markov_gym.offline.matching import matched
 from markov_gym.offline.protocols import ActionGrid, Regressor
 from markov_gym.offline.state_inputs import StateInputs
+from markov_gym.offline.windows import as_batch, checked_order, order_of, with_actions
 from markov_gym.support.arguments import whole_number
 from markov_gym.support.errors import InputError, InputTypeError
 from markov_gym.support.progress import progress_bar
@@ -40,7 +40,7 @@ class FittedQ(BaseEstimator):
     tol: float
     max_iter: int
     progress: bool
-    _layout: WindowLayout
+    _window: SpacedWindow
     _state: StateInputs | None = None
 
     def windows(self, data: Trajectories) -> list[np.ndarray]:
@@ -55,14 +55,20 @@ class FittedQ(BaseEstimator):
         Raises:
             InputError: The data has other variables than those of ``fit``.
             NotFittedError: ``fit`` has not been called.
+
+        >>> import markov_gym as mg
+        >>> data = mg.collect("markov_gym/Tiger-v0", steps=500, seed=0)
+        >>> agent = mg.FQI(order=2).fit(data)
+        >>> agent.windows(data)[0][0].tolist()  # nothing heard, no action, nothing heard
+        [1.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0]
         """
         self._require_fit()
         data.require_variables(type(self).__name__)
-        data = matched(self._state.transform(data) if self._state else data, self._layout)
-        layout = replace(self._layout, action_variables=data.action_variables)
-        return [layout.windows(e.observations, e.actions, e.rewards) for e in data]
+        data = as_seen(data, self._window, self._state)
+        window = with_actions(self._window, data.action_variables)
+        return [window.windows(e.observations, e.actions, e.rewards) for e in data]
 
-    def _check(self, data: Trajectories) -> None:
+    def _check_data(self, data: Trajectories) -> None:
         if not isinstance(data, Trajectories):
             raise InputTypeError(
                 f"data must be Trajectories, got {type(data).__name__}. Make them with "
@@ -79,6 +85,8 @@ class FittedQ(BaseEstimator):
                 "The data has no actions, so there is no policy to learn or evaluate. Name the "
                 "action column, as in load(path, actions=['dose'])."
             )
+
+    def _check_settings(self, data: Trajectories) -> None:
         if not isinstance(self.gamma, Real) or not 0 <= self.gamma <= 1:
             raise InputError(f"gamma must lie between 0 and 1, got {self.gamma!r}. Try 0.9.")
         if self.gamma == 1 and not any(episode.terminated for episode in data):
@@ -90,22 +98,24 @@ class FittedQ(BaseEstimator):
         whole_number(self.max_iter, "max_iter")
         if self.seed is not None:
             whole_number(self.seed, "seed", minimum=0)
-        if self.regressor is not None and (
-            isinstance(self.regressor, type)
-            or not all(hasattr(self.regressor, name) for name in ("fit", "predict"))
-        ):
+        has_methods = hasattr(self.regressor, "fit") and hasattr(self.regressor, "predict")
+        is_regressor = has_methods and not isinstance(self.regressor, type)
+        if self.regressor is not None and not is_regressor:
             raise InputTypeError(
                 f"regressor must be an object with fit and predict, got {self.regressor!r}. Pass "
                 "one such as RandomForestRegressor(), or None for the default."
             )
 
     def _choose_order(
-        self, order: int | str, data: Trajectories, include_rewards: bool
-    ) -> tuple[int, OrderSelection | None]:
+        self, order: Lengths | str, data: Trajectories, include_rewards: bool
+    ) -> tuple[int | dict[str, int], OrderSelection | None]:
         if not isinstance(order, str):
-            return whole_number(order, "order"), None
+            return checked_order(order), None
         if order != "auto":
-            raise InputError(f"order is {order!r}. Pass a number, 'auto', or for FQI 'state'.")
+            raise InputError(
+                f"order is {order!r}. Pass a number, a dict such as selection.recommended, 'auto', "
+                "or for FQI 'state'."
+            )
         return choose_order(data, **self._selection_options(include_rewards))
 
     def _selection_options(self, include_rewards: bool) -> dict[str, Any]:
@@ -123,7 +133,8 @@ class FittedQ(BaseEstimator):
             yield Solver(float(self.gamma), self.tol, self.max_iter, random, bar)
 
     def _record_convergence(self, solver: Solver) -> None:
-        self.n_iter_, self.converged_ = solver.n_iter, solver.converged
+        self.n_iter_ = solver.n_iter
+        self.converged_ = solver.converged
         if not solver.converged:
             warnings.warn(
                 f"{type(self).__name__} had not converged after {self.max_iter} backups. Raise "
@@ -132,13 +143,22 @@ class FittedQ(BaseEstimator):
                 stacklevel=3,
             )
 
-    def _as_windows(self, observation: ArrayLike) -> tuple[np.ndarray, bool]:
-        if self._state:
-            return as_windows(observation, self._layout, "agent.wrap(env)")
-        rewards = ", include_rewards=True" * self._layout.include_rewards
-        source = f"HistoryStackWrapper(env, {self._layout.k}{rewards})"
-        return as_windows(observation, self._layout, source)
+    def _as_batch(self, observation: ArrayLike) -> tuple[np.ndarray, bool]:
+        source = "agent.wrap(env)"
+        if not self._state:
+            rewards = ", include_rewards=True" if self._window.layout.include_rewards else ""
+            source = f"HistoryStackWrapper(env, {order_of(self._window)}{rewards})"
+        return as_batch(observation, len(self._window.columns), source)
 
     def _require_fit(self) -> None:
         if not hasattr(self, "order_"):
             raise NotFittedError(f"This {type(self).__name__} is not fitted. Call fit(data) first.")
+
+
+def as_seen(data: Trajectories, window: SpacedWindow, state: StateInputs | None) -> Trajectories:
+    """``data`` in the variables of an agent that takes ``window``, of ``state`` if it has one."""
+    if state:
+        data = state.transform(data)
+    observed = window.layout.observation_variables
+    acted = window.layout.action_variables
+    return matched(data, observed, acted, may_add_actions=window.n_actions == 0)

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from math import hypot
 from numbers import Real
 from typing import Any, Literal
 
@@ -13,20 +14,30 @@ from sklearn.base import clone
 
 from markov_gym.data.trajectories import Trajectories
 from markov_gym.history.codec import SpaceCodec
-from markov_gym.history.layout import WindowLayout
+from markov_gym.history.options import Lengths
+from markov_gym.history.spacing import SpacedWindow
 from markov_gym.offline.actions import action_space_of
 from markov_gym.offline.bellman import Solver
-from markov_gym.offline.estimator import FittedQ
+from markov_gym.offline.estimator import FittedQ, as_seen
 from markov_gym.offline.evaluation.evaluator import Evaluator, Resamples
 from markov_gym.offline.evaluation.target_policy import TargetPolicy
 from markov_gym.offline.fqi import FQI
-from markov_gym.offline.matching import labelled, labelled_variables, matched
+from markov_gym.offline.matching import labelled, labelled_variables
 from markov_gym.offline.protocols import ActionGrid, Regressor
 from markov_gym.offline.transitions import Transitions
+from markov_gym.offline.windows import (
+    Variables,
+    checked_order,
+    covering,
+    order_of,
+    window_of,
+    with_actions,
+)
 from markov_gym.rollouts.protocols import Policy
 from markov_gym.support.arguments import whole_number
 from markov_gym.support.errors import InputError, InputTypeError
 from markov_gym.support.global_seeds import global_seeds
+from markov_gym.verdict.results import OrderSelection
 
 # The widest 95% interval that passes without a warning, as a share of the value on either side.
 MAX_MARGIN = 0.25
@@ -45,10 +56,11 @@ class FQE(FittedQ):
             Continuous actions are valued as they are, unrounded.
         gamma: The discount. The default is an FQI policy's own, and otherwise 0.9.
         seed: One seed gives one estimate.
-        order: The window of the value function, or ``"auto"`` to select it with the Markov test.
-            The default is the policy's window, and it is never shorter than that.
+        order: The window of the value function: a length, a dict of lengths such as
+            ``selection.recommended``, or ``"auto"`` to select it with the Markov test. It always
+            holds the policy's window, which is the default.
         policy_order: The window that the policy takes. An FQI knows its own. For others the
-            default is ``order`` if that is a number, and otherwise 1.
+            default is ``order`` if that is a number or a dict, and otherwise 1.
         n_resamples: How often to refit on a random half of the episodes, for :meth:`interval`.
             With 0 there is no interval and no warning of a wide one, and ``fit`` is faster.
         action_grid: Has no effect, since no action is rounded.
@@ -73,8 +85,8 @@ class FQE(FittedQ):
         gamma: float | None = None,
         seed: int | None = 0,
         *,
-        order: int | Literal["auto"] | None = None,
-        policy_order: int | None = None,
+        order: Lengths | Literal["auto"] | None = None,
+        policy_order: Lengths | None = None,
         regressor: Regressor | None = None,
         use_model: bool = True,
         action_grid: ActionGrid | None = None,
@@ -85,12 +97,19 @@ class FQE(FittedQ):
         progress: bool = True,
         n_resamples: int = 8,
     ) -> None:
-        self.policy, self.gamma, self.seed = policy, gamma, seed
-        self.order, self.policy_order = order, policy_order
-        self.regressor, self.use_model = regressor, use_model
-        self.action_grid, self.include_rewards = action_grid, include_rewards
+        self.policy = policy
+        self.gamma = gamma
+        self.seed = seed
+        self.order = order
+        self.policy_order = policy_order
+        self.regressor = regressor
+        self.use_model = use_model
+        self.action_grid = action_grid
+        self.include_rewards = include_rewards
         self.selection_options = selection_options
-        self.tol, self.max_iter, self.progress = tol, max_iter, progress
+        self.tol = tol
+        self.max_iter = max_iter
+        self.progress = progress
         self.n_resamples = n_resamples
 
     @property
@@ -127,49 +146,77 @@ class FQE(FittedQ):
             NotFittedError: The policy is an FQI that has not been fitted.
 
         Warns:
-            UserWarning: The policy leaves the data, the estimate could not be confirmed, or its
-                95% interval reaches further than 25% from it.
+            UserWarning: The policy leaves the data, the estimate could not be confirmed, the log
+                has a single start, or the 95% interval reaches further than 25% from the value.
             ConvergenceWarning: ``max_iter`` was reached.
         """
-        self._check(data)
+        self._check_data(data)
+        self._check_settings(data)
         whole_number(self.n_resamples, "n_resamples", minimum=0)
-        seen, action_space = self._policy_inputs(data)
+        policy_window, action_space = self._policy_inputs(data)
         state = self.policy._state if isinstance(self.policy, FQI) else None
         if state and self.order not in (None, 1):
             raise InputError(f"order is {self.order!r}, but the agent sees a state. Leave it out.")
         observation_space = data.observation_space
-        data = matched(state.transform(data) if state else data, seen)
-        wanted = seen.k if self.order is None else self.order
-        order, selection = self._choose_order(wanted, data, seen.include_rewards)
-        if order < seen.k and selection is None:
-            raise InputError(
-                f"order is {order}, but the policy looks at {seen.k} observations. Pass an order "
-                f"of at least {seen.k}."
-            )
-        layout = replace(seen, k=max(order, seen.k), action_variables=data.action_variables)
-        steps = Transitions.of(data, layout)
-        policy = TargetPolicy(self.policy, seen, layout, action_space, observation_space)
+        data = as_seen(data, policy_window, state)
+        window, selection = self._value_window(data, policy_window)
+        steps = Transitions.of(data, window)
+        policy = TargetPolicy(self.policy, policy_window, window, action_space, observation_space)
         with self._seeded_solving() as solver:
             evaluator = Evaluator(steps, policy, solver, self.regressor, self.use_model)
-        self._layout, self._policy, self._evaluator = layout, policy, evaluator
+
+        self._window = window
         self._state = state
+        self._policy = policy
+        self._evaluator = evaluator
         self._resamples: Resamples | None = None
-        self.order_: int | Literal["state"] = "state" if state else layout.k
-        self.selection_, self.n_steps_ = selection, len(steps)
-        self.learner_, self.model_error_ = evaluator.learner, evaluator.model_error
-        self.coverage_, self.warnings_ = evaluator.coverage, list(evaluator.cautions)
+        self.order_ = "state" if state else order_of(window)
+        self.selection_ = selection
+        self.n_steps_ = len(steps)
+        self.learner_ = evaluator.learner
+        self.model_error_ = evaluator.model_error
+        self.coverage_ = evaluator.coverage
         self._record_convergence(solver)
-        # A regressor's fits are slow, so its resampling waits until an interval is asked for.
-        if self.n_resamples and self.regressor is None:
-            value, (low, high) = self.value(), self.interval()
-            if high - value > MAX_MARGIN * abs(value):
-                self.warnings_.append(
-                    f"The estimate is imprecise: the value is {value:.3g}, with a 95% interval "
-                    f"from {low:.3g} to {high:.3g}. Log more episodes."
-                )
+        self.warnings_ = [*evaluator.cautions, *self._precision_cautions()]
         for message in self.warnings_:
             warnings.warn(message, stacklevel=2)
         return self
+
+    def _value_window(
+        self, data: Trajectories, policy_window: SpacedWindow
+    ) -> tuple[SpacedWindow, OrderSelection | None]:
+        """The window that ``order`` asks for, widened to hold the policy's."""
+        shortest = policy_window.layout.k
+        include_rewards = policy_window.layout.include_rewards
+        wanted = 1 if self.order is None else self.order
+        order, selection = self._choose_order(wanted, data, include_rewards)
+        if isinstance(self.order, Real) and self.order < shortest:
+            raise InputError(
+                f"order is {order}, but the policy looks at {shortest} observations. Pass an order "
+                f"of at least {shortest}."
+            )
+        acted = data.action_variables
+        asked = window_of(order, data.observation_variables, acted, include_rewards)
+        return covering(with_actions(policy_window, acted), asked), selection
+
+    def _precision_cautions(self) -> list[str]:
+        cautions = []
+        # A regressor's fits are slow, so its resampling waits until an interval is asked for.
+        if self.n_resamples and self.regressor is None:
+            value = self.value()
+            low, high = self.interval()
+            if high - value > MAX_MARGIN * abs(value):
+                cautions.append(
+                    f"The estimate is imprecise: the value is {value:.3g}, with a 95% interval "
+                    f"from {low:.3g} to {high:.3g}. Log more episodes."
+                )
+        if self._evaluator.n_starts == 1:
+            cautions.append(
+                "The log has a single episode, so value() and interval() are those of its one "
+                "start. If episodes can start elsewhere, log more of them, or pass the windows "
+                "that you want valued."
+            )
+        return cautions
 
     def value(self, observation: ArrayLike | None = None) -> Any:
         """The policy's value from windows of ``HistoryStackWrapper(env, self.order_)``.
@@ -187,9 +234,9 @@ class FQE(FittedQ):
         self._require_fit()
         if observation is None:
             return self._evaluator.estimate.start_value
-        windows, single = self._as_windows(observation)
+        windows, is_single = self._as_batch(observation)
         values = self._evaluator.estimate.function(windows, self._policy(windows))
-        return float(values[0]) if single else values
+        return float(values[0]) if is_single else values
 
     def interval(
         self, observation: ArrayLike | None = None, *, confidence: float = 0.95
@@ -197,7 +244,8 @@ class FQE(FittedQ):
         """A confidence interval for :meth:`value`, or for its mean over a batch of windows.
 
         It shows how the estimate varies with the logged episodes. It cannot show an error that all
-        of them share, such as that of a window that is too short.
+        of them share, such as that of a window that is too short. With no observation, it also
+        allows for how much the value differs between the starts of episodes.
 
         Returns:
             The lower end and the upper end. They are infinite if the log is a single step.
@@ -206,6 +254,12 @@ class FQE(FittedQ):
             InputError: ``n_resamples`` is 0, ``confidence`` is not between 0 and 1, or the
                 observation is not a window.
             NotFittedError: ``fit`` has not been called.
+
+        >>> import markov_gym as mg
+        >>> data = mg.collect("markov_gym/Tiger-v0", steps=500, seed=0)
+        >>> low, high = FQE(lambda window: 0, gamma=0.9).fit(data).interval()
+        >>> round(low), round(high)
+        (-10, -10)
         """
         self._require_fit()
         if not isinstance(confidence, Real) or not 0 < confidence < 1:
@@ -215,14 +269,18 @@ class FQE(FittedQ):
                 raise InputError("n_resamples is 0, so there is no interval. Set it to 8 or more.")
             with self._seeded_solving() as solver:
                 self._resamples = self._evaluator.resample(solver, self.n_resamples)
-        estimates = self._evaluator.estimate, *self._resamples.estimates
+        halves = self._resamples.estimates
         if observation is None:
-            value, *values = (estimate.start_value for estimate in estimates)
+            value = self._evaluator.estimate.start_value
+            half_values = [half.start_value for half in halves]
+            start_margin = self._evaluator.start_margin(confidence)
         else:
-            windows = self._as_windows(observation)[0]
+            windows, _ = self._as_batch(observation)
             actions = self._policy(windows)
-            value, *values = (float(e.function(windows, actions).mean()) for e in estimates)
-        margin = self._resamples.margin(value, values, confidence)
+            value = float(self._evaluator.estimate.function(windows, actions).mean())
+            half_values = [float(half.function(windows, actions).mean()) for half in halves]
+            start_margin = 0.0
+        margin = hypot(self._resamples.margin(value, half_values, confidence), start_margin)
         return value - margin, value + margin
 
     @contextmanager
@@ -231,38 +289,41 @@ class FQE(FittedQ):
         with self._solving() as solver, global_seeds(solver.seed()):
             yield solver
 
-    def _policy_inputs(self, data: Trajectories) -> tuple[WindowLayout, spaces.Space]:
-        """The layout of the windows that the policy takes, and the space of its actions."""
+    def _policy_inputs(self, data: Trajectories) -> tuple[SpacedWindow, spaces.Space]:
+        """The window that the policy takes, and the space of its actions."""
         if isinstance(self.policy, FQI):
             self.policy._require_fit()
-            layout = self.policy._layout
-            if self.policy_order not in (None, layout.k):
+            window = self.policy._window
+            if self.policy_order not in (None, self.policy.order_, order_of(window)):
                 raise InputError(
-                    f"policy_order is {self.policy_order}, but the agent has order {layout.k}. "
-                    "Leave policy_order out."
+                    f"policy_order is {self.policy_order}, but the agent has order "
+                    f"{self.policy.order_}. Leave policy_order out."
                 )
-            return layout, self.policy._actions.space
+            return window, self.policy._actions.space
         if not (hasattr(self.policy, "predict") or callable(self.policy)):
             raise InputTypeError(
                 "policy must be an FQI, an object with a Stable-Baselines3 style predict method, "
                 f"or a function from a window to an action, got {self.policy!r}."
             )
         if self.policy_order is not None:
-            k = whole_number(self.policy_order, "policy_order")
+            order = checked_order(self.policy_order, "policy_order")
         elif self.order is None or isinstance(self.order, str):
-            k = 1
+            order = 1
         else:
-            k = whole_number(self.order, "order")
-        seen, acted = labelled_variables(data)
+            order = checked_order(self.order)
+        observed, acted = labelled_variables(data)
         space = getattr(self.policy, "action_space", None)
         if not isinstance(space, spaces.Space) or space == data.action_space:
             space = action_space_of(data)
         else:
-            # A log may lack some of the actions that the policy knows, and so number them anew.
-            own = labelled(SpaceCodec(space, "action").variables, space)
-            if len(own) == len(acted):
-                own = tuple(
-                    replace(v, name=other.name) for v, other in zip(own, acted, strict=True)
-                )
-            acted = own
-        return WindowLayout(k, seen, acted, bool(self.include_rewards)), space
+            acted = _policy_action_variables(space, acted)
+        return window_of(order, observed, acted, self.include_rewards), space
+
+
+def _policy_action_variables(space: spaces.Space, logged: Variables) -> Variables:
+    """A log may lack some of the actions that the policy knows, and so number them anew."""
+    variables = labelled(SpaceCodec(space, "action").variables, space)
+    if len(variables) != len(logged):
+        return variables
+    pairs = zip(variables, logged, strict=True)
+    return tuple(replace(variable, name=other.name) for variable, other in pairs)

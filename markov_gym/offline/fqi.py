@@ -11,9 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from markov_gym.data.trajectories import Trajectories
-from markov_gym.history.layout import WindowLayout
+from markov_gym.history.codec import leaves_with_text
+from markov_gym.history.live.tracker import Tracker
+from markov_gym.history.matching import listed, match_names, names_of
+from markov_gym.history.options import Lengths
 from markov_gym.offline import storage
-from markov_gym.offline.actions import ActionSet, Choices
+from markov_gym.offline.actions import ActionSet, LoggedActions
 from markov_gym.offline.bellman import Solver
 from markov_gym.offline.estimator import FittedQ
 from markov_gym.offline.iteration.from_logs import fit_from_logs
@@ -25,13 +28,16 @@ from markov_gym.offline.model.check import MAX_MODEL_ERROR, failure_in_words, he
 from markov_gym.offline.model.simulator import suits_a_model
 from markov_gym.offline.protocols import ActionGrid, Regressor
 from markov_gym.offline.state_inputs import StateInputs
+from markov_gym.offline.tracking import agent_tracker
 from markov_gym.offline.transitions import Transitions
+from markov_gym.offline.windows import window_of
 from markov_gym.rollouts.protocols import Action
 from markov_gym.state.fitted import FittedState
 from markov_gym.state.fitting import fit_state
 from markov_gym.support.errors import InputError, InputTypeError
 from markov_gym.wrappers.history_stack import HistoryStackWrapper
 
+# The model draws every action at each window, so with more it could reach too few windows.
 MAX_MODEL_ACTIONS = 32
 
 
@@ -44,9 +50,10 @@ class FQI(FittedQ):
     estimator.
 
     Args:
-        order: The window length, or ``"auto"`` to select it with the Markov test. With
-            ``"state"`` the agent sees the compact state of :func:`~markov_gym.fit_state`, which
-            also serves when no short window is enough.
+        order: The window length; or a dict of lengths by name, such as ``selection.recommended``;
+            or ``"auto"`` to select the length with the Markov test. With ``"state"`` the agent sees
+            the compact state of :func:`~markov_gym.fit_state`, which also serves when no short
+            window is enough.
         gamma: The discount. Rewards count for about ``1 / (1 - gamma)`` steps.
         seed: One seed gives one policy.
         regressor: Any scikit-learn regressor, to run the algorithm of Shi et al. (2020), appendix
@@ -65,7 +72,7 @@ class FQI(FittedQ):
         progress: Show a progress bar on standard error when the work is long.
 
     Attributes:
-        order_: The window length in use, or ``"state"``.
+        order_: The window length in use, the dict of lengths, or ``"state"``.
         state_: The state behind ``order="state"``; otherwise None.
         selection_: The result behind ``order="auto"``; otherwise None.
         learner_: What Q was fitted to, or by: ``"model"``, ``"logs"`` or ``"regressor"``.
@@ -85,7 +92,7 @@ class FQI(FittedQ):
 
     def __init__(
         self,
-        order: int | Literal["auto", "state"] = 1,
+        order: Lengths | Literal["auto", "state"] = 1,
         gamma: float = 0.9,
         seed: int | None = 0,
         *,
@@ -100,11 +107,19 @@ class FQI(FittedQ):
         progress: bool = True,
         state: FittedState | None = None,
     ) -> None:
-        self.order, self.gamma, self.seed = order, gamma, seed
-        self.regressor, self.use_model, self.pessimism = regressor, use_model, pessimism
-        self.action_grid, self.include_rewards = action_grid, include_rewards
-        self.selection_options, self.state = selection_options, state
-        self.tol, self.max_iter, self.progress = tol, max_iter, progress
+        self.order = order
+        self.gamma = gamma
+        self.seed = seed
+        self.regressor = regressor
+        self.use_model = use_model
+        self.pessimism = pessimism
+        self.action_grid = action_grid
+        self.include_rewards = include_rewards
+        self.selection_options = selection_options
+        self.tol = tol
+        self.max_iter = max_iter
+        self.progress = progress
+        self.state = state
 
     def fit(self, data: Trajectories) -> "FQI":
         """Learn from episodes of the unwrapped environment, with actions and rewards.
@@ -121,24 +136,28 @@ class FQI(FittedQ):
             ConvergenceWarning: ``max_iter`` was reached.
             UserWarning: The model failed its check against held-out episodes.
         """
-        self._check(data)
+        self._check_data(data)
+        self._check_settings(data)
         if not isinstance(self.pessimism, Real) or not 0 <= self.pessimism < np.inf:
             raise InputError(f"pessimism must be at least 0, got {self.pessimism!r}. Try 1.")
         actions = ActionSet.of(data, self.action_grid)
         state = self._fit_state(data)
+        order: storage.FittedOrder
         if state is None:
             order, selection = self._choose_order(self.order, data, self.include_rewards)
-            layout = WindowLayout(order, *labelled_variables(data), bool(self.include_rewards))
+            window = window_of(order, *labelled_variables(data), self.include_rewards)
         else:
-            data, selection = state.state.transform(data), None
-            layout = WindowLayout(1, *labelled_variables(data))
-        steps = Transitions.of(data, layout)
+            order = "state"
+            selection = None
+            data = state.state.transform(data)
+            window = window_of(1, *labelled_variables(data))
+        steps = Transitions.of(data, window)
         with self._solving() as solver:
-            self._q: QFunction = self._learn(steps, actions.choices(steps), solver)
-        self._layout, self._state = layout, state
-        self._actions: ActionSet = actions
-        self.order_: int | Literal["state"] = "state" if state else layout.k
-        self.selection_, self.n_steps_ = selection, len(steps)
+            q = self._learn(steps, actions.logged_in(steps), solver)
+
+        self._adopt(storage.LearnedPolicy(order, window, state, actions, q))
+        self.selection_ = selection
+        self.n_steps_ = len(steps)
         self._record_convergence(solver)
         if self.model_error_ is not None and self.model_error_ > MAX_MODEL_ERROR:
             warnings.warn(
@@ -148,26 +167,73 @@ class FQI(FittedQ):
             )
         return self
 
+    def _adopt(self, policy: storage.LearnedPolicy) -> None:
+        self.order_ = policy.order
+        self._window = policy.window
+        self._state = policy.state
+        self._actions = policy.actions
+        self._q = policy.q
+
     @property
     def state_(self) -> FittedState | None:
         self._require_fit()
         return self._state.state if self._state else None
 
     def wrap(self, env: gym.Env) -> HistoryStackWrapper:
-        """The environment as this agent must see it.
+        """The environment as this agent must see it. Its variables are matched by name.
 
         Returns:
             ``env`` in a ``HistoryStackWrapper`` that gives the agent's windows, or its state.
 
         Raises:
-            InputError: ``env`` has other variables than the agent's state.
+            InputError: ``env`` has other variables than the data that the agent learned from.
             NotFittedError: ``fit`` has not been called.
+
+        >>> import markov_gym as mg
+        >>> env = gym.make("markov_gym/Tiger-v0")
+        >>> agent = FQI(order=2).fit(mg.collect(env, steps=500))
+        >>> window, _ = agent.wrap(env).reset(seed=0)
+        >>> window.shape
+        (9,)
         """
-        if (state := self.state_) is not None:
-            return HistoryStackWrapper(env, output="state", state=state)
-        return HistoryStackWrapper(
-            env, self._layout.k, include_rewards=self._layout.include_rewards
+        self._require_fit()
+        if self.order_ == "state":
+            return HistoryStackWrapper(env, output="state", state=self.state_)
+        layout = self._window.layout
+        names = names_of(layout.observation_variables)
+        wrapped = HistoryStackWrapper(
+            env,
+            self.order_,
+            include_rewards=layout.include_rewards,
+            variables=None if _are_flattened(names, env) else names,
         )
+        if wrapped.observation_space.shape != self._window.columns.shape:
+            raise InputError(
+                f"The agent takes windows of {listed(self._window.names())}, but this environment "
+                f"gives {listed(wrapped.observation_names or ())}. Load the log with the same "
+                "variables and categories as the environment has."
+            )
+        return wrapped
+
+    def tracker(self) -> Tracker:
+        """A new tracker, which gives the agent's windows or states where there is no environment.
+
+        It takes an observation as an array in the order of the log's variables, or as a dict by
+        name. It takes an action as :meth:`predict` returns it.
+
+        Raises:
+            NotFittedError: ``fit`` has not been called.
+
+        >>> import markov_gym as mg
+        >>> agent = FQI(order=2).fit(mg.collect("markov_gym/Tiger-v0", steps=500))
+        >>> tracker = agent.tracker()
+        >>> action, _ = agent.predict(tracker.reset(0))
+        >>> action, _ = agent.predict(tracker.step(1, action))
+        >>> int(action)  # listen again
+        0
+        """
+        self._require_fit()
+        return agent_tracker(self._window, self.state_, self._actions)
 
     def _fit_state(self, data: Trajectories) -> StateInputs | None:
         if self.state is not None and not isinstance(self.state, FittedState):
@@ -182,18 +248,18 @@ class FQI(FittedQ):
         state = self.state or fit_state(data, **self._selection_options(self.include_rewards))
         return StateInputs(state, *labelled_variables(data))
 
-    def _learn(self, steps: Transitions, choices: Choices, solver: Solver) -> QFunction:
+    def _learn(self, steps: Transitions, actions: LoggedActions, solver: Solver) -> QFunction:
         self.model_error_: float | None = None
         if self.regressor is not None:
             self.learner_ = "regressor"
-            return fit_with_regressor(steps, choices, solver, self.regressor)
-        if self.use_model and choices.tried.sum() <= MAX_MODEL_ACTIONS and suits_a_model(steps):
+            return fit_with_regressor(steps, actions, solver, self.regressor)
+        if self.use_model and actions.tried.sum() <= MAX_MODEL_ACTIONS and suits_a_model(steps):
             self.learner_ = "model"
-            q = improve_in_model(steps, choices, solver, self.pessimism)
+            q = improve_in_model(steps, actions, solver, self.pessimism)
             self.model_error_ = held_out_model_error(steps, solver)
             return q
         self.learner_ = "logs"
-        return fit_from_logs(steps, choices, solver, self.pessimism)
+        return fit_from_logs(steps, actions, solver, self.pessimism)
 
     def predict(
         self,
@@ -219,10 +285,13 @@ class FQI(FittedQ):
         values = self.q_values(observation)
         if action_masks is not None:
             # An allowed action that was never logged still beats a forbidden one.
-            allowed = np.where(self._actions.allowed(action_masks), np.nan_to_num(values), -np.inf)
-            values = allowed.reshape(values.shape)
+            finite_values = np.nan_to_num(values)
+            masked = np.where(self._actions.allowed(action_masks), finite_values, -np.inf)
+            values = masked.reshape(values.shape)
         best = values.argmax(axis=-1)
-        return self._actions.batch(best) if best.ndim else self._actions.value(int(best)), None
+        if best.ndim:
+            return self._actions.batch(best), None
+        return self._actions.value(int(best)), None
 
     def q_values(self, observation: ArrayLike) -> np.ndarray:
         """The value of each action, less any pessimism.
@@ -235,9 +304,9 @@ class FQI(FittedQ):
             InputError, NotFittedError: As in :meth:`predict`.
         """
         self._require_fit()
-        windows, single = self._as_windows(observation)
+        windows, is_single = self._as_batch(observation)
         values = self._q(windows)
-        return values[0] if single else values
+        return values[0] if is_single else values
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a versioned NPZ file, whole or not at all. Only a ``regressor`` is pickled.
@@ -245,9 +314,20 @@ class FQI(FittedQ):
         Raises:
             InputError: The regressor does not pickle.
             NotFittedError: ``fit`` has not been called.
+
+        >>> import markov_gym as mg
+        >>> FQI(order=2).fit(mg.collect("markov_gym/Tiger-v0", steps=500)).save("agent.npz")
+        >>> FQI.load("agent.npz").order_
+        2
         """
         self._require_fit()
-        storage.write(path, vars(self))
+        policy = storage.LearnedPolicy(
+            self.order_, self._window, self._state, self._actions, self._q
+        )
+        summary = storage.FitSummary(
+            self.learner_, self.model_error_, self.n_steps_, self.n_iter_, self.converged_
+        )
+        storage.write(path, storage.SavedAgent(self.get_params(deep=False), policy, summary))
 
     @classmethod
     def load(cls, path: str | PathLike[str], *, allow_pickle: bool = False) -> "FQI":
@@ -264,6 +344,24 @@ class FQI(FittedQ):
             InputError: The file is damaged, is of another kind or a newer version, or holds a
                 pickle that was not allowed.
         """
-        agent = cls()
-        agent.__dict__.update(storage.read(path, allow_pickle))
+        settings, policy, summary = storage.read(path, allow_pickle)
+        agent = cls(**settings)
+        agent._adopt(policy)
+        agent.selection_ = None
+        agent.learner_ = summary.learner_
+        agent.model_error_ = summary.model_error_
+        agent.n_steps_ = summary.n_steps_
+        agent.n_iter_ = summary.n_iter_
+        agent.converged_ = summary.converged_
         return agent
+
+
+def _are_flattened(names: list[str], env: gym.Env) -> bool:
+    """Whether a log's columns are ``env``'s observation with its categories already one-hot."""
+    if not isinstance(env, gym.Env):
+        return False  # the wrapper says what is wrong
+    n_variables = sum(leaf.size for leaf in leaves_with_text(env.observation_space, "obs"))
+    if len(names) <= n_variables:
+        return False
+    columns = HistoryStackWrapper(env, 1).observation_names or ()
+    return match_names(names, columns) == list(range(len(names)))

@@ -19,7 +19,9 @@ def refit_until_settled(
 ) -> Regressor:
     """A clone fitted to Q. ``next_values`` reads from a fit the value after each step."""
     fitted = _seeded_clone(regressor, solver.seed())
-    inputs, value_range = steps.inputs(np.arange(len(steps))), steps.value_range(solver.gamma)
+    inputs = steps.inputs(np.arange(len(steps)))
+    discounts = steps.discounts(solver.gamma)
+    value_range = steps.value_range(solver.gamma)
 
     def backup(targets: np.ndarray) -> np.ndarray:
         fitted.fit(inputs, targets)
@@ -30,7 +32,7 @@ def refit_until_settled(
                 "Scale its inputs, for example in a Pipeline with StandardScaler."
             )
         # A regressor that extrapolates can otherwise feed its own errors without limit.
-        return steps.rewards + solver.gamma * ~steps.terminal * np.clip(values, *value_range)
+        return steps.rewards + discounts * np.clip(values, *value_range)
 
     fitted.fit(inputs, solver.iterate(backup, steps.rewards, noisy=True))
     return fitted

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from markov_gym.data.trajectories import Trajectories
-from markov_gym.history.layout import WindowLayout
-from markov_gym.offline.matching import Variables, matched
+from markov_gym.offline.matching import matched
+from markov_gym.offline.windows import Variables
 from markov_gym.state.fitted import FittedState
 
 
@@ -18,6 +18,5 @@ class StateInputs:
 
     def transform(self, data: Trajectories) -> Trajectories:
         """``data`` with the state as its observation, whatever codes its categories have."""
-        # As in a window of order 2, the state has no place for an action that it does not know.
-        layout = WindowLayout(2, self.observation_variables, self.action_variables)
-        return self.state.transform(matched(data, layout))
+        data = matched(data, self.observation_variables, self.action_variables)
+        return self.state.transform(data)

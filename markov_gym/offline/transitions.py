@@ -6,13 +6,20 @@ from math import ceil
 import numpy as np
 from scipy.signal import lfilter
 
+from markov_gym.data.episode import Episode
 from markov_gym.data.trajectories import Trajectories
 from markov_gym.forecasting.folds import random_share, stretches
 from markov_gym.history.layout import WindowLayout
+from markov_gym.history.spacing import SpacedWindow
 from markov_gym.support.errors import InputError
 
-FEWEST_EPISODES, N_BLOCKS = 8, 20
+# With fewer episodes than this, too few could be held out, so the log is cut into N_BLOCKS instead.
+FEWEST_EPISODES = 8
+N_BLOCKS = 20
+# A column with at most this many distinct values is treated as a category.
 MAX_LEVELS = 32
+# From this many steps for each distinct window on, a table of the windows is worth filling.
+STEPS_PER_TABLE_ROW = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +27,7 @@ class Transitions:
     """One entry for each usable step, in time order.
 
     Attributes:
-        layout: Where each observation and action sits in a window.
+        window: Which observations, actions and rewards a window holds.
         windows: The distinct windows, as the live wrapper would give them.
         continuous: Which columns of an observation vary smoothly, whatever their space says.
         windows_repeat: The steps are mostly at a few windows, which a table can hold.
@@ -34,7 +41,7 @@ class Transitions:
         opens: It is the first usable step of its episode.
     """
 
-    layout: WindowLayout
+    window: SpacedWindow
     windows: np.ndarray
     continuous: np.ndarray
     windows_repeat: bool
@@ -50,48 +57,64 @@ class Transitions:
     opens: np.ndarray
 
     @classmethod
-    def of(cls, data: Trajectories, layout: WindowLayout) -> "Transitions":
-        windows, parts = [], []
-        n_windows = n_steps = 0
+    def of(cls, data: Trajectories, window: SpacedWindow) -> "Transitions":
+        layout = window.layout
+        windows = []
+        parts = []
+        n_windows = 0
+        n_steps = 0
         for episode in data:
-            # Padding stands for "no past", which is false for a fragment of a longer episode.
-            first = 0 if episode.starts_at_reset else layout.k - 1
-            end = episode.n_steps - (not (episode.has_final_observation or episode.terminated))
-            if end <= first or episode.rewards is None:
+            usable = _usable_steps(episode, layout.k)
+            if not len(usable) or episode.rewards is None:
                 continue
-            seen = layout.windows(episode.observations, episode.actions, episode.rewards)[first:]
-            steps = np.arange(end - first)
-            n_steps += len(steps)
+            own_windows = window.windows(episode.observations, episode.actions, episode.rewards)
+            own_windows = own_windows[usable[0] :]
+            counts = np.arange(len(usable))
+            n_steps += len(usable)
             parts.append(
                 {
-                    "opens": steps == 0,
-                    "current": n_windows + steps,
-                    "actions": episode.actions[first:end],
-                    "rewards": episode.rewards[first:end],
-                    "following": n_windows + np.minimum(steps + 1, len(seen) - 1),
-                    "terminal": (steps == steps[-1]) & episode.terminated,
-                    "observed": steps + 1 < len(seen),
-                    "padded": first + steps < layout.k - 1,
-                    "last": np.full(len(steps), n_steps - 1),
+                    "opens": counts == 0,
+                    "current": n_windows + counts,
+                    "actions": episode.actions[usable],
+                    "rewards": episode.rewards[usable],
+                    "following": n_windows + np.minimum(counts + 1, len(own_windows) - 1),
+                    "terminal": (usable == usable[-1]) & episode.terminated,
+                    "observed": counts + 1 < len(own_windows),
+                    "padded": usable < layout.k - 1,
+                    "last": np.full(len(usable), n_steps - 1),
                 }
             )
-            windows.append(seen)
-            n_windows += len(seen)
+            windows.append(own_windows)
+            n_windows += len(own_windows)
         if not parts:
             raise InputError(
                 f"No step of the data has a whole window of order {layout.k} and a known outcome. "
                 "Use longer episodes or a smaller order."
             )
         columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        distinct, row = distinct_rows(np.concatenate(windows))
+        distinct, row_of_window = distinct_rows(np.concatenate(windows))
         for name in ("current", "following"):
-            columns[name] = row[columns[name]]
+            columns[name] = row_of_window[columns[name]]
         columns["taken"] = layout.action_vectors(columns["actions"])
         continuous = _continuous(distinct[columns["current"], -layout.observation_size :])
-        return cls(layout, distinct, continuous, 5 * len(distinct) <= n_steps, **columns)
+        windows_repeat = STEPS_PER_TABLE_ROW * len(distinct) <= n_steps
+        return cls(window, distinct, continuous, windows_repeat, **columns)
 
     def __len__(self) -> int:
         return len(self.actions)
+
+    @property
+    def layout(self) -> WindowLayout:
+        """The variables of one observation and one action."""
+        return self.window.layout
+
+    @property
+    def window_size(self) -> int:
+        return self.windows.shape[1]
+
+    @property
+    def ends_episode(self) -> np.ndarray:
+        return self.last == np.arange(len(self))
 
     @property
     def starts(self) -> np.ndarray:
@@ -114,7 +137,8 @@ class Transitions:
     def select(self, chosen: np.ndarray) -> "Transitions":
         """The steps where ``chosen`` is true. An episode is cut short where steps are dropped."""
         rows = np.flatnonzero(chosen)
-        ends = np.flatnonzero((self.last[rows] == rows) | (np.diff(rows, append=-1) != 1))
+        next_is_dropped = np.diff(rows, append=-1) != 1
+        ends = np.flatnonzero(self.ends_episode[rows] | next_is_dropped)
         # Every field after ``windows_repeat`` has an entry for each step.
         columns = {field.name: getattr(self, field.name)[rows] for field in fields(self)[4:]}
         columns["last"] = np.repeat(ends, np.diff(ends, prepend=-1))
@@ -126,6 +150,17 @@ class Transitions:
         """The window and the logged action of each of ``steps``, side by side."""
         return np.hstack([self.windows[self.current[steps]], self.taken[steps]], dtype=np.float64)
 
+    def observations(self, steps: np.ndarray) -> np.ndarray:
+        """The newest observation before each of ``steps``, as a window holds it."""
+        return self.windows[self.current[steps], -self.layout.observation_size :]
+
+    def next_observations(self, steps: np.ndarray) -> np.ndarray:
+        return self.windows[self.following[steps], -self.layout.observation_size :]
+
+    def discounts(self, gamma: float) -> np.ndarray:
+        """What the value after each step counts for: ``gamma``, or 0 after a terminal state."""
+        return np.where(self.terminal, 0.0, gamma)
+
     def logged_returns(self, gamma: float) -> np.ndarray:
         """The discounted return from each step, with the mean reward after a cut."""
         after_cut = gamma * self.rewards.mean() / (1 - gamma) if gamma < 1 else 0.0
@@ -133,26 +168,47 @@ class Transitions:
         ends = np.unique(self.last)
         for rewards, end in zip(np.split(self.rewards, ends[:-1] + 1), ends, strict=True):
             backwards = rewards[::-1].copy()
-            backwards[0] += 0.0 if self.terminal[end] else after_cut
+            if not self.terminal[end]:
+                backwards[0] += after_cut
             returns.append(lfilter([1.0], [1.0, -gamma], backwards)[::-1])
         return np.concatenate(returns)
 
     def value_range(self, gamma: float) -> tuple[float, float]:
         """The lowest and highest return that the logged rewards can add up to."""
-        ongoing, final = self.rewards[~self.terminal], self.rewards[self.terminal]
-        extremes = [final.min(), final.max()] if len(final) else []
-        for reward in (ongoing.min(), ongoing.max()) if len(ongoing) else ():
-            endless = np.copysign(np.inf, reward) if reward else 0.0
-            extremes.append(reward / (1 - gamma) if gamma < 1 else endless)
+        final = self.rewards[self.terminal]
+        ongoing = self.rewards[~self.terminal]
+        extremes = []
+        if len(final):
+            extremes += [final.min(), final.max()]
+        if len(ongoing):
+            extremes += [_repeated(ongoing.min(), gamma), _repeated(ongoing.max(), gamma)]
         return float(min(extremes)), float(max(extremes))
 
 
+def _usable_steps(episode: Episode, k: int) -> np.ndarray:
+    """The steps that have a window of order ``k`` and a known outcome."""
+    # Padding stands for "no past", which is false for a fragment of a longer episode.
+    first = 0 if episode.starts_at_reset else k - 1
+    has_last_outcome = episode.has_final_observation or episode.terminated
+    return np.arange(first, episode.n_steps if has_last_outcome else episode.n_steps - 1)
+
+
+def _repeated(reward: float, gamma: float) -> float:
+    """The return of getting ``reward`` for ever."""
+    if gamma < 1:
+        return reward / (1 - gamma)
+    return np.copysign(np.inf, reward) if reward else 0.0
+
+
 def _continuous(observations: np.ndarray) -> np.ndarray:
-    """The other columns take few values, or mostly one, as the size of a meal does."""
+    """A mask of columns. The others take few values, or mostly one, as the size of a meal does."""
     n_steps = len(observations)
-    few = max(min(MAX_LEVELS, n_steps // 10), 2)
-    counts = (np.unique(column, return_counts=True)[1] for column in observations.T)
-    return np.array([len(count) > few and 2 * count.max() < n_steps for count in counts])
+    few_values = np.clip(n_steps // 10, 2, MAX_LEVELS)
+    mask = []
+    for column in observations.T:
+        _, counts = np.unique(column, return_counts=True)
+        mask.append(len(counts) > few_values and counts.max() < n_steps / 2)
+    return np.array(mask)
 
 
 def distinct_rows(array: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,7 @@ from sklearn.tree import DecisionTreeRegressor
 
 import markov_gym as mg
 
-pytestmark = pytest.mark.filterwarnings("ignore:The (estimate|policy leaves)")
+pytestmark = pytest.mark.filterwarnings("ignore:The (estimate|policy leaves|log has a single)")
 
 STATES, ACTIONS = 4, 3
 EYE = np.eye(STATES)

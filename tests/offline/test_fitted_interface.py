@@ -18,6 +18,8 @@ from sklearn.tree import DecisionTreeRegressor
 import markov_gym as mg
 from markov_gym.offline.trees.forest import Averager
 
+pytestmark = pytest.mark.filterwarnings("ignore:The log has a single episode")
+
 
 @pytest.fixture(scope="module")
 def lake():
@@ -119,7 +121,7 @@ def test_an_action_that_was_never_logged_is_avoided_and_warned_of(regressor):
     agent = mg.FQI(regressor=regressor).fit(data)
     assert agent.predict([0.0])[0] == 1
     with warnings.catch_warnings():
-        warnings.simplefilter("error")
+        warnings.filterwarnings("error", "The policy leaves the data")
         assert mg.FQE(agent).fit(data).coverage_ == 1
     with pytest.warns(UserWarning, match="leaves the data"):
         assert np.isfinite(mg.FQE(lambda _: 0, regressor=regressor).fit(data).value())
@@ -202,7 +204,7 @@ def test_unusable_inputs_are_named(lake, lake_agent, glucose):
         lake_agent.predict(3)
     with pytest.raises(ValueError, match="NaN"):
         lake_agent.predict(np.full(16, np.nan))
-    with pytest.raises(ValueError, match="learned from the observation variables"):
+    with pytest.raises(ValueError, match="fitted with 1 observation variable"):
         mg.FQE(lake_agent).fit(glucose)
     with pytest.raises(ValueError, match="outside Discrete"):
         mg.FQE(lambda _: 7).fit(lake)

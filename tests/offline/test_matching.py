@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
@@ -109,5 +110,51 @@ def test_columns_are_matched_by_name():
     agent = mg.FQI().fit(mg.Trajectories.from_episodes(seen, *logs, observation_names=["a", "b"]))
     swapped = mg.Trajectories.from_episodes(seen[..., ::-1], *logs, observation_names=["b", "a"])
     assert value(agent, swapped) == pytest.approx(2, abs=1e-3)
-    with pytest.raises(ValueError, match="learned from the observation variables"):
+    with pytest.raises(ValueError, match="'a' is not among them"):
         value(agent, replace(swapped, observation_variables=(Variable("b"), Variable("c"))))
+    with pytest.raises(ValueError, match="'a' is not among them"):
+        value(agent, replace(swapped, observation_variables=(Variable("x"), Variable("y"))))
+    unnamed = mg.Trajectories.from_episodes(seen, *logs)
+    assert value(agent, unnamed) == pytest.approx(2, abs=1e-3)
+
+
+def observing(values):
+    space = spaces.Dict({name: spaces.Box(-99, 99, (), np.float64) for name in values})
+    observation = {name: np.array(number) for name, number in values.items()}
+    return gym.wrappers.TransformObservation(gym.make("CartPole-v1"), lambda _: observation, space)
+
+
+@pytest.mark.parametrize("order", [1, 2, {"speed": 2, "past_actions": 0}], ids=str)
+def test_an_environment_is_read_in_the_order_of_the_logs_columns(order):
+    random = np.random.default_rng(0)
+    log = pd.DataFrame(random.normal(size=(60, 3)), columns=["speed", "level", "reward"])
+    agent = mg.FQI(order, use_model=False).fit(mg.load(log.assign(action=np.arange(60) % 2)))
+    values = {"level": 50.0, "speed": 0.5}
+    window, _ = agent.wrap(observing(values)).reset(seed=0)
+    assert window[-2:].tolist() == [0.5, 50.0]
+    assert agent.tracker().reset(values).tolist() == window.tolist()
+    with pytest.raises(mg.InputError, match="'speed' is not among them"):
+        agent.wrap(observing({"level": 50.0, "flow": 0.5}))
+
+
+def test_an_agent_fitted_on_one_hot_columns_still_wraps_the_environment():
+    env = gym.make("markov_gym/Tiger-v0")
+    agent = mg.FQI().fit(mg.stack_history(mg.collect(env, 300), 1))
+    assert agent.wrap(env).reset(seed=0)[0].tolist() == [1, 0, 0]
+
+
+def test_an_environment_with_other_categories_is_refused():
+    agent = mg.FQI().fit(mg.collect("markov_gym/Tiger-v0", 300))
+    with pytest.raises(mg.InputError, match=r"fitted|takes windows of"):
+        agent.wrap(gym.make("FrozenLake-v1"))
+
+
+@pytest.mark.parametrize("actions", [["down", "up"], [1, 2], [-1, 0, 1]], ids=str)
+def test_the_tracker_takes_actions_as_logged_and_as_predicted(actions):
+    best = actions[-1]
+    agent = mg.FQI(2, gamma=0.5).fit(table(actions, {"dry": best, "wet": best}))
+    tracker = agent.tracker()
+    predicted, _ = agent.predict(tracker.reset("dry"))
+    for action in (predicted, best):
+        tracker.reset("dry")
+        assert tracker.step("wet", action).tolist() == [1, 0, *np.eye(len(actions))[-1], 0, 1]

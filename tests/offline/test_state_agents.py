@@ -56,6 +56,15 @@ def test_offline_states_are_the_live_ones_whatever_the_codes(agent):
     assert np.array_equal(agent.windows(as_numbers)[0], live)
 
 
+def test_the_tracker_gives_the_states(agent, data):
+    episode = data.episodes[0]
+    tracker = agent.tracker()
+    states = [tracker.reset(int(episode.observations[0, 0]))]
+    for observation, action in zip(episode.observations[1:, 0], episode.actions[:, 0], strict=True):
+        states.append(tracker.step(int(observation), int(action)))
+    assert np.array_equal(states, agent.windows(data)[0])
+
+
 def test_a_given_state_is_used_as_it_is(agent, data):
     again = clone(agent).set_params(state=agent.state_).fit(data.select(range(20)))
     assert again.state_ is agent.state_

@@ -5,9 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-# From this many paths on, their mean return is a better estimate than trees fitted to them.
-MANY_PATHS = 20
-
 
 class Estimate(NamedTuple):
     """A policy's value.

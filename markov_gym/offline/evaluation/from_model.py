@@ -5,28 +5,44 @@ from typing import NamedTuple
 import numpy as np
 
 from markov_gym.offline.bellman import Solver
+from markov_gym.offline.evaluation.coverage import Support
 from markov_gym.offline.evaluation.estimate import Estimate
-from markov_gym.offline.evaluation.returns import Encoding, Returns, ValueTrees, sums_to_ends
-from markov_gym.offline.evaluation.support import Support
+from markov_gym.offline.evaluation.returns import (
+    ForestValue,
+    PointEncoder,
+    Points,
+    Returns,
+    ValueTrees,
+    sums_to_ends,
+)
 from markov_gym.offline.model.simulator import Simulator, stratified_uniforms
 from markov_gym.offline.protocols import VectorPolicy
 from markov_gym.offline.transitions import Transitions
 from markov_gym.offline.trees.projection import Projection
 
 # A small log gives a rough model, which more draws would not mend.
-DRAWS_PER_LOGGED_STEP, FEWEST_DRAWS, MOST_DRAWS = 4, 10_000, 50_000
-SHORTEST, LONGEST = 8, 200
-# Of the draws: long paths from the starts, long ones from logged windows, and short ones.
-SHARES = 0.35, 0.1, 0.55
+DRAWS_PER_LOGGED_STEP = 4
+FEWEST_DRAWS = 10_000
+MOST_DRAWS = 50_000
+# A long path lasts two horizons, within these limits.
+SHORTEST_PATH = 8
+LONGEST_PATH = 200
+# Shares of the draws: long paths from the starts, long ones from logged windows, and short ones.
+PATH_SHARES = (0.35, 0.1, 0.55)
+# Where episodes end early, more paths are drawn, up to this many times.
 MAX_ROUNDS = 3
+# A return is summed over this part of the horizon: more would add noise, and less the trees' blur.
 BACKUPS_PER_HORIZON = 5
-MOST_POINTS, MOST_SPACING = 20_000, 4
+# Neighbouring steps of a path say nearly the same, so the trees take only some.
+MOST_POINTS = 20_000
+MOST_STEPS_BETWEEN_POINTS = 4
 GUESSING_TREES = 3
-MOST_CHECKED = 4_000
+# The steps that are compared with the log, to see whether the policy leaves it.
+MOST_CHECKED_STEPS = 4_000
 
 
 class _Paths(NamedTuple):
-    """Drawn steps, path by path. ``paths`` numbers them, and ``ages`` counts the steps before."""
+    """Simulated steps. ``paths`` numbers their paths, and ``ages`` counts the steps before."""
 
     paths: np.ndarray
     ages: np.ndarray
@@ -36,76 +52,134 @@ class _Paths(NamedTuple):
     terminal: np.ndarray
     following: np.ndarray
 
+    @classmethod
+    def joined(cls, parts: list["_Paths"]) -> "_Paths":
+        """All the steps, path by path."""
+        whole = cls(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+        order = np.argsort(whole.paths, kind="stable")
+        return cls(*(column[order] for column in whole))
+
+    @property
+    def ends_path(self) -> np.ndarray:
+        return np.diff(self.paths, append=-1) != 0
+
+    def discounts(self, gamma: float) -> np.ndarray:
+        return np.where(self.terminal, 0.0, gamma)
+
 
 def evaluate_in_model(
     steps: Transitions, policy: VectorPolicy, solver: Solver, n_trees: int, support: Support | None
 ) -> Estimate:
-    random = solver.random
-    # A return is summed over this many steps: more would add noise, and fewer the trees' blur.
-    span = int(np.clip(round(solver.horizon / BACKUPS_PER_HORIZON), 1, LONGEST))
+    """Simulate the policy, and fit trees to the returns of its paths.
+
+    Args:
+        support: If given, the estimate also says how much of it is extrapolated.
+    """
+    span = int(np.clip(round(solver.horizon / BACKUPS_PER_HORIZON), 1, LONGEST_PATH))
     budget = int(np.clip(DRAWS_PER_LOGGED_STEP * len(steps), FEWEST_DRAWS, MOST_DRAWS))
-    drawn = _draw(steps, Simulator(steps, random), policy, min(budget, MOST_POINTS * span), solver)
-    path_ends, each_discount = np.diff(drawn.paths, append=-1) != 0, solver.gamma * ~drawn.terminal
-    ends = path_ends | (drawn.ages % span == span - 1)
-    rewards, discounts, last = sums_to_ends(drawn.rewards, each_discount, ends)
-    # Neighbouring steps of a path say nearly the same, so the trees need only some.
-    kept = drawn.ages % min(span, MOST_SPACING) == 0
-    encoding = Encoding(Projection.of(steps, random))
-    points, tails = (
-        encoding(windows, np.arange(len(windows)), windows[:, :0])
-        for windows in (drawn.windows[kept], drawn.following[ends])
-    )
-    tail_of = np.cumsum(ends)[last[kept]] - 1
-    returns = Returns(points, rewards[kept], discounts[kept], tails, tail_of, drawn.paths[kept])
+    simulator = Simulator(steps, solver.random)
+    paths = _simulate(steps, simulator, policy, min(budget, MOST_POINTS * span), solver)
+    encoder = PointEncoder(Projection.of(steps, solver.random))
+    returns = _returns_over(span, paths, encoder, solver.gamma)
+
     # The first trees only guess the tails, so that the second can be grown on whole returns.
-    guess = rewards + discounts * solver.horizon * drawn.rewards.mean()
-    targets = ValueTrees(returns, guess[kept], solver, GUESSING_TREES, pooled=False).targets()
-    trees = ValueTrees(returns, targets, solver, n_trees, pooled=True)
-    function = trees.value(encoding, trees.targets())
+    guess = returns.rewards + returns.discounts * solver.horizon * paths.rewards.mean()
+    guess = ValueTrees(returns, guess, solver, GUESSING_TREES, pooled=False).targets()
+    trees = ValueTrees(returns, guess, solver, n_trees, pooled=True)
+    function = trees.value(encoder, trees.targets())
 
-    rewards, discounts, last = sums_to_ends(drawn.rewards, each_discount, path_ends)
-    firsts = drawn.from_start & (drawn.ages == 0)
-    reached = drawn.following[last[firsts]]
-    start_value = np.mean(rewards[firsts] + discounts[firsts] * function(reached, reached[:, :0]))
-    extrapolated = 0.0 if support is None else _leaving(drawn, support, solver.gamma)
-    return Estimate(function, float(start_value), extrapolated)
+    extrapolated = 0.0 if support is None else _leaving(paths, support, solver.gamma)
+    return Estimate(function, _start_value(paths, function, solver.gamma), extrapolated)
 
 
-def _draw(
+def _simulate(
     steps: Transitions, simulator: Simulator, policy: VectorPolicy, budget: int, solver: Solver
 ) -> _Paths:
     """About ``budget`` steps. Short paths reach many logged windows, and long ones go far."""
-    random, length = solver.random, int(np.clip(2 * solver.horizon, SHORTEST, LONGEST))
-    lengths = np.array([length, length, max(length // 4, 2)])
-    counts = np.ceil(budget * np.array(SHARES) / lengths).astype(int)
-    records: list[tuple[np.ndarray, ...]] = []
-    n_paths = n_drawn = 0
+    random = solver.random
+    long = int(np.clip(2 * solver.horizon, SHORTEST_PATH, LONGEST_PATH))
+    lengths = np.array([long, long, max(long // 4, 2)])
+    counts = np.ceil(budget * np.array(PATH_SHARES) / lengths).astype(int)
+    parts: list[_Paths] = []
+    n_paths = 0
     for _ in range(MAX_ROUNDS):
-        kinds = np.repeat(range(3), counts)
         starts = np.resize(random.permutation(steps.starts), counts[0])
-        windows = steps.windows[np.r_[starts, random.choice(steps.current, counts[1:].sum())]]
-        going, age = np.arange(len(kinds)), 0
-        while len(going):
-            step = simulator.step(windows, policy(windows), stratified_uniforms(len(going), random))
-            terminal = stratified_uniforms(len(going), random) < step.ending
-            ages, from_start = np.full(len(going), age), kinds[going] == 0
-            records.append(
-                (n_paths + going, ages, from_start, windows, step.rewards, terminal, step.windows)
-            )
-            n_drawn, age = n_drawn + len(going), age + 1
-            on = ~terminal & (age < lengths[kinds[going]])
-            going, windows = going[on], step.windows[on]
-        n_paths += len(kinds)
-        if 2 * n_drawn > budget:
+        elsewhere = random.choice(steps.current, counts[1:].sum())
+        windows = steps.windows[np.concatenate([starts, elsewhere])]
+        batch = _run(simulator, policy, windows, np.repeat(lengths, counts), len(starts), random)
+        parts.append(batch._replace(paths=n_paths + batch.paths))
+        n_paths += len(windows)
+        n_drawn = sum(len(part.paths) for part in parts)
+        if n_drawn > budget / 2:
             break
-        counts = np.ceil(counts * (budget - n_drawn) / n_drawn).astype(int)  # episodes are short
-    columns = [np.concatenate(column) for column in zip(*records, strict=True)]
-    order = np.argsort(columns[0], kind="stable")
-    return _Paths(*(column[order] for column in columns))
+        counts = np.ceil(counts * (budget - n_drawn) / n_drawn).astype(int)
+    return _Paths.joined(parts)
 
 
-def _leaving(drawn: _Paths, support: Support, gamma: float) -> float:
-    rows = np.flatnonzero(drawn.from_start)
-    rows = rows[drawn.paths[rows] <= drawn.paths[rows[:MOST_CHECKED][-1]]]
-    weights = gamma ** drawn.ages[rows] * ~support.is_near(drawn.windows[rows])
-    return float(np.maximum.reduceat(weights, np.flatnonzero(drawn.ages[rows] == 0)).mean())
+def _run(
+    simulator: Simulator,
+    policy: VectorPolicy,
+    windows: np.ndarray,
+    lengths: np.ndarray,
+    n_starts: int,
+    random: np.random.Generator,
+) -> _Paths:
+    """A path from each of ``windows``, of which the first ``n_starts`` open an episode."""
+    going = np.arange(len(windows))
+    parts = []
+    age = 0
+    while len(going):
+        step = simulator.step(windows, policy(windows), stratified_uniforms(len(going), random))
+        terminal = stratified_uniforms(len(going), random) < step.ending
+        ages = np.full(len(going), age)
+        from_start = going < n_starts
+        parts.append(_Paths(going, ages, from_start, windows, step.rewards, terminal, step.windows))
+        age += 1
+        goes_on = ~terminal & (age < lengths[going])
+        going = going[goes_on]
+        windows = step.windows[goes_on]
+    return _Paths.joined(parts)
+
+
+def _returns_over(span: int, paths: _Paths, encoder: PointEncoder, gamma: float) -> Returns:
+    """Cut the paths into stretches of ``span`` steps, and sum the rewards to each one's end."""
+
+    def points(windows: np.ndarray) -> Points:
+        return encoder(windows, np.arange(len(windows)), _no_actions(windows))
+
+    ends = paths.ends_path | (paths.ages % span == span - 1)
+    rewards, discounts, last = sums_to_ends(paths.rewards, paths.discounts(gamma), ends)
+    kept = paths.ages % min(span, MOST_STEPS_BETWEEN_POINTS) == 0
+    return Returns(
+        points=points(paths.windows[kept]),
+        rewards=rewards[kept],
+        discounts=discounts[kept],
+        tails=points(paths.following[ends]),
+        tail_of=np.cumsum(ends)[last[kept]] - 1,
+        paths=paths.paths[kept],
+    )
+
+
+def _start_value(paths: _Paths, function: ForestValue, gamma: float) -> float:
+    """The mean return of the paths from the starts, with ``function`` for what follows them."""
+    rewards, discounts, last = sums_to_ends(paths.rewards, paths.discounts(gamma), paths.ends_path)
+    firsts = paths.from_start & (paths.ages == 0)
+    reached = paths.following[last[firsts]]
+    tail_values = function(reached, _no_actions(reached))
+    return float(np.mean(rewards[firsts] + discounts[firsts] * tail_values))
+
+
+def _no_actions(windows: np.ndarray) -> np.ndarray:
+    """Every simulated step follows the policy, so these values depend on the window alone."""
+    return np.empty((len(windows), 0))
+
+
+def _leaving(paths: _Paths, support: Support, gamma: float) -> float:
+    """The mean discount at which a path from a start first reaches a window unlike the log's."""
+    rows = np.flatnonzero(paths.from_start)
+    last_checked_path = paths.paths[rows[:MOST_CHECKED_STEPS][-1]]
+    rows = rows[paths.paths[rows] <= last_checked_path]
+    ages = paths.ages[rows]
+    discounts = np.where(support.is_near(paths.windows[rows]), 0.0, gamma**ages)
+    largest_by_path = np.maximum.reduceat(discounts, np.flatnonzero(ages == 0))
+    return float(largest_by_path.mean())

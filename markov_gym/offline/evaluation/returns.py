@@ -12,11 +12,13 @@ import numpy as np
 from scipy import sparse
 
 from markov_gym.offline.bellman import ROUGH_TOLERANCE, Solver
-from markov_gym.offline.trees.cells import POOL_SIZES, WELL_VISITED, Cells, Shape
+from markov_gym.offline.trees.cells import POOL_SIZES, WELL_VISITED, Cells, TreeShape
 from markov_gym.offline.trees.forest import Averager, Forest
 from markov_gym.offline.trees.projection import Projection
 
+# Windows valued at once, which bounds the memory.
 _BATCH = 4_096
+# So few trees are enough to choose a pool size.
 _CHOOSING_TREES = 3
 
 
@@ -45,7 +47,7 @@ class Returns(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Encoding:
+class PointEncoder:
     """Turns windows and actions into points.
 
     Attributes:
@@ -59,7 +61,8 @@ class Encoding:
 
     def __call__(self, windows: np.ndarray, places: np.ndarray, actions: np.ndarray) -> Points:
         """The points at the rows ``places`` of ``windows``."""
-        features, groups = self.projection.features(windows), np.zeros(len(places), dtype=int)
+        features = self.projection.features(windows)
+        groups = np.zeros(len(places), dtype=int)
         if self.with_actions:
             features = np.hstack([features[places], actions], dtype=np.float32)
             return Points(features, np.arange(len(places)), groups)
@@ -73,11 +76,11 @@ class Encoding:
 class ForestValue:
     """The fitted value of windows, given the policy's actions there."""
 
-    encoding: Encoding
+    encoder: PointEncoder
     forests: tuple[Forest, ...]
 
     def __call__(self, windows: np.ndarray, actions: np.ndarray) -> np.ndarray:
-        points = self.encoding(windows, np.arange(len(windows)), actions)
+        points = self.encoder(windows, np.arange(len(windows)), actions)
         values = np.empty(len(windows))
         for group in np.unique(points.groups):
             rows = np.flatnonzero(points.groups == group)
@@ -87,17 +90,32 @@ class ForestValue:
         return values
 
 
+class _GroupReader(NamedTuple):
+    """How one group's trees are read at some points.
+
+    Attributes:
+        in_group: A mask of the points that belong to the group.
+        matrix: From the trees' node averages to the values at the distinct ones of those points.
+        row_of_point: Each such point's row of ``matrix``.
+    """
+
+    in_group: np.ndarray
+    matrix: sparse.csr_array
+    row_of_point: np.ndarray
+
+
 class ValueTrees:
-    """Trees grown to separate ``guide``, and the linear equations that they make of the returns.
+    """Trees grown on a ``guess`` of the values, and the linear equations that they make of them.
 
     Args:
         pooled: Average over as many steps as predicts held-out paths best; otherwise over one cell.
     """
 
     def __init__(
-        self, returns: Returns, guide: np.ndarray, solver: Solver, n_trees: int, pooled: bool
+        self, returns: Returns, guess: np.ndarray, solver: Solver, n_trees: int, pooled: bool
     ) -> None:
-        self._returns, self._solver = returns, solver
+        self._returns = returns
+        self._solver = solver
         features, places, groups = returns.points
         self._cells = [
             Cells(np.flatnonzero(groups == group), places, features)
@@ -105,64 +123,71 @@ class ValueTrees:
         ]
         self._averagers: list[Averager] = []
         for cells in self._cells:
-            shape = Shape(self._pool_size(cells, guide) if pooled else 1)
-            self._averagers.append(cells.grow(guide, shape, solver.random, n_trees))
+            shape = TreeShape(self._pool_size(cells, guess) if pooled else 1)
+            self._averagers.append(cells.grow(guess, shape, solver.random, n_trees))
         self._tails = self._readers(returns.tails)
 
     def targets(self) -> np.ndarray:
         """The whole return at each point, with the trees' own values at the tails."""
-        discounts, tail_of = self._returns.discounts, self._returns.tail_of
-        return self._solver.solve(
-            lambda targets: discounts * self._read(self._tails, targets)[tail_of],
-            self._returns.rewards,
-        )
+        returns = self._returns
+
+        def discounted_tails(targets: np.ndarray) -> np.ndarray:
+            return returns.discounts * self._read(self._tails, targets)[returns.tail_of]
+
+        return self._solver.solve(discounted_tails, returns.rewards)
 
     def reaching(self, marked: np.ndarray, points: Points) -> np.ndarray:
         """From each of ``points``, the discounted chance of reaching one of the marked tails."""
-        discounts, tail_of = self._returns.discounts, self._returns.tail_of
         if not marked.any():
             return np.zeros(len(points.places))
-        chances = replace(self._solver, tol=ROUGH_TOLERANCE).solve(
-            lambda chances: discounts * (~marked * self._read(self._tails, chances))[tail_of],
-            discounts * marked[tail_of],
-        )
+        returns = self._returns
+        at_once = np.where(marked[returns.tail_of], returns.discounts, 0.0)
+
+        def later(chances: np.ndarray) -> np.ndarray:
+            from_tails = np.where(marked, 0.0, self._read(self._tails, chances))
+            return returns.discounts * from_tails[returns.tail_of]
+
+        chances = replace(self._solver, tol=ROUGH_TOLERANCE).solve(later, at_once)
         return self._read(self._readers(points), chances)
 
-    def value(self, encoding: Encoding, targets: np.ndarray) -> ForestValue:
+    def value(self, encoder: PointEncoder, targets: np.ndarray) -> ForestValue:
         forests = (
             averager.forest(averager.averages(cells.means(targets)))
             for cells, averager in zip(self._cells, self._averagers, strict=True)
         )
-        return ForestValue(encoding, tuple(forests))
+        return ForestValue(encoder, tuple(forests))
 
-    def _readers(self, points: Points) -> list[tuple[np.ndarray, np.ndarray, sparse.csr_array]]:
+    def _readers(self, points: Points) -> list[_GroupReader]:
         readers = []
         for group, averager in enumerate(self._averagers):
-            mine = points.groups == group
-            distinct, place = np.unique(points.places[mine], return_inverse=True)
-            readers.append((mine, place, averager.reader(points.features[distinct])))
+            in_group = points.groups == group
+            distinct, row_of_point = np.unique(points.places[in_group], return_inverse=True)
+            matrix = averager.reader(points.features[distinct])
+            readers.append(_GroupReader(in_group, matrix, row_of_point))
         return readers
 
-    def _read(
-        self, readers: list[tuple[np.ndarray, np.ndarray, sparse.csr_array]], targets: np.ndarray
-    ) -> np.ndarray:
-        values = np.empty(len(readers[0][0]))
-        for cells, averager, (mine, place, reader) in zip(
-            self._cells, self._averagers, readers, strict=True
-        ):
-            if len(place):
-                values[mine] = (reader @ averager.averages(cells.means(targets)))[place]
+    def _read(self, readers: list[_GroupReader], targets: np.ndarray) -> np.ndarray:
+        """The trees' averages of ``targets``, at the points that ``readers`` were made for."""
+        values = np.empty(len(readers[0].in_group))
+        for cells, averager, reader in zip(self._cells, self._averagers, readers, strict=True):
+            if len(reader.row_of_point):
+                predicted = reader.matrix @ averager.averages(cells.means(targets))
+                values[reader.in_group] = predicted[reader.row_of_point]
         return values
 
-    def _pool_size(self, cells: Cells, guide: np.ndarray) -> int:
-        random, (features, places, _) = self._solver.random, self._returns.points
+    def _pool_size(self, cells: Cells, guess: np.ndarray) -> int:
+        """The size that best predicts a random half of the paths from the other half."""
+        random = self._solver.random
+        features, places, _ = self._returns.points
         paths = self._returns.paths[cells.rows]
-        hidden = (random.random(paths.max() + 1) < 0.5)[paths]
-        if min(hidden.sum(), (~hidden).sum()) < WELL_VISITED:
+        is_held_out = (random.random(paths.max() + 1) < 0.5)[paths]
+        held_out = cells.rows[is_held_out]
+        training = cells.rows[~is_held_out]
+        if min(len(held_out), len(training)) < WELL_VISITED:
             return 1
-        kept, held_out = Cells(cells.rows[~hidden], places, features), cells.rows[hidden]
-        averager = kept.grow(guide, Shape(), random, _CHOOSING_TREES)
-        errors = kept.pooling_errors(averager, guide, held_out, features[places[held_out]])
+        kept = Cells(training, places, features)
+        averager = kept.grow(guess, TreeShape(), random, _CHOOSING_TREES)
+        errors = kept.pooling_errors(averager, guess, held_out, features[places[held_out]])
         return POOL_SIZES[errors.astype(np.float32).argmin()]
 
 
@@ -170,12 +195,16 @@ def sums_to_ends(
     rewards: np.ndarray, discounts: np.ndarray, ends: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """From each step to the next one that ``ends`` marks: the return, the discount, that step."""
-    totals, left = rewards.astype(np.float64), discounts.astype(np.float64)
+    returns = rewards.astype(np.float64)
+    discounts = discounts.astype(np.float64)
     marked = np.flatnonzero(ends)
-    last, span = np.repeat(marked, np.diff(marked, prepend=-1)), 1
-    # Each pass doubles the number of steps that an entry holds.
-    while len(rows := np.flatnonzero(np.arange(len(last)) + span <= last)):
-        totals[rows] += left[rows] * totals[rows + span]
-        left[rows] *= left[rows + span]
+    last = np.repeat(marked, np.diff(marked, prepend=-1))
+    steps_left = last - np.arange(len(last))
+    # A prefix sum by doubling: before each pass, an entry holds ``span`` steps.
+    span = 1
+    while span <= steps_left.max(initial=0):
+        rows = np.flatnonzero(steps_left >= span)
+        returns[rows] += discounts[rows] * returns[rows + span]
+        discounts[rows] *= discounts[rows + span]
         span *= 2
-    return totals, left, last
+    return returns, discounts, last

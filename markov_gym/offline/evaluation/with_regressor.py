@@ -6,7 +6,7 @@ import numpy as np
 
 from markov_gym.offline.bellman import Solver
 from markov_gym.offline.evaluation.estimate import Estimate
-from markov_gym.offline.evaluation.proposals import Proposals
+from markov_gym.offline.evaluation.policy_actions import PolicyActions
 from markov_gym.offline.protocols import Regressor
 from markov_gym.offline.refitting import refit_until_settled
 from markov_gym.offline.transitions import Transitions
@@ -21,12 +21,14 @@ class _RegressorValue:
 
 
 def evaluate_with_regressor(
-    steps: Transitions, proposals: Proposals, solver: Solver, regressor: Regressor
+    steps: Transitions, policy_actions: PolicyActions, solver: Solver, regressor: Regressor
 ) -> Estimate:
     following = steps.windows[steps.following]
-    fitted = refit_until_settled(
-        steps, solver, regressor, lambda fit: _RegressorValue(fit)(following, proposals.after)
-    )
+
+    def next_values(fitted: Regressor) -> np.ndarray:
+        return _RegressorValue(fitted)(following, policy_actions.after)
+
+    fitted = refit_until_settled(steps, solver, regressor, next_values)
     function = _RegressorValue(fitted)
-    values = function(steps.windows[steps.starts], proposals.before[steps.opens])
+    values = function(steps.windows[steps.starts], policy_actions.before[steps.opens])
     return Estimate(function, float(values.mean()))

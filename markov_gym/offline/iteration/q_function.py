@@ -8,7 +8,9 @@ from markov_gym.offline.protocols import Regressor
 from markov_gym.offline.trees.forest import Forest
 from markov_gym.offline.trees.projection import Projection
 
-_BATCH = 2_048
+# Windows valued at once, which bounds the memory. A regressor needs less, and is slow to call.
+_FOREST_BATCH = 2_048
+_REGRESSOR_BATCH = 16_384
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +29,11 @@ class ForestQ:
 
     def __call__(self, windows: np.ndarray) -> np.ndarray:
         values = np.full((len(windows), len(self.tried)), -np.inf)
-        for start in range(0, len(windows), _BATCH):
-            features = self.projection.features(windows[start : start + _BATCH])
+        for start in range(0, len(windows), _FOREST_BATCH):
+            features = self.projection.features(windows[start : start + _FOREST_BATCH])
             trees = np.concatenate([forest.tree_values(features) for forest in self.forests], 2)
             penalty = self.caution * trees.std(axis=1) if self.caution else 0.0
-            values[start : start + _BATCH, self.tried] = trees.mean(axis=1) - penalty
+            values[start : start + _FOREST_BATCH, self.tried] = trees.mean(axis=1) - penalty
         return values
 
 
@@ -46,8 +48,8 @@ class RegressorQ:
     def __call__(self, windows: np.ndarray) -> np.ndarray:
         values = np.full((len(windows), len(self.tried)), -np.inf)
         vectors = self.action_vectors[self.tried]
-        for start in range(0, len(windows), 8 * _BATCH):
-            batch = windows[start : start + 8 * _BATCH]
+        for start in range(0, len(windows), _REGRESSOR_BATCH):
+            batch = windows[start : start + _REGRESSOR_BATCH]
             inputs = np.hstack(
                 [np.repeat(batch, len(vectors), axis=0), np.tile(vectors, (len(batch), 1))],
                 dtype=np.float64,

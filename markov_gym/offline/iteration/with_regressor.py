@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from markov_gym.offline.actions import Choices
+from markov_gym.offline.actions import LoggedActions
 from markov_gym.offline.bellman import Solver
 from markov_gym.offline.iteration.q_function import RegressorQ
 from markov_gym.offline.protocols import Regressor
@@ -11,11 +11,11 @@ from markov_gym.offline.transitions import Transitions
 
 
 def fit_with_regressor(
-    steps: Transitions, choices: Choices, solver: Solver, regressor: Regressor
+    steps: Transitions, actions: LoggedActions, solver: Solver, regressor: Regressor
 ) -> RegressorQ:
     def best_values(fitted: Regressor) -> np.ndarray:
-        q = RegressorQ(fitted, choices.vectors, choices.tried)
+        q = RegressorQ(fitted, actions.vectors, actions.tried)
         return q(steps.windows).max(axis=1)[steps.following]
 
     fitted = refit_until_settled(steps, solver, regressor, best_values)
-    return RegressorQ(fitted, choices.vectors, choices.tried)
+    return RegressorQ(fitted, actions.vectors, actions.tried)

@@ -9,19 +9,23 @@ from markov_gym.forecasting.smooth import SmoothRegression
 from markov_gym.history.variables import vector_bounds
 from markov_gym.offline.transitions import MAX_LEVELS, Transitions
 
+# An extreme value that this many steps share is a wall, which no draw passes.
 WALL_STEPS = 10
-# In standard deviations beyond the logged range of an observation.
+# Other draws stop this many standard deviations beyond the logged range of an observation.
 FURTHEST_REACH = 4.0
+# Dynamics are noisy if a model's errors are above this share of the one-step changes.
+NOISY_SHARE = 0.2
 
 
-class _Spread:
+class _ErrorScale:
     """How large errors are at each input, relative to their usual size; 1 unless that is clear."""
 
     def __init__(self, inputs: np.ndarray, errors: np.ndarray, random: np.random.Generator) -> None:
         sizes = np.abs(errors) / (np.abs(errors).mean(axis=0) + 1e-30)
-        self._sizes = SmoothRegression(inputs, np.minimum(sizes, 4), random)
-        fitted = self._sizes.predict(inputs)
-        self._uneven = fitted.var(axis=0) > 0.02 * np.minimum(sizes, 4).var(axis=0)
+        sizes = np.minimum(sizes, 4)  # a few outliers must not set the scale
+        self._sizes = SmoothRegression(inputs, sizes, random)
+        explained_variance = self._sizes.predict(inputs).var(axis=0)
+        self._uneven = explained_variance > 0.02 * sizes.var(axis=0)
 
     def __call__(self, inputs: np.ndarray) -> np.ndarray:
         if not self._uneven.any():
@@ -40,18 +44,17 @@ class Dynamics:
     def __init__(self, steps: Transitions, rows: np.ndarray, random: np.random.Generator) -> None:
         self.continuous = steps.continuous
         inputs = steps.inputs(rows)
-        following = steps.windows[steps.following[rows], -steps.layout.observation_size :]
+        following = steps.next_observations(rows)
         self._discrete = following[:, ~self.continuous].astype(np.float64)
         numbers = following[:, self.continuous].astype(np.float64)
         known = np.hstack([inputs, self._discrete])
         self._mean = SmoothRegression(known, numbers, random)
         errors = numbers - self._mean.predict(known)
-        now = steps.windows[steps.current[rows], -steps.layout.observation_size :]
-        changes = numbers - now[:, self.continuous]
-        self.noisy = bool((errors.std(axis=0) > 0.2 * changes.std(axis=0)).any())
+        changes = numbers - steps.observations(rows)[:, self.continuous]
+        self.noisy = bool((errors.std(axis=0) > NOISY_SHARE * changes.std(axis=0)).any())
         self._unit = changes.std(axis=0) + 1e-6 * numbers.std(axis=0) + 1e-30
-        self._spread = _Spread(known, errors, random)
-        self._errors = errors / self._spread(known)
+        self._error_scale = _ErrorScale(known, errors, random)
+        self._errors = errors / self._error_scale(known)
         self._bounds = _bounds(steps, following)
 
         self._tree = self._similarity_tree(inputs, numbers, int(random.integers(2**31)))
@@ -63,14 +66,14 @@ class Dynamics:
     def draw(self, inputs: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
         """The observation after each window and action. ``uniforms`` in [0, 1) pick donors."""
         leaves = self._tree.apply(inputs.astype(np.float32), check_input=False)
-        donors = self._donors[
-            self._leaf_starts[leaves] + (uniforms * self._leaf_sizes[leaves]).astype(int)
-        ]
-        drawn = np.empty((len(inputs), len(self.continuous)))
-        drawn[:, ~self.continuous] = discrete = self._discrete[donors]
+        places_in_leaf = (uniforms * self._leaf_sizes[leaves]).astype(int)
+        donors = self._donors[self._leaf_starts[leaves] + places_in_leaf]
+        discrete = self._discrete[donors]
         known = np.hstack([inputs, discrete])
-        errors = self._spread(known) * self._errors[donors]
+        errors = self._error_scale(known) * self._errors[donors]
         numbers = self._mean.predict(known) + errors
+        drawn = np.empty((len(inputs), len(self.continuous)))
+        drawn[:, ~self.continuous] = discrete
         # A long rollout would magnify the last bit, which depends on the processor.
         drawn[:, self.continuous] = coarsened(numbers / self._unit) * self._unit
         return np.clip(drawn, *self._bounds)
@@ -78,35 +81,39 @@ class Dynamics:
     def _similarity_tree(
         self, inputs: np.ndarray, numbers: np.ndarray, seed: int
     ) -> DecisionTreeRegressor:
+        """A tree that splits where the errors, their sizes or the discrete variables differ."""
         # Coarse ranks: heavy tails and the tiny errors of a good fit must not pass for evidence.
         grain = 0.25 * self._errors.std(axis=0) + 1e-3 * numbers.std(axis=0) + 1e-30
         coarse = np.round(self._errors / grain)
-        ranked, indicators = [*coarse.T, *np.abs(coarse).T], []
+        ranked = [*coarse.T, *np.abs(coarse).T]
+        indicators = []
         for column in self._discrete.T:
             levels = np.unique(column)
             if len(levels) > MAX_LEVELS:
                 ranked.append(column)
             else:
-                indicators += [2.0 * (column == level) for level in levels[1:]]
-        ranks = rankdata(ranked, axis=1) * np.sqrt(12) / len(inputs)
-        guide = np.vstack([ranks, *indicators]).T
-        # By chance a split gains about as much as the guide's total variance, and rarely 40 more.
-        evidence = (40 + 2 * guide.var(axis=0).sum()) / guide.size
+                indicators += [np.where(column == level, 2.0, 0.0) for level in levels[1:]]
+        ranks = rankdata(ranked, axis=1) * np.sqrt(12) / len(inputs)  # of unit variance
+        targets = np.vstack([ranks, *indicators]).T
+        # By chance a split gains about as much as the targets' total variance, and rarely 40 more.
+        least_gain = (40 + 2 * targets.var(axis=0).sum()) / targets.size
         # Discrete rules are often like XOR, where no single split helps: grow first, then prune.
         pruning = "ccp_alpha" if indicators else "min_impurity_decrease"
-        tree = DecisionTreeRegressor(min_samples_leaf=5, random_state=seed, **{pruning: evidence})
-        return tree.fit(inputs, guide)
+        tree = DecisionTreeRegressor(min_samples_leaf=5, random_state=seed, **{pruning: least_gain})
+        return tree.fit(inputs, targets)
 
 
 def _bounds(steps: Transitions, logged: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Limits on a draw: the declared ones, walls where logged values pile up, and far outliers."""
-    low, high = logged.min(axis=0), logged.max(axis=0)
+    low = logged.min(axis=0)
+    high = logged.max(axis=0)
     margin = FURTHEST_REACH * 1.01 * logged.std(axis=0)
-    floor, ceiling = (
-        np.count_nonzero(logged == edge, axis=0) >= WALL_STEPS for edge in (low, high)
-    )
+    has_floor = np.count_nonzero(logged == low, axis=0) >= WALL_STEPS
+    has_ceiling = np.count_nonzero(logged == high, axis=0) >= WALL_STEPS
+    lowest = np.where(has_floor, low, low - margin)
+    highest = np.where(has_ceiling, high, high + margin)
+    # A log may itself break the declared bounds.
     declared_low, declared_high = vector_bounds(steps.layout.observation_variables)
-    return (
-        np.maximum(np.minimum(declared_low, low), low - margin * ~floor),
-        np.minimum(np.maximum(declared_high, high), high + margin * ~ceiling),
-    )
+    allowed_low = np.minimum(declared_low, low)
+    allowed_high = np.maximum(declared_high, high)
+    return np.maximum(allowed_low, lowest), np.minimum(allowed_high, highest)

@@ -9,8 +9,9 @@ from markov_gym.forecasting.smooth import SmoothRegression
 
 N_TREES = 8
 MAX_LEAVES = 400
-# Shares of the outcome's variance that may be left unexplained by a fit that is:
-NEARLY_EXACT, EXACT = 0.02, 1e-4
+# The share of the outcome's variance that a nearly exact fit, and an exact one, leave unexplained.
+NEARLY_EXACT = 0.02
+EXACT = 1e-4
 
 
 class OutcomeModel:
@@ -23,37 +24,39 @@ class OutcomeModel:
         self, inputs: np.ndarray, outcomes: np.ndarray, random: np.random.Generator
     ) -> None:
         self._range = outcomes.min(), outcomes.max()
-        self._usual, self._scale = np.quantile(outcomes, 0.5, method="lower"), outcomes.std()
+        self._median = np.quantile(outcomes, 0.5, method="lower")
+        self._scale = outcomes.std()
         self._trees: list[ExtraTreeRegressor] = []
         self._smooth: SmoothRegression | None = None
         self._tree_share = 1.0
         if self._range[0] == self._range[1]:
             return
-        targets = coarsened((outcomes - self._usual) / self._scale)
+        targets = coarsened((outcomes - self._median) / self._scale)
         deciding = _deciding_columns(inputs, targets, int(random.integers(2**31)))
         self._columns = np.arange(inputs.shape[1]) if deciding is None else deciding
         held_out = self._grow(self._narrow(inputs), targets, random)
-        rest = targets - held_out
+        residuals = targets - held_out
         if deciding is None:
+            # Stacking: the least-squares share of the trees, in a blend with a smooth fit.
             smooth = SmoothRegression(inputs, targets[:, None], random)
             gap = held_out - smooth.predict(inputs)[:, 0]
-            self._tree_share = np.clip(1 + gap @ rest / (gap @ gap + 1e-12), 0, 1)
-            rest = targets - self._tree_share * held_out
+            self._tree_share = np.clip(1 + gap @ residuals / (gap @ gap + 1e-12), 0, 1)
+            residuals = targets - self._tree_share * held_out
         else:
             # The few large errors are extremes that a tree did not see, and no trend to follow.
-            rest = np.clip(rest, *np.quantile(rest, [0.01, 0.99]))
-        if np.square(rest).mean() > EXACT:
-            self._smooth = SmoothRegression(inputs, rest[:, None], random)
+            residuals = np.clip(residuals, *np.quantile(residuals, [0.01, 0.99]))
+        if np.square(residuals).mean() > EXACT:
+            self._smooth = SmoothRegression(inputs, residuals[:, None], random)
 
     def predict(self, inputs: np.ndarray) -> np.ndarray:
         if not self._trees:
-            return np.full(len(inputs), self._usual)
+            return np.full(len(inputs), self._median)
         narrow = self._narrow(inputs)
         trees = [tree.predict(narrow, check_input=False) for tree in self._trees]
         predicted = self._tree_share * np.mean(trees, axis=0)
         if self._smooth is not None:
             predicted += self._smooth.predict(inputs)[:, 0]
-        return np.clip(self._usual + self._scale * predicted, *self._range)
+        return np.clip(self._median + self._scale * predicted, *self._range)
 
     def _narrow(self, inputs: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(inputs[:, self._columns], dtype=np.float32)

@@ -7,11 +7,13 @@ import numpy as np
 from markov_gym.forecasting.scaling import unit_spread
 from markov_gym.offline.trees.forest import Averager
 
+# The numbers of steps that a leaf may average over. Held-out error chooses among them.
 POOL_SIZES = (1, 4, 12, 36, 108)
+# A mean of this many steps is good enough to stand alone.
 WELL_VISITED = 20
 
 
-class Shape(NamedTuple):
+class TreeShape(NamedTuple):
     """How coarse the trees are: the steps they pool, and a mask of the columns they split on."""
 
     pool_size: int = 1
@@ -32,13 +34,14 @@ class Cells:
         return np.bincount(self.of_row, targets[self.rows]) / self.counts
 
     def grow(
-        self, targets: np.ndarray, shape: Shape, random: np.random.Generator, n_trees: int
+        self, targets: np.ndarray, shape: TreeShape, random: np.random.Generator, n_trees: int
     ) -> Averager:
         # The jitter separates windows whose targets are equal now and may not be later.
-        guide = unit_spread(self.means(targets)) + 0.01 * random.standard_normal(len(self.counts))
+        jitter = 0.01 * random.standard_normal(len(self.counts))
+        split_targets = unit_spread(self.means(targets)) + jitter
         seed = int(random.integers(2**31))
         averager = Averager(
-            self.features, guide, self.counts, seed, n_trees=n_trees, columns=shape.columns
+            self.features, split_targets, self.counts, seed, n_trees=n_trees, columns=shape.columns
         )
         averager.pool(shape.pool_size)
         return averager
@@ -57,7 +60,10 @@ class Cells:
     def fill_a_table(self, targets: np.ndarray) -> bool:
         """Whether each window's own steps tell its value: they are many, or they all agree."""
         own = targets[self.rows]
-        repeats = len(own) - len(self.counts)
-        scatter = np.square(own - self.means(targets)[self.of_row]).sum()
-        agree = repeats >= WELL_VISITED and scatter / repeats <= 0.01 * own.var()
-        return bool(agree or np.mean(self.counts[self.of_row] >= WELL_VISITED) > 0.95)
+        degrees_of_freedom = len(own) - len(self.counts)
+        if degrees_of_freedom >= WELL_VISITED:
+            squares_within = np.square(own - self.means(targets)[self.of_row]).sum()
+            if squares_within / degrees_of_freedom <= 0.01 * own.var():
+                return True
+        well_visited_share = np.mean(self.counts[self.of_row] >= WELL_VISITED)
+        return bool(well_visited_share > 0.95)

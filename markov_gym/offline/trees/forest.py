@@ -13,6 +13,7 @@ from sklearn.ensemble import ExtraTreesRegressor
 from markov_gym.forecasting.scaling import coarsened
 
 N_TREES = 16
+# With more features than this, each split looks at half of them, for speed.
 FEW_FEATURES = 12
 
 
@@ -35,21 +36,24 @@ class Forest:
 
     def tree_values(self, features: np.ndarray) -> np.ndarray:
         """What each tree predicts: an array of rows by trees by outputs."""
+        n_trees = len(self.roots)
+        # Every row descends every tree at once. ``moving`` lists the pairs not yet at a leaf.
         nodes = np.tile(self.roots, len(features))
         moving = np.flatnonzero(self.children[nodes, 0] >= 0)
         while len(moving):
-            at = nodes[moving]
-            above = features[moving // len(self.roots), self.features[at]] > self.thresholds[at]
-            nodes[moving] = at = self.children[at, above.view(np.int8)]
-            moving = moving[self.children[at, 0] >= 0]
-        return self.values[nodes].reshape(len(features), len(self.roots), self.values.shape[1])
+            splits = nodes[moving]
+            is_above = features[moving // n_trees, self.features[splits]] > self.thresholds[splits]
+            reached = self.children[splits, is_above.view(np.int8)]
+            nodes[moving] = reached
+            moving = moving[self.children[reached, 0] >= 0]
+        return self.values[nodes].reshape(len(features), n_trees, self.values.shape[1])
 
 
 class Averager:
-    """Grows trees that separate ``guide``, and then averages any targets over their leaves.
+    """Grows trees that separate ``split_targets``, and then averages any targets over their leaves.
 
     Args:
-        guide: Of about unit spread.
+        split_targets: What the splits are chosen for. They are of about unit spread.
         counts: How many logged steps each row stands for.
         min_leaf: The fewest rows in a leaf.
         columns: A mask of the features to split on; all by default.
@@ -58,7 +62,7 @@ class Averager:
     def __init__(
         self,
         features: np.ndarray,
-        guide: np.ndarray,
+        split_targets: np.ndarray,
         counts: np.ndarray,
         seed: int,
         *,
@@ -72,40 +76,61 @@ class Averager:
         grown = ExtraTreesRegressor(
             n_trees, min_samples_leaf=min_leaf, max_features=share, random_state=seed
         )
-        grown.fit(features, coarsened(guide), counts)
+        grown.fit(features, coarsened(split_targets), counts)
         self._trees = [tree.tree_ for tree in grown.estimators_]
         sizes = [tree.node_count for tree in self._trees]
-        self._roots, self._n_nodes = np.cumsum(sizes) - sizes, sum(sizes)
+        self._n_nodes = sum(sizes)
+        self._roots = np.cumsum(sizes) - sizes
+        # From here on, nodes are numbered through all the trees.
         pairs = np.hstack([(tree.children_left, tree.children_right) for tree in self._trees]).T
         self._children = np.where(pairs < 0, -1, pairs + np.repeat(self._roots, sizes)[:, None])
-        self._counts, self._own_leaves = counts, self.leaves(features)
+        self._splits = np.flatnonzero(self._children[:, 0] >= 0)
+        self._parents = np.arange(self._n_nodes)  # a root is its own parent
+        self._parents[self._children[self._splits]] = self._splits[:, None]
+        self._steps_under = np.concatenate([tree.weighted_n_node_samples for tree in self._trees])
+        self._counts = counts
+        self._own_leaves = self.leaves(features)
         self.pool(1)
 
     def pool(self, size: int) -> None:
         """Let a leaf of fewer than ``size`` steps use its nearest ancestor that has as many."""
-        steps_under = np.concatenate([tree.weighted_n_node_samples for tree in self._trees])
-        parents = np.arange(self._n_nodes)
-        splits = np.flatnonzero(self._children[:, 0] >= 0)
-        parents[self._children[splits]] = splits[:, None]
-        self._sources = np.arange(self._n_nodes)
-        while (
-            lift := (steps_under[self._sources] < size) & (parents[self._sources] != self._sources)
-        ).any():
-            self._sources[lift] = parents[self._sources[lift]]
-        used = np.zeros(self._n_nodes, dtype=bool)
-        used[self._sources[self._own_leaves]] = True
-        # Walk each row up from its leaves, and note the nodes on the way that are averaged over.
+        self._sources = self._nearest_ancestors(size)
+        self._members = self._averaging_matrix()
+
+    def _nearest_ancestors(self, size: int) -> np.ndarray:
+        """For each node, the first on the way to its root that has ``size`` steps under it."""
+        ancestors = np.arange(self._n_nodes)
+        while True:
+            parents = self._parents[ancestors]
+            must_rise = (self._steps_under[ancestors] < size) & (parents != ancestors)
+            if not must_rise.any():
+                return ancestors
+            ancestors[must_rise] = parents[must_rise]
+
+    def _averaging_matrix(self) -> sparse.csr_array:
+        """The share of each row in the average of each node that is in use."""
+        is_used = np.zeros(self._n_nodes, dtype=bool)
+        is_used[self._sources[self._own_leaves]] = True
+        uses_only_leaves = not is_used[self._splits].any()
+
+        # Walk each row up from its leaves, and note the nodes on the way that are in use.
         nodes = self._own_leaves.ravel()
         rows = np.repeat(np.arange(len(self._counts)), len(self._trees))
-        found = [(nodes[used[nodes]], rows[used[nodes]])]
-        while used[splits].any() and (below := parents[nodes] != nodes).any():
-            nodes, rows = parents[nodes[below]], rows[below]
-            found.append((nodes[used[nodes]], rows[used[nodes]]))
-        nodes, rows = map(np.concatenate, zip(*found, strict=True))
-        shares = self._counts[rows] / steps_under[nodes]
-        self._members = sparse.csr_array(
-            (shares, (nodes, rows)), (self._n_nodes, len(self._counts))
-        )
+        used_nodes = []
+        used_rows = []
+        while len(nodes):
+            used_nodes.append(nodes[is_used[nodes]])
+            used_rows.append(rows[is_used[nodes]])
+            if uses_only_leaves:
+                break
+            has_parent = self._parents[nodes] != nodes
+            nodes = self._parents[nodes[has_parent]]
+            rows = rows[has_parent]
+
+        nodes = np.concatenate(used_nodes)
+        rows = np.concatenate(used_rows)
+        shares = self._counts[rows] / self._steps_under[nodes]
+        return sparse.csr_array((shares, (nodes, rows)), (self._n_nodes, len(self._counts)))
 
     def leaves(self, features: np.ndarray) -> np.ndarray:
         return np.column_stack([tree.apply(features) for tree in self._trees]) + self._roots

@@ -3,8 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack, closing
-from dataclasses import replace
+from contextlib import closing
 from functools import partial
 from inspect import signature
 from numbers import Integral
@@ -16,23 +15,25 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from markov_gym.experiments.comparison_result import Comparison, WindowResult
+from markov_gym.experiments.comparison_result import Comparison
 from markov_gym.experiments.comparison_run import train_and_play
 from markov_gym.experiments.recipe import Recipe
 from markov_gym.experiments.runs import run_jobs
 from markov_gym.experiments.snapshot import Snapshot
-from markov_gym.experiments.windows import Window, natural_output, parse_orders
+from markov_gym.experiments.tested_windows import settle_windows
+from markov_gym.experiments.window_result import WindowResult
+from markov_gym.experiments.windows import ComparedWindow, natural_output, parse_orders
+from markov_gym.history.options import checked_lengths
+from markov_gym.rollouts.budget import DEFAULT_STEPS
 from markov_gym.rollouts.policies import named_policy
 from markov_gym.rollouts.protocols import PolicyChoice
 from markov_gym.support.arguments import whole_number
 from markov_gym.support.atomic import check_writable
 from markov_gym.support.errors import InputError, InputTypeError
-from markov_gym.support.global_seeds import global_seeds
-from markov_gym.verdict.results import OrderSelection
-from markov_gym.wrappers.auto_order import AutoOptions, check_options, collect_and_choose
-from markov_gym.wrappers.history_stack import HistoryStackWrapper
+from markov_gym.wrappers.auto_order import AutoOptions, check_options
 
-LOGGED_STEPS, TRAINING_STEPS = 10_000, 50_000
+TRAINING_STEPS = 50_000
+_OPTIONS_SET_HERE = {"seed", "order", "env", "include_rewards", "state"}
 
 
 def compare(
@@ -56,19 +57,19 @@ def compare(
     Args:
         env: An id, a spec, or an environment from ``gymnasium.make``; each run builds its own.
         agent: ``"fqi"``, or a Stable-Baselines3 algorithm such as ``"ppo"``, ``"dqn"``, ``"sac"``.
-        orders: Each is a window length, ``"auto"`` for the selected one, ``"state"`` for the
-            fitted state, or ``"frames:N"`` for Gymnasium's stack of N observations without
-            actions. The first is the baseline.
+        orders: Each is a window length, ``"auto"`` for the selected one, ``"recommended"`` for
+            ``selection.recommended``, ``"state"`` for the fitted state, or ``"frames:N"`` for
+            Gymnasium's stack of N observations without actions. The first is the baseline.
         seeds: How many, counting from 0, or a list of them.
         steps: Training steps (default 50,000), or for FQI the steps to log (default 10,000).
         eval_episodes: Episodes that each trained agent plays, deterministically.
         agent_options: Arguments of the agent's constructor. SB3 agents also take ``n_envs``,
             and ``normalize=True`` to train under a VecNormalize. Their ``policy`` is a
             convolutional one if the observation holds a picture.
-        policy: Makes the data for FQI, ``"auto"`` and ``"state"``, as in ``collect``. It may also
-            be named, as ``"module:name"``. Each run starts from a copy of it.
-        auto: Options for ``"auto"`` and ``"state"``, as ``HistoryStackWrapper`` takes them. The
-            window is selected, and the state fitted, once for all runs.
+        policy: Makes the data for FQI and for the Markov test, as in ``collect``. It may also be
+            named, as ``"module:name"``. Each run starts from a copy of it.
+        auto: Options for the test behind ``"auto"``, ``"recommended"`` and ``"state"``, as
+            ``HistoryStackWrapper`` takes them. Those windows are chosen once for all runs.
         checkpoint: A file that keeps each finished run. A later call resumes from it.
         n_jobs: Local worker processes; -1 uses every core. The results do not depend on it.
         scheduler: The address of a Dask scheduler, to run there instead.
@@ -77,36 +78,47 @@ def compare(
         The returns by window and seed, with intervals. No argument is changed.
 
     Raises:
-        ValueError: An id, agent, order or option is invalid, the agent does not suit the spaces,
+        InputError: An id, agent, order or option is invalid, the agent does not suit the spaces,
             or the checkpoint was made with other settings.
-        TypeError: An argument is of the wrong kind, or ``env`` has no spec.
+        InputTypeError: An argument is of the wrong kind, or ``env`` has no spec.
         OSError: The checkpoint cannot be written, or the scheduler cannot be reached.
         ImportError: The extra ``sb3`` or ``dask`` is needed.
+
+    >>> comparison = compare("markov_gym/Tiger-v0", "fqi", [1, 3], 1, steps=500, eval_episodes=2)
+    >>> [result.label for result in comparison.results]
+    ['k=1', 'k=3']
     """
-    windows, seed_list = parse_orders(orders), _parse_seeds(seeds)
+    windows = parse_orders(orders)
+    seed_list = _parse_seeds(seeds)
     options = dict(agent_options or {})
     agent = _checked_agent(agent, options)
-    default_steps = LOGGED_STEPS if agent == "fqi" else TRAINING_STEPS
+    default_steps = DEFAULT_STEPS if agent == "fqi" else TRAINING_STEPS
     steps = whole_number(default_steps if steps is None else steps, "steps")
     eval_episodes = whole_number(eval_episodes, "eval_episodes")
     check_options(auto or {})
     if checkpoint is not None:
         check_writable(checkpoint)
-    behavior, recipe = named_policy(policy), Recipe.of(env)
-    output, copies = _output(recipe, agent, options), Snapshot(recipe)
+    behavior = named_policy(policy)
+    recipe = Recipe.of(env)
+    output = _output(recipe, agent, options)
+    recipe_copies = Snapshot(recipe)
 
-    testing: AutoOptions = {"policy": behavior, "progress": progress, **(auto or {})}
-    windows, selection, state = _chosen(windows, copies, testing)
+    test_options: AutoOptions = {"policy": behavior, "progress": progress, **(auto or {})}
+    windows, selection, state = settle_windows(windows, recipe_copies, test_options)
     # A checkpoint knows a state by its digest, so runs on another state are never mixed in.
     digest = hashlib.sha256(json.dumps(state).encode()).hexdigest()[:16]
     shared: dict[str, Any] = {"agent": agent, "steps": steps, "eval_episodes": eval_episodes}
     settings = _described(
-        {"env": recipe.identity(), **shared}
-        | {"agent_options": options, "policy": policy if agent == "fqi" else None}
+        {
+            "env": recipe.identity(),
+            **shared,
+            "agent_options": options,
+            "policy": policy if agent == "fqi" else None,
+        }
     )
     run = partial(
         train_and_play,
-        copies,
+        recipe_copies,
         agent_options=Snapshot(options),
         policy=Snapshot(behavior if agent == "fqi" else None),
         states={} if state is None else {digest: state},
@@ -122,51 +134,46 @@ def compare(
         description="Training",
         progress=progress,
     )
-    returns = np.mean(episode_returns, axis=1).reshape(len(seed_list), len(windows)).T
-    results = tuple(
-        WindowResult.of(window.label, window.k or 1, returns[i], returns[0] if i else None)
-        for i, window in enumerate(windows)
-    )
+    returns = np.mean(episode_returns, axis=1).reshape(len(seed_list), len(windows))
     return Comparison(
-        recipe.spec.id,
-        agent,
-        steps,
-        eval_episodes,
-        seed_list,
-        settings["agent_options"],
-        results,
-        None if selection is None else selection.to_dict(),
-        state,
-        output,
+        env=recipe.spec.id,
+        agent=agent,
+        steps=steps,
+        eval_episodes=eval_episodes,
+        seeds=seed_list,
+        agent_options=settings["agent_options"],
+        results=_results(windows, returns),
+        selection=None if selection is None else selection.to_dict(),
+        state=state,
+        output=output,
+        recommended=_recommended(windows),
     )
 
 
-def _chosen(
-    windows: list[Window], recipe: Snapshot[Recipe], options: AutoOptions
-) -> tuple[list[Window], OrderSelection | None, dict[str, Any] | None]:
-    """The windows with their lengths, the selection behind them, and the fitted state."""
-    lengths: dict[str, int] = {}
-    selection = state = None
-    for kind in sorted({window.kind for window in windows if window.k is None}, reverse=True):
-        with ExitStack() as scope:
-            scope.enter_context(global_seeds(0))
-            env = scope.enter_context(closing(scope.enter_context(recipe.restored()).make()))
-            given = scope.enter_context(Snapshot(options).restored())
-            if kind == "auto":
-                lengths[kind], selection = collect_and_choose(env, given)
-            else:
-                fitted = HistoryStackWrapper(env, "auto", output="state", **given)
-                assert fitted.fitted_state is not None
-                lengths[kind], selection = fitted.fitted_state.k, fitted.selection
-                state = fitted.fitted_state.to_dict()
-    return [replace(w, k=lengths.get(w.kind, w.k)) for w in windows], selection, state
+def _results(windows: list[ComparedWindow], returns: np.ndarray) -> tuple[WindowResult, ...]:
+    """``returns`` has a row for each seed, and a column for each window."""
+    results = []
+    for column, window in enumerate(windows):
+        baseline = returns[:, 0] if column else None
+        results.append(WindowResult.of(window.label, window.longest, returns[:, column], baseline))
+    return tuple(results)
 
 
-def _job(window: Window, seed: int, output: str, digest: str) -> dict[str, Any]:
+def _recommended(windows: list[ComparedWindow]) -> int | dict[str, int] | None:
+    for window in windows:
+        if window.kind == "recommended":
+            return checked_lengths(window.k)
+    return None
+
+
+def _job(window: ComparedWindow, seed: int, output: str, digest: str) -> dict[str, Any]:
+    """The arguments of one run. Defaults are left out, as existing checkpoints have them."""
     job = {"k": window.k, "frames_only": window.kind == "frames", "seed": seed}
     if window.kind == "state":
-        return job | {"output": "state", "state": digest}
-    return job if output == "flat" else job | {"output": output}  # as checkpoints hold them
+        job |= {"output": "state", "state": digest}
+    elif output != "flat":
+        job["output"] = output
+    return job
 
 
 def _output(recipe: Recipe, agent: str, options: Mapping[str, Any]) -> str:
@@ -191,9 +198,11 @@ def _checked_agent(agent: str, options: Mapping[str, Any]) -> str:
     """The agent's name in lower case. A wrong name or option is refused before the long work."""
     if not isinstance(agent, str):
         raise InputTypeError(f"agent must be a name such as 'fqi' or 'ppo', got {agent!r}.")
-    if taken := sorted({"seed", "order", "env", "include_rewards", "state"} & set(options)):
+    taken = sorted(options.keys() & _OPTIONS_SET_HERE)
+    if taken:
         raise InputError(f"The comparison sets {taken[0]!r} itself. Remove it from the options.")
-    if (name := agent.lower()) != "fqi":
+    name = agent.lower()
+    if name != "fqi":
         from markov_gym.sb3.training import check_algorithm
 
         check_algorithm(name, options)
@@ -201,7 +210,8 @@ def _checked_agent(agent: str, options: Mapping[str, Any]) -> str:
     from markov_gym.offline.fqi import FQI
 
     known = signature(FQI).parameters
-    if unknown := sorted(options.keys() - known):
+    unknown = sorted(options.keys() - known)
+    if unknown:
         raise InputTypeError(f"FQI has no option {unknown[0]!r}. It has {', '.join(known)}.")
     return name
 

@@ -5,17 +5,16 @@ from contextlib import ExitStack, closing
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 
 from markov_gym.experiments.recipe import Recipe
 from markov_gym.experiments.snapshot import Snapshot
-from markov_gym.experiments.windows import frame_stack, stacked
-from markov_gym.history.codec import split_text
+from markov_gym.experiments.windows import frame_stack, stacked, text_fields
+from markov_gym.history.options import Lengths
 from markov_gym.rollouts.collector import collect, settle_normalizers
 from markov_gym.rollouts.normalizers import adopt_statistics
 from markov_gym.rollouts.protocols import PolicyChoice, Predictor
 from markov_gym.state.fitted import FittedState
-from markov_gym.support.global_seeds import global_seeds
+from markov_gym.support.global_seeds import global_seeds, two_seeds
 
 
 def train_and_play(
@@ -27,7 +26,7 @@ def train_and_play(
     eval_episodes: int,
     policy: Snapshot[PolicyChoice],
     states: Mapping[str, Mapping[str, Any]],
-    k: int,
+    k: Lengths,
     frames_only: bool,
     seed: int,
     output: str = "flat",
@@ -35,7 +34,7 @@ def train_and_play(
 ) -> list[float]:
     """The undiscounted return of each evaluation episode. ``state`` is a key of ``states``."""
     # Every window meets the same evaluation episodes, which training has not seen.
-    train_seed, play_seed = (int(s) >> 1 for s in np.random.SeedSequence(seed).generate_state(2))
+    train_seed, play_seed = two_seeds(seed)
     fitted = None if state is None else states[state]
     with ExitStack() as scope:
         scope.enter_context(global_seeds(train_seed))
@@ -50,8 +49,11 @@ def train_and_play(
         if agent == "fqi":
             behavior = scope.enter_context(policy.restored())
             with closing(make_for_training()) as env:
-                logged = frame_stack(env, k) if frames_only else env
-                order = 1 if frames_only else k
+                logged = env
+                order = k
+                if frames_only and isinstance(k, int):
+                    logged = frame_stack(env, k)
+                    order = 1
                 model = _fitted_q(logged, order, fitted, steps, behavior, train_seed, options)
         else:
             from markov_gym.sb3.training import trained
@@ -76,7 +78,7 @@ def train_and_play(
 
 def _fitted_q(
     env: gym.Env,
-    order: int,
+    order: Lengths,
     state: Mapping[str, Any] | None,
     steps: int,
     policy: PolicyChoice,
@@ -88,7 +90,7 @@ def _fitted_q(
 
     settle_normalizers(env, policy, seed)
     data = collect(env, steps, policy=policy, seed=seed, progress=False)
-    data = without_variables(data, split_text(env.observation_space, "obs")[1])  # as the wrapper
+    data = without_variables(data, text_fields(env))  # as the wrapper does
     settings: dict[str, Any] = {"order": order, "seed": seed, "progress": False, **options}
     if state is not None:
         settings |= {"order": "state", "state": FittedState.from_dict(state)}

@@ -2,7 +2,7 @@
 
 import sys
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import gymnasium as gym
@@ -15,9 +15,12 @@ from markov_gym.support.errors import InputError, InputTypeError
 
 @dataclass(frozen=True)
 class Recipe:
-    """A spec, and what it names in the main script, which a worker has not run.
+    """All that it takes to build an environment again.
 
-    ``original`` is copied instead, where a wrapper keeps no record of its arguments.
+    Attributes:
+        from_main: What the spec names in the main script, by entry point. A worker has not run
+            that script, so it cannot import them.
+        original: Copied instead, where a wrapper keeps no record of its arguments.
     """
 
     spec: EnvSpec
@@ -36,29 +39,48 @@ class Recipe:
             with closing(make_env(source)) as built:
                 spec = built.spec
         except InputError:
-            if isinstance(env, gym.Env) and env.spec and (original := Snapshot(env)).is_copy:
-                return cls(env.spec, {}, original)
-            raise
+            if not isinstance(env, gym.Env) or env.spec is None:
+                raise
+            original = Snapshot(env)
+            if not original.is_copy:
+                raise
+            return cls(env.spec, {}, original)
         assert spec is not None
-        entry_points = [spec.entry_point, *(w.entry_point for w in spec.additional_wrappers)]
-        in_main = [e for e in entry_points if isinstance(e, str) and e.startswith("__main__:")]
-        # A wrapper that an entry point defines for itself has a name that leads nowhere.
-        named = [e for e in in_main if hasattr(sys.modules["__main__"], e.partition(":")[2])]
-        return cls(spec, {e.partition(":")[2]: load_env_creator(e) for e in named})
+        return cls(spec, _defined_in_main(spec))
 
     def make(self) -> gym.Env:
         if self.original is not None:
             return self.original.copy()
-        main = vars(sys.modules["__main__"])
-        displaced = {name: main[name] for name in self.from_main if name in main}
-        main.update(self.from_main)
-        try:
-            return gym.make(self.spec)
-        finally:
-            main.update(displaced)
+        # gymnasium.make takes a class for the environment, but only names for its wrappers.
+        bare = replace(self.spec, additional_wrappers=())
+        if isinstance(bare.entry_point, str):
+            bare.entry_point = self.from_main.get(bare.entry_point, bare.entry_point)
+        env = gym.make(bare)
+        assert env.spec is not None
+        n_applied = len(env.spec.additional_wrappers)  # by the entry point itself
+        for wrapper in self.spec.additional_wrappers[n_applied:]:
+            wrap = self.from_main.get(wrapper.entry_point) or load_env_creator(wrapper.entry_point)
+            env = wrap(env=env, **(wrapper.kwargs or {}))
+        return env
 
     def identity(self) -> dict[str, Any]:
         """What a checkpoint keeps, to refuse runs of another environment."""
         spec = self.spec
         wrappers = [[wrapper.name, wrapper.kwargs] for wrapper in spec.additional_wrappers]
         return {"id": spec.id, **spec.kwargs, "limit": spec.max_episode_steps, "wrappers": wrappers}
+
+
+def _defined_in_main(spec: EnvSpec) -> dict[str, Any]:
+    main = sys.modules["__main__"]
+    entry_points = [
+        spec.entry_point,
+        *(wrapper.entry_point for wrapper in spec.additional_wrappers),
+    ]
+    found = {}
+    for entry_point in entry_points:
+        if isinstance(entry_point, str):
+            module, _, name = entry_point.partition(":")
+            # A wrapper that an entry point defines for itself has a name that leads nowhere.
+            if module == "__main__" and hasattr(main, name):
+                found[entry_point] = getattr(main, name)
+    return found

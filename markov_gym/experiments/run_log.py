@@ -10,7 +10,8 @@ from markov_gym.support.atomic import atomic_write
 from markov_gym.support.errors import InputError
 from markov_gym.support.json_values import to_json
 
-KIND, FORMAT_VERSION = "markov_gym runs", 1
+KIND = "markov_gym runs"
+FORMAT_VERSION = 1
 
 
 class RunLog:
@@ -32,8 +33,9 @@ class RunLog:
     def add(self, job: str, result: Any) -> None:
         self.results[job] = result
         if self._path is not None:
+            line = json.dumps({"job": json.loads(job), "result": result})
             with self._path.open("ab") as file:
-                file.write(f"{json.dumps({'job': json.loads(job), 'result': result})}\n".encode())
+                file.write(f"{line}\n".encode())
 
     def _resume(self, path: Path) -> None:
         content = path.read_bytes()

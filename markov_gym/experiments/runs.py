@@ -53,7 +53,7 @@ def run_jobs(
         One result for each job, as JSON would give it back.
 
     Raises:
-        ValueError: ``n_jobs`` is invalid, or the checkpoint is damaged or has other settings.
+        InputError: ``n_jobs`` is invalid, or the checkpoint is damaged or has other settings.
         OSError: The checkpoint cannot be written, or the scheduler cannot be reached.
         ImportError: ``scheduler`` needs the extra ``dask``.
 
@@ -66,8 +66,9 @@ def run_jobs(
     unique = {to_json(job): job for job in jobs}
     pending = {key: job for key, job in unique.items() if key not in log.results}
     if pending:
-        if resumed := len(unique) - len(pending):
-            description += f" ({resumed} saved earlier)"
+        n_resumed = len(unique) - len(pending)
+        if n_resumed:
+            description += f" ({n_resumed} saved earlier)"
         calls = [partial(_call, function, key, job) for key, job in pending.items()]
         finished = (
             _on_this_machine(calls, n_jobs) if scheduler is None else _on_dask(calls, scheduler)

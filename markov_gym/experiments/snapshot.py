@@ -23,7 +23,8 @@ class Snapshot(Generic[T]):
     """
 
     def __init__(self, value: T) -> None:
-        pickler = _Pickler(file := io.BytesIO())
+        file = io.BytesIO()
+        pickler = _Pickler(file)
         self._shared: list[Any] = pickler.shared
         self._globals: list[tuple[FunctionType, str]] = []
         try:
@@ -33,7 +34,9 @@ class Snapshot(Generic[T]):
             self._pickled = file.getvalue()
             self._load()
         except Exception:  # a class may refuse with any error
-            self._pickled, self._shared, self._globals = b"", [value], []
+            self._pickled = b""
+            self._shared = [value]
+            self._globals = []
 
     @property
     def is_copy(self) -> bool:
@@ -60,7 +63,9 @@ class Snapshot(Generic[T]):
             return self._shared[0], []
         unpickler = _Unpickler(io.BytesIO(self._pickled))
         unpickler.shared = self._shared
-        return unpickler.load(), unpickler.load()
+        value = unpickler.load()
+        generators = unpickler.load()
+        return value, generators
 
 
 def _assign(places: list[tuple[dict[str, Any], str]], values: list[Any]) -> None:
@@ -69,6 +74,13 @@ def _assign(places: list[tuple[dict[str, Any], str]], values: list[Any]) -> None
 
 
 class _Pickler(cloudpickle.Pickler):
+    """Notes what it meets on the way. ``persistent_id`` is pickle's one hook for every object.
+
+    Attributes:
+        shared: The objects that are not copied; the pickle holds their places in this list.
+        generators: Each global variable that holds a generator: a function that sees it, its name.
+    """
+
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
         self.shared: list[Any] = []
@@ -79,9 +91,10 @@ class _Pickler(cloudpickle.Pickler):
         if isinstance(item, FunctionType):
             self._scan(item)
         elif isinstance(item, type):
-            for member in (m for base in item.__mro__ for m in vars(base).values()):
-                if isinstance(member, FunctionType):
-                    self._scan(member)
+            for base in item.__mro__:
+                for member in vars(base).values():
+                    if isinstance(member, FunctionType):
+                        self._scan(member)
         # Loading a class of the main script would overwrite the caller's own. A Stable-Baselines3
         # model holds its whole training, and playing does not change it.
         if isinstance(item, type) or hasattr(type(item), "get_vec_normalize_env"):
@@ -90,11 +103,13 @@ class _Pickler(cloudpickle.Pickler):
         return None
 
     def _scan(self, function: FunctionType) -> None:
-        if (scope := id(function.__globals__)) not in self._scanned:
-            self._scanned.add(scope)
-            for name, value in function.__globals__.items():
-                if issubclass(type(value), _GENERATORS):
-                    self.generators[scope, name] = function, name
+        scope = id(function.__globals__)
+        if scope in self._scanned:
+            return
+        self._scanned.add(scope)
+        for name, value in function.__globals__.items():
+            if issubclass(type(value), _GENERATORS):
+                self.generators[scope, name] = function, name
 
 
 class _Unpickler(pickle.Unpickler):

@@ -6,7 +6,7 @@ import pytest
 from distributed import LocalCluster
 
 import markov_gym as mg
-from markov_gym.experiments.comparison_result import WindowResult, bootstrap_interval
+from markov_gym.experiments.window_result import WindowResult, bootstrap_interval
 from markov_gym.sb3.training import trained
 from tests.toy_envs import CountingEnv, RecallEnv
 

@@ -1,5 +1,7 @@
 """What the agents of a comparison are shown, and what they may do."""
 
+import json
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -46,6 +48,29 @@ def test_the_state_is_fitted_once_and_pays(tmp_path):
     assert env.fitted_state.memory_size > 0
     assert mg.compare(spec, "fqi", [2, "state"], 2, **options) == comparison
     assert len(options["checkpoint"].read_text().splitlines()) == 1 + 4
+
+
+@pytest.mark.parametrize("agent", ["fqi", "ppo"])
+def test_the_recommended_window_is_the_verdicts(agent, models):
+    spec = EnvSpec("Recall-v0", RecallEnv, max_episode_steps=10)
+    options = {**TINY, "auto": {"steps": 1000}, "agent_options": PPO_OPTIONS}
+    if agent == "fqi":
+        options |= {"steps": 400, "agent_options": {"gamma": 0.3, "use_model": False}}
+    comparison = mg.compare(spec, agent, ["recommended"], **options)
+    assert comparison.recommended == comparison.selection["recommended"] != {}
+    assert f"k={json.dumps(comparison.recommended)}" in str(comparison)
+    if agent == "fqi":
+        assert comparison.results[0].mean == 10
+    else:
+        wrapped = mg.HistoryStackWrapper(gym.make(spec), comparison.recommended)
+        assert models[0].observation_space == wrapped.observation_space
+
+
+def test_an_empty_recommendation_shares_the_runs_of_no_history(tmp_path):
+    options = {"steps": 50, "auto": {"steps": 1000}, "checkpoint": tmp_path / "runs.jsonl"}
+    comparison = mg.compare("FrozenLake-v1", "fqi", "1,recommended", 1, **options)
+    assert [result.label for result in comparison.results] == ["k=1", "k=1 (recommended)"]
+    assert len(options["checkpoint"].read_text().splitlines()) == 1 + 1
 
 
 def test_an_sb3_agent_trains_on_the_state(models):

@@ -160,11 +160,11 @@ def test_a_continuous_action_is_valued_unrounded(options):
         assert estimate.fit(data).value() == pytest.approx(0.8, abs=0.05)
 
 
-@pytest.mark.filterwarnings("ignore:The log has a single episode")
 def test_an_action_between_the_few_logged_ones_is_reported():
     doses = np.tile([0.0, 2.5], 50)
     data = mg.Trajectories.from_episodes([np.zeros(101)], [doses], [doses])
-    assert mg.FQE(lambda _: 2.5).fit(data).value() == pytest.approx(25)
+    with pytest.warns(UserWarning, match="single episode"):
+        assert mg.FQE(lambda _: 2.5).fit(data).value() == pytest.approx(25)
     with pytest.warns(UserWarning, match="off that grid"):
         mg.FQE(lambda _: 1.0).fit(data)
     with pytest.raises(ValueError, match="NaN"):
@@ -191,13 +191,13 @@ def test_one_long_episode_is_resampled_in_blocks_and_valued_from_its_start():
     assert estimate.interval() == pytest.approx((1, 1))
 
 
-@pytest.mark.filterwarnings("ignore:The estimate is imprecise")
 def test_the_interval_allows_for_a_few_starts_that_differ():
     # Each episode stays where it starts, and is paid that number at every step.
     starts = [1, 2, 4]
     seen = [[start] * 101 for start in starts]
     data = mg.Trajectories.from_episodes(seen, [[0] * 100] * 3, [[s] * 100 for s in starts])
-    estimate = mg.FQE(lambda _: 0, gamma=0).fit(data)
+    with pytest.warns(UserWarning, match="imprecise"):
+        estimate = mg.FQE(lambda _: 0, gamma=0).fit(data)
     low, high = estimate.interval()
     t_low, t_high = stats.ttest_1samp(starts, 0).confidence_interval()
     assert low <= t_low < t_high <= high

@@ -1,11 +1,13 @@
 """A check for an environment author's test suite."""
 
+from os import PathLike
 from typing import Any
 
 from markov_gym.inference.selection import markov_test
 from markov_gym.rollouts.collector import collect
 from markov_gym.rollouts.protocols import Encoder, EnvSource, PolicyChoice
 from markov_gym.support.arguments import significance_level
+from markov_gym.support.interrupts import whole_or_nothing
 from markov_gym.verdict.text import test_text
 
 
@@ -18,6 +20,8 @@ def check_markov(
     alpha: float = 0.001,
     seed: int = 0,
     encode: Encoder | None = None,
+    seconds: float | None = None,
+    save: str | PathLike[str] | None = None,
     **options: Any,
 ) -> None:
     """Pass quietly if ``env`` is Markov, or raise AssertionError with the reason.
@@ -26,7 +30,8 @@ def check_markov(
     fails a suite; the seed makes the outcome repeatable.
 
     Args:
-        env: Anything that ``collect`` takes; ``steps``, ``policy`` and ``encode`` go there too.
+        env: Anything that ``collect`` takes; ``steps``, ``policy``, ``encode``, ``seconds`` and
+            ``save`` go there too.
         order: The window that should be enough.
         options: Passed to ``markov_test``, for example ``targets`` or ``lookback``.
 
@@ -38,7 +43,17 @@ def check_markov(
     """
     __tracebackhide__ = True  # pytest then points at the caller's line
     alpha = significance_level(alpha, usual=0.001)
-    data = collect(env, steps, policy=policy, seed=seed, encode=encode, progress=False)
+    with whole_or_nothing():
+        data = collect(
+            env,
+            steps,
+            policy=policy,
+            seed=seed,
+            encode=encode,
+            progress=False,
+            seconds=seconds,
+            save=save,
+        )
     options.setdefault("progress", False)
     test = markov_test(data, order, seed, **options)
     name = data.source or "The environment"
@@ -51,6 +66,6 @@ def check_markov(
         )
     if not test.enough_data:
         raise AssertionError(
-            f"Cannot tell from {steps:,} steps whether order {order} is enough for {name}. "
-            "Pass a larger steps=."
+            f"Cannot tell from {data.n_steps:,} steps whether order {order} is enough for {name}. "
+            "Pass a larger steps=, and more seconds= if that is set."
         )

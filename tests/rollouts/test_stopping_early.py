@@ -113,3 +113,12 @@ def test_a_crash_saves_the_steps_before_it(tmp_path):
 def test_a_hopeless_path_is_refused_before_the_first_step(tmp_path):
     with pytest.raises(FileNotFoundError):
         mg.collect(FailingEnv(RuntimeError(), 0), save=tmp_path / "absent" / "kept.npz")
+
+
+def test_check_markov_keeps_the_steps_that_its_time_allowed(tmp_path):
+    with pytest.raises(AssertionError, match=r"from [0-9,]+ steps"):
+        mg.check_markov("CartPole-v1", steps=40, seconds=60, save=tmp_path / "steps.npz")
+    assert mg.load(tmp_path / "steps.npz").n_steps == 40
+    with pytest.raises(mg.InputError):  # one step is too few to test
+        mg.check_markov("CartPole-v1", seconds=1e-9, save=tmp_path / "steps.npz")
+    assert mg.load(tmp_path / "steps.npz").n_steps == 1

@@ -24,7 +24,7 @@ def compare(
     env_id: Annotated[str, Argument(help="An environment id, or module:id.")],
     agent: Annotated[str, flag(_RUNS, "fqi, or an SB3 algorithm: ppo, dqn, sac, ...")] = "ppo",
     orders: Annotated[
-        str, flag(_RUNS, "Window lengths, auto, state, or frames:N for Gymnasium's frame stack.")
+        str, flag(_RUNS, "Window lengths, auto, recommended, state, or frames:N for a frame stack.")
     ] = "1,auto",
     seeds: Annotated[int, flag(_RUNS, "Runs for each window.")] = 5,
     steps: Annotated[
@@ -58,7 +58,7 @@ def compare(
 
     \b
     Example:
-      markov-gym compare markov_gym/DelayedPendulum-v0 --orders 1,frames:4,auto,state
+      markov-gym compare markov_gym/DelayedPendulum-v0 --orders 1,frames:4,recommended,state
     """
     # Imported here, so that --help and the other commands start quickly.
     from markov_gym.experiments.comparison import compare as run_comparison

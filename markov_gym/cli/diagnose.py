@@ -12,6 +12,7 @@ import markov_gym as mg
 from markov_gym.cli.arguments import assignments, names
 from markov_gym.cli.file_flags import load_options, with_file_flags
 from markov_gym.cli.help import flag
+from markov_gym.cli.next_code import verdict_text
 from markov_gym.cli.output import prints_to_stderr
 from markov_gym.cli.sources import EnvironmentSource, LogSource
 from markov_gym.logs.loading import is_data_source
@@ -113,7 +114,10 @@ def diagnose(
             include_rewards=include_rewards,
             n_jobs=jobs,
         )
-    print(json.dumps(selection.to_dict(), allow_nan=False) if as_json else selection)
+    if as_json:
+        print(json.dumps(selection.to_dict(), allow_nan=False))
+    else:
+        print(verdict_text(selection, source.definitions(selection.data, save)))
     if report is not None:
         selection.report(report)
         print(f"Wrote the report to {str(report)!r}.", file=sys.stderr)

@@ -1,15 +1,20 @@
 import json
 import os
+import pkgutil
 import subprocess
 import sys
+import textwrap
+from dataclasses import replace
 from types import SimpleNamespace
 
+import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
 
 import markov_gym as mg
 from markov_gym.cli import main
+from markov_gym.cli.sources import EnvironmentSource
 from tests.inference.processes import autoregression
 
 LOCAL_MODULE = """
@@ -53,11 +58,56 @@ def log(tmp_path):
     return ["log.csv", "--reward=pay", *(f"--{flag}={column}" for flag, column in flags.items())]
 
 
+def run_next_code(result):
+    """Run the code under "Next" with no name defined, and return the names that it leaves."""
+    lines = result.stdout.rpartition("\nNext\n")[2].splitlines()
+    first = next(i for i, line in enumerate(lines) if line.startswith("    import "))
+    scope = {}
+    exec(textwrap.dedent("\n".join(lines[first:])), scope)
+    return scope
+
+
+def test_the_next_code_for_a_log_reads_it_as_the_flags_did(diagnose, log):
+    scope = run_next_code(diagnose(*log, "--where", "who=a", "--where", "who=b"))
+    assert [variable.name for variable in scope["data"].observation_variables] == ["level"]
+    assert len(scope["data"]) == len(scope["stacked"]) == 2
+
+
+def test_the_next_code_has_the_options_and_the_encoder(diagnose, tmp_path):
+    (tmp_path / "next_pole.py").write_text(LOCAL_MODULE.replace("LocalPole", "NextPole"))
+    flags = "--steps=40", "--env-option=max_episode_steps=30", "--encode=next_pole:positions"
+    scope = run_next_code(diagnose("next_pole:NextPole-v0", *flags))
+    assert scope["env"].spec.max_episode_steps == 30
+    assert scope["encode"].__name__ == "positions"
+
+
+@pytest.mark.parametrize("source", ["CartPole-v1", "OfAnotherPackage-v0"])
+def test_the_next_code_for_saved_rollouts_makes_the_environment_if_it_can(diagnose, source):
+    replace(mg.collect("CartPole-v1", 1000, policy=lambda _: 0), source=source).save("saved.npz")
+    scope = run_next_code(diagnose("saved.npz", "--max-order=1"))
+    if source == "CartPole-v1":
+        assert scope["env"].spec.id == source
+    else:
+        assert scope["stacked"].n_steps == 1000
+
+
+def test_the_printed_collection_gives_the_tested_steps_again():
+    options = {"episodes": 3, "policy": "random", "seed": 4}
+    source = EnvironmentSource("CartPole-v1", {}, options, "numpy:linalg.norm")
+    data = source.data(None)
+    scope = {"gym": gym, "mg": mg, "pkgutil": pkgutil}
+    exec("\n".join(source.definitions(SimpleNamespace(steps=data.n_steps), None).values()), scope)
+    for first, again in zip(data, scope["data"], strict=True):
+        assert np.array_equal(first.observations, again.observations)
+
+
 def test_an_environment_in_plain_words(diagnose):
     result = diagnose("markov_gym/PositionOnlyCartPole-v0", "--steps", "2000")
     assert result.exit_code == 0
     assert result.stdout.startswith("Not Markov, but order 2 is enough")
-    assert "HistoryStackWrapper(env, k=2)" in result.stdout
+    scope = run_next_code(result)
+    assert scope["env"].spec.id == "markov_gym/PositionOnlyCartPole-v0"
+    assert scope["env"].reset(seed=0)[0].size > 2
 
 
 def test_json_with_no_order(diagnose):

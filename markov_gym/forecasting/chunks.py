@@ -6,6 +6,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
+from math import ceil
 from typing import TypeVar
 
 import numpy as np
@@ -36,14 +38,18 @@ Responses = Callable[[Chunk], np.ndarray]
 
 @dataclass(frozen=True)
 class FittedResiduals:
-    """Call it with a chunk. ``nonlinear_gains()`` is each response's gain over a linear fit."""
+    """Call it with a chunk, and with the responses that are wanted if not all are.
+
+    Attributes:
+        nonlinear_gains: Gives each response's gain over a linear fit.
+    """
 
     responses: Responses
-    forecasts: Responses
+    forecasts: Callable[[Chunk, np.ndarray | slice], np.ndarray]
     nonlinear_gains: Callable[[], np.ndarray]
 
-    def __call__(self, chunk: Chunk) -> np.ndarray:
-        return self.responses(chunk) - self.forecasts(chunk)
+    def __call__(self, chunk: Chunk, columns: np.ndarray | slice = slice(None)) -> np.ndarray:
+        return self.responses(chunk)[:, columns] - self.forecasts(chunk, columns)
 
 
 def split_into_chunks(rows: np.ndarray, folds: np.ndarray) -> list[Chunk]:
@@ -51,9 +57,10 @@ def split_into_chunks(rows: np.ndarray, folds: np.ndarray) -> list[Chunk]:
     chunks = []
     for fold in range(folds[-1] + 1):
         first, end = np.searchsorted(folds, [fold, fold + 1])
-        edges = np.linspace(first, end, -((first - end) // CHUNK_ROWS) + 1).astype(int)
-        spans = map(slice, edges[:-1], edges[1:])
-        chunks += [Chunk(rows[span], span, fold) for span in spans]
+        n_chunks = ceil((end - first) / CHUNK_ROWS)
+        edges = np.linspace(first, end, n_chunks + 1).astype(int)
+        for start, stop in pairwise(edges):
+            chunks.append(Chunk(rows[start:stop], slice(start, stop), fold))
     return chunks
 
 
@@ -76,7 +83,9 @@ class Threads:
     """An ordered, lazy map over a pool of threads, which ticks a progress bar."""
 
     def __init__(self, pool: ThreadPoolExecutor, count: int, tick: Callable[[], object]) -> None:
-        self._pool, self.count, self.tick = pool, count, tick
+        self._pool = pool
+        self.count = count
+        self.tick = tick
 
     def map(self, work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         pending: deque[Future[Result]] = deque()

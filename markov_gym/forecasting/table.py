@@ -3,7 +3,7 @@
 import numpy as np
 
 from markov_gym.forecasting.chunks import Chunk, FittedResiduals, Responses
-from markov_gym.forecasting.group_means import group_sums
+from markov_gym.forecasting.group_means import group_sums, parts_by_fold
 
 
 class CellTable:
@@ -15,8 +15,9 @@ class CellTable:
     """
 
     def __init__(self, cells: np.ndarray, folds: np.ndarray, chunks: list[Chunk]) -> None:
-        self._cells, self._chunks = cells, chunks
-        self._parts = np.unique(cells * (folds.max() + 1) + folds, return_inverse=True)[1]
+        self._cells = cells
+        self._chunks = chunks
+        self._parts = parts_by_fold(cells, folds)
         self._counts = np.bincount(cells)
         self.shared = self._counts[cells] > np.bincount(self._parts)[self._parts]
         self.n_comparisons = int(self.shared.sum()) - len(np.unique(cells[self.shared]))
@@ -43,7 +44,11 @@ class CellTable:
             means[present] += group_sums(local, responses(chunk).astype(np.float64))
         means = (means / self._counts[:, None]).astype(np.float32)
         gains = np.zeros(means.shape[1])
-        return FittedResiduals(responses, lambda c: means[self._cells[c.span]], lambda: gains)
+
+        def forecasts(chunk: Chunk, columns: np.ndarray | slice) -> np.ndarray:
+            return means[self._cells[chunk.span]][:, columns]
+
+        return FittedResiduals(responses, forecasts, lambda: gains)
 
     # A table has no smooth part that could memorise an episode, so one fit serves both ways.
     backward_residuals = fitted_residuals

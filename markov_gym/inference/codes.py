@@ -14,13 +14,27 @@ def value_codes(values: np.ndarray) -> np.ndarray:
     """A code from 0 for each distinct value, in the values' order. NaN is a value too."""
     low = np.nanmin(values, initial=np.inf)
     high = np.nanmax(values, initial=-np.inf)
+    if 0 <= high - low < len(values) and np.array_equal(values, np.rint(values)):
+        return dense_codes((values - low).astype(np.intp))
     if low < high:
         values = np.rint((values - low) / ((high - low) * RELATIVE_RESOLUTION))
     return dense_codes(values)
 
 
+def has_middle_values(values: np.ndarray) -> bool:
+    """Whether some value differs from both the least and the greatest by more than rounding."""
+    low = np.nanmin(values)
+    high = np.nanmax(values)
+    margin = (high - low) * RELATIVE_RESOLUTION / 2
+    return bool(((values > low + margin) & (values < high - margin)).any())
+
+
 def dense_codes(values: np.ndarray) -> np.ndarray:
     """Each value's position among the sorted distinct values."""
+    is_whole = np.issubdtype(values.dtype, np.integer)
+    if is_whole and values.min(initial=0) >= 0 and values.max(initial=0) < 4 * len(values):
+        is_present = np.bincount(values) > 0  # counting is faster than sorting
+        return (np.cumsum(is_present) - 1)[values]
     _, codes = np.unique(values, return_inverse=True)
     return codes
 

@@ -3,6 +3,8 @@
 Whatever they find, the ridge had failed to learn. ``audit.py`` turns that into an allowance.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from markov_gym.forecasting.chunks import Chunk, FittedResiduals, Threads
@@ -49,7 +51,7 @@ class Challengers:
             first, end = np.searchsorted(sample, [chunk.span.start, chunk.span.stop])
             kept = sample[first:end] - chunk.span.start
             forward_residuals = forward(chunk)[:, self._forward_features]
-            backward_residuals = backward(chunk)[:, self._past_features]
+            backward_residuals = backward(chunk, self._past_features)
             residuals = np.hstack([forward_residuals, backward_residuals])
             return _network_inputs(steps, fit, chunk, kept), residuals[kept]
 
@@ -59,9 +61,23 @@ class Challengers:
         self._residuals /= self._residuals.std(axis=0) + 1e-9
         self._table_gains = _table_gains(steps, sample, self._residuals)
 
-    def gains(self, n_updates: int, rng: np.random.Generator) -> ChallengerGains:
-        """With a new network that is trained for ``n_updates``."""
-        network_gains = _network_gains(self._inputs, self._residuals, n_updates, rng)
+    def stages(self, n_updates: int, rng: np.random.Generator) -> Iterator[ChallengerGains]:
+        """The gains early in the network's training, and then at its end.
+
+        They are measured on a held-out third. Single steps are held out, not episodes: history
+        too learns from the steps just before.
+        """
+        is_held_out = rng.permutation(len(self._inputs)) % 3 == 0
+        network = Network(self._inputs.shape[1], self._residuals.shape[1], rng)
+        training = network.training(
+            self._inputs[~is_held_out], self._residuals[~is_held_out], n_updates
+        )
+        for count in training:
+            if count in (n_updates // 8, n_updates):
+                forecasts = network.predict(self._inputs[is_held_out])
+                yield self._gains(_squared_correlations(self._residuals[is_held_out], forecasts))
+
+    def _gains(self, network_gains: np.ndarray) -> ChallengerGains:
         best_gains = np.maximum(network_gains, self._table_gains)
         n_forward = len(self._forward_features)
         gains = ChallengerGains.zeros(self._forward, self._past)
@@ -100,18 +116,8 @@ def _network_inputs(
     return soft_limit * np.arcsinh(inputs / soft_limit)
 
 
-def _network_gains(
-    inputs: np.ndarray, residuals: np.ndarray, n_updates: int, rng: np.random.Generator
-) -> np.ndarray:
-    """The squared correlation of each residual with its forecast, on a held-out third.
-
-    Single steps are held out, not episodes: history too learns from the steps just before.
-    """
-    is_held_out = rng.permutation(len(inputs)) % 3 == 0
-    network = Network(inputs.shape[1], residuals.shape[1], rng)
-    network.fit(inputs[~is_held_out], residuals[~is_held_out], n_updates)
-    actual = residuals[is_held_out]
-    forecasts = network.predict(inputs[is_held_out])
+def _squared_correlations(actual: np.ndarray, forecasts: np.ndarray) -> np.ndarray:
+    """Column by column, less what chance could give."""
     norms = np.linalg.norm(actual, axis=0) * np.linalg.norm(forecasts, axis=0)
     correlations = np.einsum("ij,ij->j", actual, forecasts) / (norms + 1e-12)
     return np.square(np.maximum(correlations - CHANCE_Z / np.sqrt(len(actual)), 0))

@@ -4,7 +4,6 @@ import numpy as np
 from scipy.special import ndtri
 
 from markov_gym.inference.residuals.regression.fit import WindowFit
-from markov_gym.inference.residuals.regression.sample import StepSample
 
 
 def detectable_correlation(n_steps: int, weight: float) -> float:
@@ -31,15 +30,7 @@ def hidden_shares(fit: WindowFit, weights: np.ndarray, unlearned: np.ndarray) ->
     return np.minimum(3 * np.square(detectable + unlearned), 1)
 
 
-def has_enough_steps(
-    steps: StepSample, fit: WindowFit, weights: np.ndarray, learner_limited: bool
-) -> bool:
-    """Whether a typical past feature would show memory, and a pass by the audit can be trusted."""
-    settings = steps.settings
+def has_enough_steps(fit: WindowFit, weights: np.ndarray, max_hidden_share: float) -> bool:
+    """Whether a typical past feature would show memory that explains this share of the error."""
     typical_weight = np.median(weights.max(axis=0))
-    if detectable_correlation(fit.n_effective, typical_weight) ** 2 > settings.max_hidden_share:
-        return False
-    if not learner_limited:
-        return True
-    needed = max(settings.min_audited_steps, settings.min_steps_per_input * fit.n_inputs)
-    return len(steps.rows) >= needed
+    return detectable_correlation(fit.n_effective, typical_weight) ** 2 <= max_hidden_share

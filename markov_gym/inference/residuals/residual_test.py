@@ -24,7 +24,7 @@ from markov_gym.inference.residuals.regression.focus import focused
 from markov_gym.inference.residuals.regression.sample import StepSample
 from markov_gym.inference.residuals.weights import moment_weights
 from markov_gym.inference.series import Series
-from markov_gym.inference.settings import CLEAR_LEVEL, SUGGESTIVE_LEVEL, Settings
+from markov_gym.inference.settings import CLEAR_LEVEL, DECISIVE_LEVEL, SUGGESTIVE_LEVEL, Settings
 from markov_gym.inference.subtest_result import SubtestResult
 from markov_gym.inference.time_trends import likely_causes
 
@@ -142,7 +142,9 @@ class _MomentSearch:
             hidden_target=targets.signals[worst].name,
             rare_targets=tuple(signal.name for signal in compress(targets.signals, is_rare)),
             errors=targets.by_name(errors),
-            enough_data=has_enough_steps(steps, self._fit, moments.weights, learner_limited),
+            enough_data=has_enough_steps(
+                self._fit, moments.weights, steps.settings.max_hidden_share
+            ),
             learner_limited=learner_limited,
             evidence=self._reader.evidence(log_pvalues),
         )
@@ -172,7 +174,18 @@ class _MomentSearch:
             self._rng,
             self._threads,
         )
-        return challengers.gains(self._steps.settings.network_updates, self._rng)
+        stages = challengers.stages(self._steps.settings.network_updates, self._rng)
+        early_gains = next(stages)
+        if self._is_settled(early_gains, suspects):
+            return early_gains
+        return next(stages)
+
+    def _is_settled(self, gains: ChallengerGains, suspects: tuple[np.ndarray, np.ndarray]) -> bool:
+        """Whether the order is rejected beyond doubt, and the network sees no error to learn."""
+        n_errors = len(self._steps.targets.owner)
+        if gains.forward_by_network[:n_errors].any():
+            return False
+        return self._log_pvalues(gains)[suspects].min(initial=0) < np.log(DECISIVE_LEVEL)
 
     def _target_errors(self, gains: ChallengerGains) -> np.ndarray:
         """Each target's held-out error, less what the network still forecast of it."""

@@ -69,8 +69,9 @@ class ForwardFeatures:
 
     def __call__(self, chunk: Chunk) -> np.ndarray:
         stored = self._stored[chunk.span]
-        factors = np.tanh(self._window(chunk.rows, self._partners))
-        return np.hstack([stored, stored[:, self._interacting] * factors])
+        partners, places = np.unique(self._partners, return_inverse=True)
+        factors = np.tanh(self._window(chunk.rows, partners)).take(places, axis=1)
+        return np.hstack([stored, stored.take(self._interacting, axis=1) * factors])
 
 
 def _forecast_weights(steps: StepSample, fit: WindowFit, columns: np.ndarray) -> np.ndarray:

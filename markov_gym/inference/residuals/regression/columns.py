@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from markov_gym.forecasting.scaling import standardized
-from markov_gym.inference.codes import value_codes
+from markov_gym.inference.codes import has_middle_values, value_codes
 from markov_gym.inference.encodings import bounded_size, indicators
 from markov_gym.inference.series import Series, Signal
 from markov_gym.inference.settings import Settings
@@ -46,6 +46,7 @@ class EncodedVariables:
         history: What the past is searched for.
         levels: Indicators for numbers that take few values, such as an hour or a grid position.
         sizes: How far each number lies from its median.
+        graded: The numbers in the window that take more than two values.
         tested_share: The share of the observation's variables that is tested.
     """
 
@@ -63,10 +64,16 @@ class EncodedVariables:
         ranks = [_as_number(signal) for signal, columns in history if columns.shape[1] > 2]
         self.history = SignalColumns.join(n_rows, history + ranks)
 
-        numbers = [s for s in series.stacked if not s.categorical and s.role != "reward"]
+        # Any function of a variable with two values is linear in it.
+        numbers = [s for s in series.stacked if s.role != "reward" and _is_graded(s)]
+        self.graded = set(numbers)
         self.levels = SignalColumns.join(n_rows, _levels(numbers, settings.max_levels, rng))
         sizes = [_size(signal) for signal in numbers[: settings.n_size_features]]
         self.sizes = SignalColumns.join(n_rows, sizes)
+
+
+def _is_graded(signal: Signal) -> bool:
+    return not signal.categorical and has_middle_values(signal.values)
 
 
 def _encoded(signal: Signal, max_categories: int, rng: np.random.Generator) -> Block:

@@ -73,9 +73,9 @@ class DesignMatrix:
     def _step_projections(self, linear: np.ndarray) -> np.ndarray:
         """Soft steps along each linear forecast: rewards and ends often follow the next state."""
         n_inputs = self.n_linear + self._sketch.size
+        forecasts = linear @ self.forecast_slopes
         projections = []
-        for slopes in self.forecast_slopes.T:
-            forecast = linear @ slopes
+        for slopes, forecast in zip(self.forecast_slopes.T, forecasts.T, strict=True):
             spread = np.hypot(forecast.std(), 0.1)
             for knot in np.quantile(forecast, KNOT_QUANTILES):
                 projection = np.zeros(n_inputs)
@@ -88,7 +88,11 @@ class DesignMatrix:
 def _next_numbers(steps: StepSample, rows: np.ndarray) -> np.ndarray:
     """The next values of the leading numeric observations."""
     history = steps.variables.history
-    numbers = [s for s in steps.targets.signals if s.role == "observation" and not s.categorical]
+    numbers = [
+        signal
+        for signal in steps.targets.signals
+        if signal.role == "observation" and signal in steps.variables.graded
+    ]
     chosen = numbers[: steps.settings.n_stepped_forecasts]
     columns = [i for i, signal in enumerate(history.signals) if signal in chosen]
     return history.values[np.ix_(steps.series.next_rows(rows), columns)]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from markov_gym.forecasting.scaling import standardized
-from markov_gym.inference.codes import value_codes
+from markov_gym.inference.codes import has_middle_values
 from markov_gym.inference.encodings import indicators
 from markov_gym.inference.series import Series, Signal
 
@@ -37,7 +37,7 @@ class TargetColumns:
                 columns.append(standardized(np.where(recorded, form, np.nan)))
                 known.append(recorded)
                 owner.append(len(self.signals))
-                is_graded.append(not signal.categorical and value_codes(form[recorded]).max() > 1)
+                is_graded.append(not signal.categorical and has_middle_values(form[recorded]))
             if forms:
                 self.signals.append(signal)
         shape = len(columns), len(rows)

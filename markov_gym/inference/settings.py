@@ -31,8 +31,6 @@ class Settings:
     """The same for wide observations, and for sizes and products of past values."""
 
     # The repeats test.
-    n_shuffles: int = 64
-    """Shuffles that measure the statistic's null mean and variance."""
     detail_level: float = 0.05
     """A window's actions and idle steps must match only if they show an effect at this level."""
     revisit_gap: int = 32
@@ -129,10 +127,6 @@ class Settings:
     """A pass is "cannot tell" if memory that explains this share of the error could hide."""
     min_events: int = 30
     """A target that moves on fewer steps than this is reported as too rare to tell."""
-    min_audited_steps: int = 0
-    """A pass is also "cannot tell" if the audit granted it with fewer steps than this,"""
-    min_steps_per_input: int = 0
-    """or fewer than this for each input of the learner."""
 
     # Drift and hidden clocks.
     time_level: float = 0.001

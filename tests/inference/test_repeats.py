@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.stats import fisher_exact
 
 from markov_gym.inference.codes import joint_codes, previous_match, value_codes
-from markov_gym.inference.repeats.shuffle import association
+from markov_gym.inference.repeats.fisher import association
 
 
 @pytest.mark.parametrize(
@@ -19,7 +19,7 @@ def test_independent_codes_are_seldom_rejected(n_groups, chances):
         groups = rng.integers(n_groups, size=400)
         # Both codes depend on the group, so only matching on it keeps the null.
         outcomes, pasts = rng.choice(len(chances), (2, 400), p=chances) + groups
-        pvalues.append(association(groups, outcomes, pasts, 64, rng).pvalue)
+        pvalues.append(association(groups, outcomes, pasts, rng).pvalue)
     assert np.sum(np.array(pvalues) <= 0.05) <= 18  # by chance, 0.6% of runs have more
     assert min(pvalues) > 1e-4
 
@@ -29,14 +29,14 @@ def test_one_table_gives_about_fishers_pvalue():
         np.repeat([0, 0, 1, 1], [30, 10, 10, 30]),
         np.repeat([0, 1] * 2, [30, 10, 10, 30]),
     )
-    result = association(np.zeros(80, int), outcomes, pasts, 64, np.random.default_rng(0))
+    result = association(np.zeros(80, int), outcomes, pasts, np.random.default_rng(0))
     assert 0.3 < result.pvalue / fisher_exact([[30, 10], [10, 30]]).pvalue < 30
     assert result.share == pytest.approx(0.24, abs=0.02)
 
 
 def test_an_outcome_that_the_group_fixes_says_nothing():
     groups, rng = np.arange(100) % 7, np.random.default_rng(0)
-    assert association(groups, groups**2, np.arange(100) % 3, 64, rng) == (1.0, 0, 0.0)
+    assert association(groups, groups**2, np.arange(100) % 3, rng) == (1.0, 0, 0.0)
 
 
 @given(st.lists(st.tuples(st.integers(0, 3), st.integers(0, 2**40)), min_size=1, max_size=30))

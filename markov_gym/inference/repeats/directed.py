@@ -5,11 +5,10 @@ from itertools import permutations
 
 import numpy as np
 
-from markov_gym.inference.repeats.shuffle import Association, varies_within
+from markov_gym.inference.repeats.fisher import Association, varies_within
 
 # Groups are cut into pieces so small that every arrangement can be listed.
-PIECE = 5
-TILTS = 2.0 ** np.arange(-6, 4)
+MAX_PIECE_SIZE = 5
 
 # From outcomes and pasts, a row for each piece, to the score of each past with each outcome.
 Score = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -19,9 +18,11 @@ def agreement(
     groups: np.ndarray, outcomes: np.ndarray, forecasts: np.ndarray, rng: np.random.Generator
 ) -> Association:
     """Whether a step's outcome equals its own forecast more often than another step's does."""
-    return _tested(
-        groups, outcomes, forecasts, lambda found, said: said[:, :, None] == found[:, None], rng
-    )
+
+    def matches(actual: np.ndarray, forecast: np.ndarray) -> np.ndarray:
+        return forecast[:, :, None] == actual[:, None]
+
+    return _permutation_test(groups, outcomes, forecasts, matches, rng)
 
 
 def trend(
@@ -32,14 +33,14 @@ def trend(
     def concordance(values: np.ndarray, when: np.ndarray) -> np.ndarray:
         return _centred_ranks(when)[:, :, None] * _centred_ranks(values)[:, None]
 
-    return _tested(groups, outcomes, times, concordance, rng, signs=(1, -1))
+    return _permutation_test(groups, outcomes, times, concordance, rng, signs=(1, -1))
 
 
 def _centred_ranks(values: np.ndarray) -> np.ndarray:
     return np.sign(values[:, :, None] - values[:, None]).sum(axis=2) / 2
 
 
-def _tested(
+def _permutation_test(
     groups: np.ndarray,
     outcomes: np.ndarray,
     pasts: np.ndarray,
@@ -53,27 +54,41 @@ def _tested(
         return Association(1.0, 0, 0.0)
     excesses = []
     for pieces in _pieces(groups[kept], rng):
-        scores, places = score(outcomes[kept[pieces]], pasts[kept[pieces]]), range(pieces.shape[1])
+        scores = score(outcomes[kept[pieces]], pasts[kept[pieces]])
+        places = range(pieces.shape[1])
         totals = scores[:, places, list(permutations(places))].sum(axis=2)
         excesses.append(totals - totals[:, :1])  # the first arrangement is the observed one
 
-    def one_sided(sign: int) -> tuple[float, float]:
-        signed = [sign * excess for excess in excesses]
-        bound = min(sum(np.log(np.exp(t * x).mean(axis=1)).sum() for x in signed) for t in TILTS)
-        gained = -sum(x.mean(axis=1).sum() for x in signed)
-        missed = sum(x.max(axis=1).sum() for x in signed)
-        return bound, max(gained, 0) / max(gained + missed, 1e-12)
+    one_sided = [_chernoff_bound([sign * excess for excess in excesses]) for sign in signs]
+    log_bound, share = min(one_sided)
+    pvalue = len(signs) * float(np.exp(min(log_bound, 0)))
+    return Association(min(pvalue, 1.0), len(kept), share)
 
-    log_bound, share = min(map(one_sided, signs))
-    return Association(min(len(signs) * float(np.exp(min(log_bound, 0))), 1.0), len(kept), share)
+
+def _chernoff_bound(excesses: list[np.ndarray]) -> tuple[float, float]:
+    """The log of a bound on the p-value, and the share of the possible score that was reached.
+
+    For independent pieces with excesses x, log P(sum x >= 0) <= sum log E exp(t x) for any t > 0.
+
+    Args:
+        excesses: Scores less the observed one: a row for each piece, a column for each arrangement.
+    """
+    log_bounds = []
+    for tilt in 2.0 ** np.arange(-6, 4):
+        log_bounds.append(sum(np.log(np.exp(tilt * x).mean(axis=1)).sum() for x in excesses))
+    above_chance = -sum(x.mean(axis=1).sum() for x in excesses)
+    below_best = sum(x.max(axis=1).sum() for x in excesses)
+    return min(log_bounds), max(above_chance, 0) / max(above_chance + below_best, 1e-12)
 
 
 def _pieces(groups: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
     """Each group's rows, dealt at random into even pieces: a matrix for each size of piece."""
     rows = np.lexsort((rng.random(len(groups)), groups))
-    _, group, counts = np.unique(groups[rows], return_inverse=True, return_counts=True)
-    first, sizes = np.searchsorted(group, group), counts[group]
-    place, n_pieces = np.arange(len(rows)) - first, (sizes + PIECE - 1) // PIECE
-    piece: np.ndarray = first + place * n_pieces // sizes
-    size = np.bincount(piece)[piece]
-    return [rows[size == n].reshape(-1, n) for n in np.unique(size)]
+    _, group_of_row, counts = np.unique(groups[rows], return_inverse=True, return_counts=True)
+    group_starts = np.searchsorted(group_of_row, group_of_row)
+    group_sizes = counts[group_of_row]
+    places = np.arange(len(rows)) - group_starts
+    n_pieces = (group_sizes + MAX_PIECE_SIZE - 1) // MAX_PIECE_SIZE
+    piece_of_row: np.ndarray = group_starts + places * n_pieces // group_sizes
+    piece_sizes = np.bincount(piece_of_row)[piece_of_row]
+    return [rows[piece_sizes == size].reshape(-1, size) for size in np.unique(piece_sizes)]

@@ -47,13 +47,14 @@ class WindowFit:
         self.is_users = regressor is not None
         table = CellTable(steps.cells, steps.folds, steps.chunks)
         covers_most = table.n_comparisons >= steps.settings.table_coverage * len(steps.rows)
-        if covers_most and not self.is_users:
+        sees_variation = self._varies_on(table.shared)
+        if covers_most and sees_variation and not self.is_users:
             self._use_table(table)
             return
         self._use_ridge(rng)
         if regressor is not None:
             self._use_regressor(regressor, rng)
-        elif self._beats_ridge(table):
+        elif sees_variation and self._beats_ridge(table):
             self._use_table(table)
 
     @property
@@ -95,6 +96,11 @@ class WindowFit:
         self.errors = regressor_errors(
             regressor, inputs, steps.targets.values, steps.targets.known, steps.folds, rng
         )
+
+    def _varies_on(self, is_chosen: np.ndarray) -> bool:
+        """Whether any target does. Under a controller, only the steps at rest may repeat."""
+        values = self._steps.targets.values[is_chosen]
+        return len(values) > 0 and values.std(axis=0).max() > self._steps.settings.noise_floor
 
     def _beats_ridge(self, table: CellTable) -> bool:
         """Whether the table compares enough steps, and forecasts those clearly better."""

@@ -7,6 +7,9 @@ from scipy.special import gammaincc, gammaln
 
 from markov_gym.inference.codes import joint_codes
 
+# Enough to measure the statistic's mean and variance.
+N_SHUFFLES = 64
+
 
 class Association(NamedTuple):
     """How strongly two codes go together within groups.
@@ -22,11 +25,7 @@ class Association(NamedTuple):
 
 
 def association(
-    groups: np.ndarray,
-    outcomes: np.ndarray,
-    pasts: np.ndarray,
-    n_shuffles: int,
-    rng: np.random.Generator,
+    groups: np.ndarray, outcomes: np.ndarray, pasts: np.ndarray, rng: np.random.Generator
 ) -> Association:
     """Test that ``outcomes`` and ``pasts`` are independent within each group.
 
@@ -39,14 +38,19 @@ def association(
         return Association(1.0, 0, 0.0)
     kept = kept[np.argsort(groups[kept], kind="stable")]
     groups = joint_codes(len(kept), [groups[kept]])
-    outcomes, pasts = (joint_codes(len(kept), [groups, x[kept]]) for x in (outcomes, pasts))
-    shuffles = np.argsort(groups + rng.random((n_shuffles, len(kept))), axis=1)
+    outcomes = joint_codes(len(kept), [groups, outcomes[kept]])
+    pasts = joint_codes(len(kept), [groups, pasts[kept]])
+
+    shuffles = np.argsort(groups + rng.random((N_SHUFFLES, len(kept))), axis=1)
     cells = outcomes * len(kept) + np.vstack([pasts, pasts[shuffles]])
     observed, *shuffled = _log_factorials(cells)
     # The estimated mean and variance are themselves uncertain.
-    shape = 1 + np.var(shuffled, ddof=1) * (1 + 8 / n_shuffles)
+    shape = 1 + np.var(shuffled, ddof=1) * (1 + 8 / N_SHUFFLES)
     pvalue = gammaincc(shape, max(observed - np.mean(shuffled) + shape - 1, 0))
-    before, after = (_disagreement(g, outcomes, _is_shared(pasts)) for g in (groups, pasts))
+
+    is_comparable = np.bincount(pasts)[pasts] > 1
+    before = _disagreement(groups, outcomes, is_comparable)
+    after = _disagreement(pasts, outcomes, is_comparable)
     return Association(float(pvalue), len(kept), max(1 - after / max(before, 1e-12), 0.0))
 
 
@@ -63,16 +67,14 @@ def _log_factorials(cells: np.ndarray) -> np.ndarray:
     first = np.ones(cells.shape, dtype=bool)
     first[:, 1:] = cells[:, 1:] != cells[:, :-1]
     starts = np.flatnonzero(first)
-    terms = gammaln(np.arange(cells.shape[1] + 1) + 1)[np.diff(starts, append=cells.size)]
-    return np.bincount(starts // cells.shape[1], terms)
-
-
-def _is_shared(codes: np.ndarray) -> np.ndarray:
-    return np.bincount(codes)[codes] > 1
+    counts = np.diff(starts, append=cells.size)
+    log_factorials = gammaln(np.arange(cells.shape[1] + 1) + 1)
+    return np.bincount(starts // cells.shape[1], log_factorials[counts])
 
 
 def _disagreement(groups: np.ndarray, outcomes: np.ndarray, rows: np.ndarray) -> float:
     """The chance that another step of the same group had another outcome, summed over ``rows``."""
     cells = joint_codes(len(groups), [groups, outcomes])
-    size, alike = np.bincount(groups)[groups][rows], np.bincount(cells)[cells][rows]
-    return float(np.sum((size - alike) / (size - 1)))
+    group_sizes = np.bincount(groups)[groups][rows]
+    n_alike = np.bincount(cells)[cells][rows]
+    return float(np.sum((group_sizes - n_alike) / (group_sizes - 1)))

@@ -70,7 +70,9 @@ def _measured(
     is_named = np.isin([signal.name for signal in targets], [f.target for f in findings])
     is_large = search.relative_gains > settings.variable_margin
     has_memory = (is_named | is_large) if findings else np.ones(len(targets), dtype=bool)
-    gains = np.where(has_memory, search.gains, 0.0)
+    # Nor can history remove more than the test's own learner leaves without it.
+    errors = [selection.tests[0].errors.get(signal.name, 1.0) for signal in targets]
+    gains = np.minimum(search.gains, errors) * has_memory
     found = _found_sizes(targets, selection.tests[0], selection.alpha)
     matters = np.array([signal in relevant for signal in targets])
 

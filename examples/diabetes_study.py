@@ -18,17 +18,18 @@ from markov_gym.experiments.runs import run_jobs
 def read_hours(folder: Path, next_dose: bool = False) -> pd.DataFrame:
     if not folder.is_dir():
         raise ValueError(f"{folder} is not a folder. Name the folder that holds the files.")
-    found = [people for reader in (ohio, manchester) if (people := reader.read_people(folder))]
+    data_sets = [ohio.read_people(folder), manchester.read_people(folder)]
+    found = [people for people in data_sets if people]
     if len(found) != 1:
         raise ValueError(
             f"{folder} must hold either OhioT1DM (ID-ws-training.xml) or T1D-UOM "
             "(UoMGlucoseID.csv, UoMBolusID.csv, UoMNutritionID.csv), "
             f"and it holds {'both' if found else 'neither'}. Name another folder."
         )
-    hours, total = decisions.complete_hours(found[0], next_dose), sum(map(len, found[0].values()))
-    print(
-        f"People: {', '.join(found[0])}. Of {total:,} hours, {total - len(hours):,} are set aside"
-    )
+    people = found[0]
+    hours = decisions.complete_hours(people, next_dose)
+    total = sum(len(table) for table in people.values())
+    print(f"People: {', '.join(people)}. Of {total:,} hours, {total - len(hours):,} are set aside")
     print("because a stream was not being recorded or an amount is missing.")
     return hours
 
@@ -50,7 +51,8 @@ def choose_state(hours: pd.DataFrame, args: argparse.Namespace) -> tuple[bool, i
     with_hour = timed.order is not None and (plain.order is None or timed.order <= plain.order)
     if args.hour != "auto":
         with_hour = args.hour == "yes"
-    return with_hour, (timed if with_hour else plain).order
+    chosen = timed if with_hour else plain
+    return with_hour, chosen.order
 
 
 def cross_validate(
@@ -58,7 +60,8 @@ def cross_validate(
 ) -> None:
     groups, unit = validation.groups_of(hours)
     halves = validation.training_halves(groups, args.splits, args.seed)
-    jobs = [{"training": h, "order": k} for h in halves for k in range(1, args.max_order + 1)]
+    orders = range(1, args.max_order + 1)
+    jobs = [{"training": half, "order": order} for half in halves for order in orders]
     value = partial(validation.held_out_value, hours, with_hour, args.max_order, args.seed)
     runs = pd.DataFrame(run_jobs(value, jobs, n_jobs=args.jobs, description="Cross-validating"))
     print(
@@ -80,7 +83,7 @@ def cross_validate(
     )
 
 
-def main() -> None:
+def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path, help="searched with its subfolders")
     parser.add_argument("--max-order", type=int, default=10)
@@ -101,9 +104,16 @@ def main() -> None:
         action="store_true",
         help="one split and two orders; with no folder, made-up patients",
     )
+    return parser
+
+
+def main() -> None:
+    parser = make_parser()
     args = parser.parse_args()
     if args.quick:
-        args.max_order, args.splits, args.jobs = 2, 1, 1
+        args.max_order = 2
+        args.splits = 1
+        args.jobs = 1
     elif args.folder is None:
         parser.error("Name the folder that holds the files, or pass --quick to use made-up ones.")
     if args.splits < 1:
@@ -114,7 +124,8 @@ def main() -> None:
                 print("No folder was named, so these patients are made up.")
                 synthetic.write_patients(Path(scratch), count=2, days=21, seed=args.seed)
             hours = read_hours(args.folder or Path(scratch), args.next_dose)
-        cross_validate(hours, *choose_state(hours, args), args)
+        with_hour, order = choose_state(hours, args)
+        cross_validate(hours, with_hour, order, args)
     except ValueError as error:
         parser.exit(2, f"{error}\n")
 

@@ -9,7 +9,9 @@ from markov_gym_envs import DelayActions, SensorNoise
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--quick", action="store_true", help="collect fewer steps")
-steps, max_order = (1_500, 2) if parser.parse_args().quick else (10_000, 4)
+quick = parser.parse_args().quick
+steps = 1_500 if quick else 10_000
+max_order = 2 if quick else 4
 
 robots = {
     "As simulated": gym.make("Pendulum-v1"),
@@ -21,7 +23,7 @@ for name, env in robots.items():
     if not selection.conclusive:
         plan = "collect more steps, and ask again"
     elif selection.order is None:
-        plan = "use a recurrent policy, a filter, or a longer window"
+        plan = 'train on mg.HistoryStackWrapper(env, "auto", output="state")'
     elif selection.order == 1:
         plan = "train on the environment as it is"
     else:

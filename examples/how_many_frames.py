@@ -8,29 +8,37 @@ from stable_baselines3 import PPO
 
 import markov_gym as mg
 
+# In pixels.
+SCREEN = 40
+BALL = 4
+LAST_PLACE = SCREEN - BALL
+
 
 class Bounce(gym.Env):
     """A ball crosses the screen. Action 1 earns while it flies right, and 0 while it flies left."""
 
-    observation_space = gym.spaces.Box(0, 255, (40, 40), np.uint8)
+    observation_space = gym.spaces.Box(0, 255, (SCREEN, SCREEN), np.uint8)
     action_space = gym.spaces.Discrete(2)
 
     def reset(self, *, seed=None, options=None):
         super().reset(seed=seed)
-        self.place, self.speed = (
-            self.np_random.integers(37, size=2),
-            self.np_random.choice([-2, 2], 2),
-        )
+        self.place = self.np_random.integers(LAST_PLACE + 1, size=2)
+        self.speed = self.np_random.choice([-2, 2], 2)
         return self.draw(), {}
 
     def step(self, action):
-        self.speed[np.abs(self.place + self.speed - 18) > 18] *= -1
+        ahead = self.place + self.speed
+        hits_a_wall = (ahead < 0) | (ahead > LAST_PLACE)
+        self.speed[hits_a_wall] *= -1
         self.place += self.speed
-        return self.draw(), float(action == (self.speed[1] > 0)), False, False, {}
+        earning_action = 1 if self.speed[1] > 0 else 0
+        reward = 1.0 if action == earning_action else 0.0
+        return self.draw(), reward, False, False, {}
 
     def draw(self):
-        frame, (row, column) = np.zeros((40, 40), np.uint8), self.place
-        frame[row : row + 4, column : column + 4] = 255
+        frame = np.zeros((SCREEN, SCREEN), np.uint8)
+        row, column = self.place
+        frame[row : row + BALL, column : column + BALL] = 255
         return frame
 
 

@@ -10,7 +10,10 @@ import markov_gym as mg
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--quick", action="store_true", help="use fewer episodes")
-logged, played, resamples = (2, 10, 2) if parser.parse_args().quick else (10, 200, 8)
+quick = parser.parse_args().quick
+logged = 2 if quick else 10
+played = 10 if quick else 200
+resamples = 2 if quick else 8
 
 
 def make_env(hours: int = 1344) -> gym.Env:
@@ -20,7 +23,9 @@ def make_env(hours: int = 1344) -> gym.Env:
 
 def play(policy: Callable, k: int) -> tuple[float, np.ndarray]:
     """The mean discounted return after ten logged hours, and the windows it was earned from."""
-    env, returns, starts = mg.HistoryStackWrapper(make_env(60), k), [], []
+    env = mg.HistoryStackWrapper(make_env(60), k)
+    returns = []
+    starts = []
     for seed in range(played):
         window, _ = env.reset(seed=seed)
         for _ in range(10):
@@ -41,8 +46,11 @@ print(agent.selection_.summary)
 
 value, starts = play(lambda window: agent.predict(window)[0], agent.order_)
 evaluation = mg.FQE(agent, gamma=0.9, seed=0, n_resamples=resamples).fit(held_out)
-estimate, (low, high) = evaluation.value(starts).mean(), evaluation.interval(starts)
-print(f"Always dose 1:   {play(lambda window: 1, 1)[0]:6.1f}")
-print(f"FQI at order 1:  {play(lambda window: memoryless.predict(window)[0], 1)[0]:6.1f}")
+estimate = evaluation.value(starts).mean()
+low, high = evaluation.interval(starts)
+constant_value, _ = play(lambda window: 1, 1)
+memoryless_value, _ = play(lambda window: memoryless.predict(window)[0], 1)
+print(f"Always dose 1:   {constant_value:6.1f}")
+print(f"FQI at order 1:  {memoryless_value:6.1f}")
 print(f"FQI at order {agent.order_}:  {value:6.1f}")
 print(f"FQE's estimate of that, from logs alone: {estimate:.1f} ({low:.1f} to {high:.1f})")

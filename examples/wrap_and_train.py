@@ -17,7 +17,8 @@ ENV_ID = "markov_gym/PositionOnlyCartPole-v0"
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--quick", action="store_true", help="too few steps to learn, as a check")
 quick = parser.parse_args().quick
-test_steps, training_steps = (2_000, 128) if quick else (10_000, 40_000)
+test_steps = 2_000 if quick else 10_000
+training_steps = 128 if quick else 40_000
 
 stacked = mg.HistoryStackWrapper(gym.make(ENV_ID), k="auto", steps=test_steps)
 print(stacked.selection, end="\n\n")

@@ -18,6 +18,7 @@ class TextEnv(gym.Env):
         self.render_mode = None if render_mode == "rgb_array" else render_mode
 
     def describe(self) -> str:
+        """The line of text that ``render`` shows."""
         raise NotImplementedError
 
     def render(self) -> Any:
@@ -35,6 +36,7 @@ class TextEnv(gym.Env):
         self._policy_random = np.random.default_rng(self.np_random.integers(2**63))
 
     def _checked(self, action: Any, n_actions: int) -> int:
-        if np.size(action) != 1 or (value := np.asarray(action).item()) not in range(n_actions):
+        values = np.asarray(action)
+        if values.size != 1 or values.item() not in range(n_actions):
             raise ValueError(f"The action must be 0 to {n_actions - 1}, got {action!r}.")
-        return int(value)
+        return int(values.item())

@@ -7,10 +7,13 @@ from gymnasium import spaces
 
 from markov_gym_envs.base import TextEnv
 
-LISTEN, OPEN_LEFT, OPEN_RIGHT = 0, 1, 2
-NOTHING, LEFT, RIGHT = 0, 1, 2
+# The action that opens a door has the number of that door's side.
+LISTEN, OPEN_LEFT, OPEN_RIGHT = range(3)
+NOTHING, LEFT, RIGHT = range(3)
 HEARING_ACCURACY = 0.7
-LISTEN_REWARD, TREASURE_REWARD, TIGER_REWARD = -1.0, 10.0, -100.0
+LISTEN_REWARD = -1.0
+TREASURE_REWARD = 10.0
+TIGER_REWARD = -100.0
 BEHAVIOR_LISTENS = 20
 
 
@@ -23,6 +26,12 @@ class TigerEnv(TextEnv):
 
     Args:
         reveal_state: Observe ``[heard, side]`` (side 0 is left), which is Markov.
+
+    >>> env = TigerEnv(render_mode="ansi")
+    >>> _ = env.reset(seed=0)
+    >>> _ = env.step(0)
+    >>> env.render()
+    'listens: 1 | heard: right | tiger: hidden'
     """
 
     def __init__(self, *, reveal_state: bool = False, render_mode: str | None = None) -> None:
@@ -39,7 +48,9 @@ class TigerEnv(TextEnv):
     ) -> tuple[Any, dict[str, Any]]:
         self._start_episode(seed)
         self._tiger = int(self.np_random.integers(LEFT, RIGHT + 1))
-        self._heard, self._listens, self._opened = NOTHING, 0, False
+        self._heard = NOTHING
+        self._listens = 0
+        self._opened = False
         self._show()
         return self._observation(), {}
 
@@ -51,7 +62,8 @@ class TigerEnv(TextEnv):
             reward = TIGER_REWARD if action == self._tiger else TREASURE_REWARD
         else:
             heard_truly = self.np_random.random() < HEARING_ACCURACY
-            self._heard = self._tiger if heard_truly else LEFT + RIGHT - self._tiger
+            other_side = RIGHT if self._tiger == LEFT else LEFT
+            self._heard = self._tiger if heard_truly else other_side
             self._listens += 1
             reward = LISTEN_REWARD
         self._show()

@@ -46,9 +46,11 @@ class HideVariables(gym.ObservationWrapper, RecordConstructorArgs):
             raise ValueError(f"hidden={hidden!r} hides every variable. Leave at least one.")
         RecordConstructorArgs.__init__(self, hidden=[int(i) for i in hidden])
         gym.ObservationWrapper.__init__(self, env)
-        low, high = flat.low[self._visible], flat.high[self._visible]
+        low = flat.low[self._visible]
+        high = flat.high[self._visible]
         self.observation_space = spaces.Box(low, high, dtype=low.dtype.type)
-        if len(names := _names(env)) == size:
+        names = _names(env)
+        if len(names) == size:
             self.observation_names = tuple(names[i] for i in self._visible)
 
     def observation(self, observation: Any) -> np.ndarray:
@@ -59,6 +61,9 @@ class SensorNoise(gym.ObservationWrapper, RecordConstructorArgs):
     """Add Gaussian noise with standard deviation ``sd`` to the flattened observation.
 
     Every past reading then helps to locate the state, so no finite order is exact.
+
+    >>> SensorNoise(gym.make("Pendulum-v1"), sd=0.1).observation_space
+    Box(-inf, inf, (3,), float32)
     """
 
     def __init__(self, env: gym.Env, sd: float) -> None:
@@ -67,8 +72,10 @@ class SensorNoise(gym.ObservationWrapper, RecordConstructorArgs):
         RecordConstructorArgs.__init__(self, sd=float(sd))
         gym.ObservationWrapper.__init__(self, env)
         self.sd = float(sd)
-        self.observation_space = spaces.Box(-np.inf, np.inf, _flat_space(env).shape, np.float32)
-        if (len(names := _names(env)),) == self.observation_space.shape:
+        size = _flat_space(env).shape[0]
+        self.observation_space = spaces.Box(-np.inf, np.inf, (size,), np.float32)
+        names = _names(env)
+        if len(names) == size:
             self.observation_names = names
 
     def observation(self, observation: Any) -> np.ndarray:
@@ -80,6 +87,12 @@ class DelayActions(gym.Wrapper, RecordConstructorArgs):
     """Carry out each action ``delay`` steps late, which makes the order ``delay + 1``.
 
     Until the first action arrives, the environment gets the valid action nearest to zero.
+
+    >>> env = DelayActions(gym.make("FrozenLake-v1", is_slippery=False), delay=1)
+    >>> _ = env.reset(seed=0)
+    >>> move_right = 2
+    >>> [env.step(move_right)[0] for _ in range(3)]
+    [0, 1, 2]
     """
 
     def __init__(self, env: gym.Env, delay: int) -> None:

@@ -21,10 +21,12 @@ def read_people(folder: Path) -> dict[str, pd.DataFrame]:
     files: dict[str, dict[str, Path]] = {}
     for stream in STREAMS:
         for path in sorted(folder.rglob(f"UoM{stream}*.csv")):
-            files.setdefault(path.stem.removeprefix(f"UoM{stream}"), {})[stream] = path
+            person = path.stem.removeprefix(f"UoM{stream}")
+            files.setdefault(person, {})[stream] = path
     people = {}
     for person, paths in files.items():
-        if missing := [f"UoM{stream}{person}.csv" for stream in STREAMS if stream not in paths]:
+        missing = [f"UoM{stream}{person}.csv" for stream in STREAMS if stream not in paths]
+        if missing:
             print(f"Participant {person} is left out for lack of {' and '.join(missing)}.")
             continue
         glucose, meals, bolus = (_events(paths[name], *STREAMS[name]) for name in STREAMS)

@@ -18,7 +18,9 @@ def read_people(folder: Path) -> dict[str, pd.DataFrame]:
             patient = ElementTree.parse(path).getroot()
         except ElementTree.ParseError as error:
             raise ValueError(f"{path} is not valid XML ({error}). Copy it again.") from error
-        events.setdefault(patient.get("id", path.name.partition("-")[0]), []).append(patient)
+        id_in_name = path.name.partition("-")[0]
+        person = patient.get("id", id_in_name)
+        events.setdefault(person, []).append(patient)
     return {person: _hours(person, files) for person, files in events.items()}
 
 

@@ -20,7 +20,9 @@ def write_patients(folder: Path, count: int, days: int, seed: int) -> None:
             ElementTree.SubElement(patient, name)
             for name in ("glucose_level", "meal", "exercise", "bolus")
         )
-        levels, carbs, dose = [150.0, 150.0], 0, 0
+        levels = [150.0, 150.0]
+        carbs = 0
+        dose = 0
         for time in pd.date_range("2021-03-01 00:30", periods=24 * days, freq="h"):
             stamp = time.strftime(TIME_FORMAT)
             drift = 1.2 * (levels[-1] - 150) - 0.5 * (levels[-2] - 150)

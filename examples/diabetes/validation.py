@@ -11,7 +11,10 @@ import markov_gym as mg
 from diabetes.decisions import trajectories
 
 GAMMA = 0.9
+# The hours that must follow a start, for its logged return to be nearly complete.
 FOLLOW_UP = 24
+# With more groups than this, there are too many halves to list.
+MAX_GROUPS_LISTED = 16
 
 
 def groups_of(hours: pd.DataFrame) -> tuple[pd.Series, str]:
@@ -26,18 +29,26 @@ def groups_of(hours: pd.DataFrame) -> tuple[pd.Series, str]:
 
 def training_halves(groups: pd.Series, count: int, seed: int) -> list[list[str]]:
     """``count`` different halves of the groups, or all of them if there are fewer."""
-    names, random = sorted(groups.unique()), np.random.default_rng(seed)
-    if len(names) > 16:
-        return [sorted(random.permutation(names)[: len(names) // 2].tolist()) for _ in range(count)]
-    halves = list(combinations(names, len(names) // 2))
+    names = sorted(groups.unique())
+    half_size = len(names) // 2
+    random = np.random.default_rng(seed)
+    if len(names) > MAX_GROUPS_LISTED:
+        return [sorted(random.permutation(names)[:half_size].tolist()) for _ in range(count)]
+    halves = list(combinations(names, half_size))
     return [list(halves[i]) for i in random.permutation(len(halves))[:count]]
+
+
+def discounted_returns(rewards: np.ndarray) -> np.ndarray:
+    """The return from each step: G[t] = rewards[t] + GAMMA * G[t + 1]."""
+    return lfilter([1], [1, -GAMMA], rewards[::-1])[::-1]
 
 
 def held_out_value(
     hours: pd.DataFrame, with_hour: bool, max_order: int, seed: int, training: list[str], order: int
 ) -> dict[str, float]:
     """The learned policy's value and the logged return, from the same hours for every order."""
-    in_training = groups_of(hours)[0].isin(training)
+    groups, _ = groups_of(hours)
+    in_training = groups.isin(training)
     held_out = trajectories(hours[~in_training], with_hour)
     agent = mg.FQI(order, GAMMA, seed, progress=False)
     with warnings.catch_warnings():
@@ -46,11 +57,12 @@ def held_out_value(
         # The splits show the spread, so FQE need not resample.
         evaluation = mg.FQE(agent, GAMMA, seed, progress=False, n_resamples=0).fit(held_out)
 
-    starts, logged = [], []
+    starts = []
+    logged = []
     for episode, windows in zip(held_out, agent.windows(held_out), strict=True):
         usable = slice(max_order - 1, max(episode.n_steps - FOLLOW_UP, 0))
         starts.append(windows[usable])
-        logged.append(lfilter([1], [1, -GAMMA], episode.rewards[::-1])[::-1][usable])
+        logged.append(discounted_returns(episode.rewards)[usable])
     windows = np.concatenate(starts)
     if not len(windows):
         raise ValueError(

@@ -36,6 +36,13 @@ class Trajectories:
         source: The environment id or file name, for reports.
         policy: The policy that made the data, in words; empty for a log.
         notes: Sentences on how the data was read and what was set aside.
+
+    >>> import markov_gym as mg
+    >>> data = mg.collect("Pendulum-v1", episodes=2, seed=0)
+    >>> len(data), data.n_steps
+    (2, 400)
+    >>> data.episodes[0].observations.shape
+    (201, 3)
     """
 
     episodes: tuple[Episode, ...]

@@ -13,7 +13,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class MarkovTestResult(TestRecord):
-    """The test of one order. ``print`` it for words; :class:`TestRecord` lists its fields."""
+    """The test of one order. ``print`` it for words; :class:`TestRecord` lists its fields.
+
+    >>> import markov_gym as mg
+    >>> data = mg.collect("markov_gym/PositionOnlyCartPole-v0", steps=1000, seed=0)
+    >>> result = mg.markov_test(data, order=1)
+    >>> result.order, result.pvalue < 0.01
+    (1, True)
+    """
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values, ready for JSON."""
@@ -37,6 +44,12 @@ class OrderSelection(SelectionRecord):
     """The shortest window that passes. ``print`` it for the verdict in plain words.
 
     :class:`SelectionRecord` lists its fields.
+
+    >>> import markov_gym as mg
+    >>> data = mg.collect("markov_gym/PositionOnlyCartPole-v0", steps=1000, seed=0)
+    >>> selection = mg.select_order(data, max_order=2)
+    >>> [(test.order, test.pvalue <= selection.alpha) for test in selection.tests]
+    [(1, True), (2, False)]
     """
 
     tests: list[MarkovTestResult]

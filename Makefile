@@ -1,12 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-oldest lint benchmarks-install atlas-install
+.PHONY: demo docs tutorials test test-oldest lint benchmarks-install atlas-install
 
 demo: .venv/.core
 	$(BIN)/python examples/diagnose_environments.py
 
-test: lint
+test: lint docs
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
 
 # The same tests, with each dependency at the lowest version that pyproject.toml admits.
@@ -22,6 +22,16 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual as a site. Any warning, such as a broken link, anchor or reference, fails the build.
+docs: .venv/.dev
+	rm -rf build/docs docs/reference
+	$(BIN)/sphinx-build --quiet --fail-on-warning docs build/docs
+	@echo "Open build/docs/index.html"
+
+# Run the tutorials at full size, and write their output, their pictures and the notebook.
+tutorials: .venv/.dev
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m docs.tools.tutorials
 
 benchmarks-install: .venv/.dev
 	$(BIN)/pip install -q -e ".[benchmarks]"

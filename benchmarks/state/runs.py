@@ -83,7 +83,7 @@ def _model(agent: str, envs: VecEnv, problem: Problem, seed: int) -> BaseAlgorit
             "MlpPolicy",
             **shared,
             **PPO_SETTINGS,
-            learning_rate=_falling(PPO_RATE),
+            learning_rate=falling(PPO_RATE),
             policy_kwargs=fused,
         )
     if agent == "recurrent":
@@ -91,11 +91,11 @@ def _model(agent: str, envs: VecEnv, problem: Problem, seed: int) -> BaseAlgorit
             "MlpLstmPolicy" if seed == FIRST_SEED else WholeSequencePolicy,
             **shared,
             **PPO_SETTINGS,
-            learning_rate=_falling(RECURRENT_RATE),
+            learning_rate=falling(RECURRENT_RATE),
             policy_kwargs={**fused, "lstm_hidden_size": LSTM_SIZE},
         )
     off_policy = {
-        "learning_rate": _falling(3e-3),
+        "learning_rate": falling(3e-3),
         "learning_starts": 1024,
         "batch_size": 128,
         "train_freq": 1,
@@ -106,7 +106,7 @@ def _model(agent: str, envs: VecEnv, problem: Problem, seed: int) -> BaseAlgorit
     return DQN("MlpPolicy", **shared, **off_policy, gradient_steps=4, target_update_interval=256)
 
 
-def _falling(rate: float) -> Callable[[float], float]:
+def falling(rate: float) -> Callable[[float], float]:
     return lambda share_left: rate * max(share_left, 0.0)
 
 

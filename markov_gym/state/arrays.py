@@ -34,3 +34,10 @@ def read_array(saved: Any, *shape: int) -> np.ndarray:
     if not np.isfinite(array).all():
         raise ValueError("a weight is missing or not finite")
     return array
+
+
+def read_count(saved: Any, minimum: int = 0) -> int:
+    """A saved size. It raises ``ValueError`` unless that is a whole number, and large enough."""
+    if type(saved) is not int or saved < minimum:
+        raise ValueError(f"{saved!r:.40} stands where a whole number from {minimum} belongs")
+    return saved

@@ -19,7 +19,8 @@ from markov_gym.history.live.tracker import Tracker
 from markov_gym.history.matching import match_variables
 from markov_gym.history.serialization import variables_from_json, variables_to_json
 from markov_gym.history.variables import Variable
-from markov_gym.state.linear.filter import FilterWeights, LinearFilter
+from markov_gym.state.arrays import read_array, read_count
+from markov_gym.state.linear.filter import WIDEST_WINDOW, FilterWeights, LinearFilter
 from markov_gym.state.memories import KINDS
 from markov_gym.state.offline import check_vector_data, with_vectors
 from markov_gym.state.protocol import Memory, StateRunner
@@ -202,23 +203,20 @@ class FittedState:
                 raise ValueError(f"it holds {entry['kind']}")
             if entry["format_version"] > FORMAT_VERSION:
                 raise ValueError(f"format version {entry['format_version']} needs an upgrade")
-            window = dict(entry["window"])
-            for name in ("observation_variables", "action_variables"):
-                window[name] = variables_from_json(window[name])
-            layout = WindowLayout(**window)
+            layout = _read_layout(entry["window"])
             state = cls(
-                k=entry["k"],
+                k=read_count(entry["k"], minimum=1),
                 layout=layout,
                 weights=FilterWeights.from_dict(entry["weights"], layout),
-                remembers=tuple(entry["remembers"]),
-                pvalue=entry["pvalue"],
-                captured=entry["captured"],
+                remembers=_read_texts(entry["remembers"]),
+                pvalue=_read_share(entry["pvalue"]),
+                captured=_read_share(entry["captured"]),
                 memories=tuple(KINDS[m["kind"]].from_dict(m) for m in entry.get("memories", ())),
-                cautions=tuple(entry.get("cautions", ())),
+                cautions=_read_texts(entry.get("cautions", [])),
             )
             _check_it_runs(state)
             return state
-        except (LookupError, TypeError, ValueError, ArithmeticError) as error:
+        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
             raise InputError(
                 f"The state is damaged, or is not one that this markov_gym reads ({error}). "
                 "Pass what FittedState.save or to_dict wrote."
@@ -239,7 +237,7 @@ class FittedState:
         """
         try:
             return cls.from_dict(json.loads(Path(path).expanduser().read_bytes()))
-        except ValueError as error:
+        except (ValueError, RecursionError) as error:
             raise InputError(f"Cannot open {path} as a fitted state. {error}") from error
 
     def __repr__(self) -> str:
@@ -277,8 +275,39 @@ def _to_json(variables: tuple[Variable, ...]) -> list[dict[str, Any]]:
     ]
 
 
+def _read_layout(saved: Mapping[str, Any]) -> WindowLayout:
+    observed = variables_from_json(saved["observation_variables"])
+    acted = variables_from_json(saved["action_variables"])
+    for variable in (*observed, *acted):
+        read_count(variable.n_categories)
+        _read_texts([variable.name, *variable.labels])
+        if not variable.low <= variable.high:
+            raise ValueError(f"the bounds of {variable.name!r} hold no value")
+    if not isinstance(saved["include_rewards"], bool):
+        raise ValueError("include_rewards is neither true nor false")
+    k = read_count(saved["k"], minimum=1)
+    return WindowLayout(k, observed, acted, saved["include_rewards"], saved["padding"])
+
+
+def _read_texts(saved: Any) -> tuple[str, ...]:
+    if not (isinstance(saved, list | tuple) and all(isinstance(text, str) for text in saved)):
+        raise ValueError("a name or a description is not text")
+    return tuple(saved)
+
+
+def _read_share(saved: Any) -> float | None:
+    return None if saved is None else float(read_array(saved))
+
+
 def _check_it_runs(state: FittedState) -> None:
-    """A memory whose shapes do not fit together raises here, and not in the midst of training."""
+    """Sizes that do not fit together raise here, and not in the midst of training."""
+    weights = state.weights
+    widths = [len(weights.center), *(memory.n_columns for memory in state.memories)]
+    if len(weights.from_window) or len(weights.decays):
+        widths.append(state.layout.size)
+    # Nothing of the window's size exists yet. No fit leaves this many of its columns unread.
+    if state.layout.size > max(widths) + 2 * WIDEST_WINDOW:
+        raise ValueError(f"its window has {state.layout.size:,} columns, and no weights for them")
     if not state.memories:
         return
     window = np.zeros(state.layout.size, dtype=np.float32)

@@ -10,11 +10,19 @@ from markov_gym.history.layout import WindowLayout
 from markov_gym.history.options import Lengths, StackOptions, as_one_length
 from markov_gym.inference.selection import select_order
 from markov_gym.state.fitted import FittedState, refuse_encoder
-from markov_gym.state.linear.fitting import fit_linear
+from markov_gym.state.linear.fitting import assemble, fit_linear
+from markov_gym.state.linear.search import LinearMemory
 from markov_gym.state.offline import check_vector_data
 from markov_gym.state.problem import Problem
+from markov_gym.state.search import estimates, look_aheads, tables
+from markov_gym.state.search.assessment import assessed, shortfalls
+from markov_gym.state.search.contest import MemoryContest, can_hold_contest
 from markov_gym.support.arguments import whole_number
+from markov_gym.verdict.phrases import printable
 from markov_gym.verdict.results import OrderSelection
+
+# In this order, so that a look-ahead can use an estimate.
+PROPOSERS = (tables.propose, estimates.propose, look_aheads.propose)
 
 
 def fit_state(
@@ -30,6 +38,8 @@ def fit_state(
 
     Where a window up to ``k`` passes the Markov test, the memory is a few directions of it, with
     more added until the state passes too. Elsewhere it draws on fading sums of the past as well.
+    Tables of counts and means, an estimate of an episode's hidden parameters and a forecast across
+    a delay follow, each only if it improves held-out forecasts. It warns of what the state leaves.
 
     Args:
         data: From ``collect``, ``load`` or ``Trajectories.from_episodes``.
@@ -66,24 +76,56 @@ def fit_and_select(
     if k != "auto":
         options["max_order"] = whole_number(k, "k")
     selection = select_order(data, **options)
-    if not selection.conclusive:
-        advice = "The state may lack memory. Use more steps."
-        warnings.warn(f"{selection.summary} {advice}", stacklevel=3)
     acted = data.action_variables if window.include_actions else ()
     layout = WindowLayout(
         1, data.observation_variables, acted, window.include_rewards, window.padding
     )
-    problem = Problem(data, layout, selection, options)
-    state = fit_linear(problem)
-    if state.pvalue is None:
-        state = problem.tested(state)
-    if not window.include_actions and state.pvalue is not None and not problem.passes(state):
-        warnings.warn(
-            "The state does not pass the Markov test. It may need include_actions=True.",
-            stacklevel=3,
-        )
+    state = _fitted(Problem(data, layout, selection, options))
+    for caution in state.cautions:
+        warnings.warn(printable(caution), stacklevel=3)
     length = selection.order if k == "auto" else None
     return replace(state, k=length or selection.max_order), selection
+
+
+def _fitted(problem: Problem) -> FittedState:
+    """The linear state, followed by each memory that improves held-out forecasts."""
+    linear = fit_linear(problem)
+    if not can_hold_contest(problem):
+        state = linear if linear.pvalue is not None else problem.tested(linear)
+        return replace(state, cautions=shortfalls(problem, state))
+    contest = MemoryContest(problem, linear)
+    for propose in PROPOSERS:
+        for proposal in propose(contest):
+            contest.accept(proposal)
+    state = _without_idle_linear_memory(contest, linear)
+    if state is None:
+        state = contest.state
+        # More numbers cannot make a state that passed any less Markov.
+        if state.pvalue is None or (state.memories and not problem.passes(state)):
+            state = problem.tested(state)
+    return assessed(contest, state)
+
+
+def _without_idle_linear_memory(contest: MemoryContest, linear: FittedState) -> FittedState | None:
+    """The state without its linear memory, if that only stood in for the other memories."""
+    problem = contest.problem
+    proposals = contest.accepted
+    # Forecasts cannot vouch for a cue whose use the rollouts never reached.
+    holds_cue = (linear.weights.decays == 1).any()
+    if not (linear.memory_size and proposals) or holds_cue:
+        return None
+    if not all(proposal.stands_alone for proposal in proposals):
+        return None
+    without = contest.improved(contest.errors_without_memory())
+    if contest.shares(without, contest.errors()).any():
+        return None
+    state = assemble(problem.layout, LinearMemory(), problem.data)
+    for proposal in proposals:
+        state = state.with_memory(proposal.memory, proposal.description)
+    state = problem.tested(state)
+    if problem.passes(linear) and not problem.passes(state):
+        return None
+    return state
 
 
 def without_variables(data: Trajectories, names: Sequence[str]) -> Trajectories:

@@ -40,7 +40,8 @@ def stack_history(
     if isinstance(k, str):
         raise InputError(f"k must be a whole number or a dict, got {k!r}. Use select_order first.")
     options = StackOptions(include_actions, include_rewards, padding, stride=stride)
-    observed, acted = data.observation_variables, data.action_variables * options.include_actions
+    observed = data.observation_variables
+    acted = data.action_variables if options.include_actions else ()
     names = [[variable.name] for variable in observed]
     window, _ = spaced_window(checked_lengths(k), names, observed, acted, options)
     windows = (window.windows(e.observations, e.actions, e.rewards) for e in data)

@@ -10,7 +10,7 @@ from markov_gym.data.trajectories import Trajectories
 from markov_gym.history.layout import WindowLayout
 from markov_gym.inference.selection import markov_test
 from markov_gym.state.fitted import FittedState
-from markov_gym.state.linear.candidates import WIDEST_WINDOW
+from markov_gym.state.linear.filter import WIDEST_WINDOW
 from markov_gym.state.steps import StepTable
 from markov_gym.support.errors import InputError
 from markov_gym.verdict.results import OrderSelection

@@ -12,7 +12,8 @@ QUICK = {"progress": False, "n_jobs": 1}
 
 
 def memory(state, data):
-    return np.concatenate([state.states(e)[:, -state.memory_size :] for e in data])
+    linear = slice(state.layout.observation_size, state.weights.size)
+    return np.concatenate([state.states(episode)[:, linear] for episode in data])
 
 
 def explained(inputs, output):
@@ -60,16 +61,19 @@ def test_a_weak_forecast_of_rewards_does_not_overrule_the_window():
     assert state.pvalue > 0.01
 
 
-def test_late_actions_are_all_that_is_remembered():
+def test_late_actions_are_remembered_and_forecast_across():
     data = mg.collect(DelayActions(gym.make("Pendulum-v1"), 2), 3000)
     state = mg.fit_state(data, **QUICK)
-    assert sorted(state.remembers) == ["action at lag 1", "action at lag 2"]
+    *linear, look_ahead = state.remembers
+    assert sorted(linear) == ["action at lag 1", "action at lag 2"]
+    assert "2 steps ahead" in look_ahead
     assert state.pvalue > 0.01
 
 
 def test_an_old_lag_that_only_helps_the_forecasts_is_dropped_before_more_are_added():
     data = mg.collect(DelayActions(gym.make("Pendulum-v1"), 6), 10_000, seed=1002)
-    assert sorted(mg.fit_state(data, 7).remembers) == [f"action at lag {i}" for i in range(1, 7)]
+    *linear, _ = mg.fit_state(data, 7).remembers
+    assert sorted(linear) == [f"action at lag {i}" for i in range(1, 7)]
 
 
 def test_every_number_of_the_memory_leads_with_the_strongest_direction():

@@ -9,10 +9,9 @@ import numpy as np
 
 from markov_gym.history.layout import WindowLayout
 from markov_gym.history.variables import Variable
+from markov_gym.state.linear.filter import WIDEST_WINDOW
 from markov_gym.state.steps import StepTable
 
-# In columns, to bound the time. Fading sums stand in for the lags beyond it.
-WIDEST_WINDOW = 1024
 # In steps. A slower sum would go on growing through any episode that an agent is trained on.
 LONGEST_TIME_CONSTANT = 1024
 # A variable with no more values than this is taken for a sign or a flag.

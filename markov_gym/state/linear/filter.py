@@ -10,6 +10,9 @@ from markov_gym.history.graph import Graph, Tensor
 from markov_gym.history.layout import WindowLayout
 from markov_gym.state.arrays import export_softened, read_array, softened
 
+# In columns, to bound the time of a fit. Fading sums stand in for the lags beyond it.
+WIDEST_WINDOW = 1024
+
 
 @dataclass(frozen=True, eq=False)
 class FilterWeights:

@@ -8,8 +8,7 @@ from markov_gym.data.trajectories import Trajectories
 from markov_gym.history.layout import WindowLayout
 from markov_gym.history.variables import rows_to_vectors, vector_bounds
 from markov_gym.state.fitted import FittedState
-from markov_gym.state.linear.candidates import WIDEST_WINDOW
-from markov_gym.state.linear.filter import FilterWeights
+from markov_gym.state.linear.filter import WIDEST_WINDOW, FilterWeights
 from markov_gym.state.linear.search import LinearMemory, LinearSearch
 from markov_gym.state.problem import Problem
 from markov_gym.state.steps import StepTable

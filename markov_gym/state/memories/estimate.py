@@ -7,12 +7,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from markov_gym.history.graph import Graph, Tensor
-from markov_gym.state.arrays import export_softened, read_array, softened
+from markov_gym.state.arrays import export_softened, read_array, read_count, softened
 from markov_gym.state.memories.functions import Affine, Perceptron
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class ParameterEstimate:
     """The posterior mean of an episode's parameters ``theta``, in a random-effects model::
 
         y = average(x) + B(x)' theta + noise,    theta ~ N(0, I),    noise ~ N(0, I / weight)
@@ -98,11 +98,11 @@ class Estimate:
         }
 
     @classmethod
-    def from_dict(cls, entry: Mapping[str, Any]) -> "Estimate":
+    def from_dict(cls, entry: Mapping[str, Any]) -> "ParameterEstimate":
         return cls(
             step_values=Affine.from_dict(entry["step_values"]),
             average=Perceptron.from_dict(entry["average"]),
             effects=Affine.from_dict(entry["effects"]),
             trusted=float(read_array(entry["trusted"])),
-            warm_up=int(entry["warm_up"]),
+            warm_up=read_count(entry["warm_up"]),
         )

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from markov_gym.history.graph import Graph, Tensor
-from markov_gym.state.arrays import export_softened, softened
+from markov_gym.state.arrays import export_softened, read_count, softened
 from markov_gym.state.memories.functions import Affine, Perceptron
 
 
@@ -58,4 +58,4 @@ class LookAhead:
     @classmethod
     def from_dict(cls, entry: Mapping[str, Any]) -> "LookAhead":
         waiting = Affine.from_dict(entry["waiting"])
-        return cls(waiting, int(entry["n_state"]), Perceptron.from_dict(entry["forecast"]))
+        return cls(waiting, read_count(entry["n_state"]), Perceptron.from_dict(entry["forecast"]))

@@ -8,8 +8,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from markov_gym.history.graph import Graph, Tensor
-from markov_gym.state.arrays import export_softened, read_array, softened
+from markov_gym.state.arrays import export_softened, read_array, read_count, softened
 from markov_gym.state.memories.functions import Affine
+
+# The rollouts could not fill a larger table.
+MAX_CELLS = 1024
+# In standard deviations of the value. A cell this far behind the best is marked 1/e as much.
+LEAD_SCALE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,14 +56,14 @@ class Key:
     @classmethod
     def from_dict(cls, entry: Mapping[str, Any]) -> "Key":
         parts = Affine.from_dict(entry["parts"])
-        sizes = read_array(entry["sizes"], parts.size).astype(int)
-        if (sizes < 1).any():
-            raise ValueError("a table's key has no values")
-        return cls(parts, tuple(sizes.tolist()))
+        sizes = tuple(read_count(size, minimum=1) for size in entry["sizes"])
+        if len(sizes) != parts.size or math.prod(sizes) > MAX_CELLS:
+            raise ValueError(f"a table's key has the sizes {sizes}")
+        return cls(parts, sizes)
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class MemoryTable:
     """A cell for each value of ``key``, and a last one that stays empty. At each step::
 
         count[key] += 1
@@ -73,6 +78,8 @@ class Table:
         least_rate: 0 keeps a plain mean, and 1 only the last value.
         count_codes: A row for each count. The last one serves all greater counts.
         query: Chooses the row of ``shown``. None if there is just one.
+        marks_best: ``exp((x - max(x)) / LEAD_SCALE)`` follows, for each cell's last number ``x``.
+            An agent is slow to learn which of many inputs is the greatest.
     """
 
     kind: ClassVar[str] = "table"
@@ -84,10 +91,14 @@ class Table:
     count_codes: np.ndarray
     query: Key | None
     shown: np.ndarray
+    marks_best: bool
 
     @property
     def size(self) -> int:
-        return self.shown.shape[1] * (self.count_codes.shape[1] + self._n_means)
+        per_cell = self.count_codes.shape[1] + self._n_means
+        if self.marks_best:
+            per_cell += 1
+        return self.shown.shape[1] * per_cell
 
     @property
     def n_columns(self) -> int:
@@ -109,7 +120,12 @@ class Table:
         if self.writes_first or not is_first:
             self._write(carry[self.key(window)], window)
         cells = self.shown[self.query(window) if self.query else 0]
-        return carry.take(cells, axis=0)[:, 1:].ravel()
+        numbers = carry.take(cells, axis=0)[:, 1:]
+        if not self.marks_best:
+            return numbers.ravel()
+        last = numbers[:, -1]
+        marks = np.exp((last - max(last.tolist())) / LEAD_SCALE)
+        return np.concatenate([numbers.ravel(), marks])
 
     def _write(self, cell: np.ndarray, window: np.ndarray) -> None:
         count = int(cell[0]) + 1
@@ -146,7 +162,12 @@ class Table:
             means = old_means + (value[None] - old_means) * rates[:, None]
             graph.remember(old_means, means)
             parts.append(selection @ means)
-        return graph.concatenate(parts, axis=1).reshape(self.size)
+        numbers = graph.concatenate(parts, axis=1)
+        flat = numbers.reshape(math.prod(numbers.shape))
+        if not self.marks_best:
+            return flat
+        last = numbers[:, -1]
+        return graph.concatenate([flat, graph.apply("exp", (last - last.max()) / LEAD_SCALE)])
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -157,10 +178,11 @@ class Table:
             "count_codes": self.count_codes.tolist(),
             "query": self.query.to_dict() if self.query else None,
             "shown": self.shown.tolist(),
+            "marks_best": self.marks_best,
         }
 
     @classmethod
-    def from_dict(cls, entry: Mapping[str, Any]) -> "Table":
+    def from_dict(cls, entry: Mapping[str, Any]) -> "MemoryTable":
         key = Key.from_dict(entry["key"])
         query = Key.from_dict(entry["query"]) if entry["query"] else None
         shown = read_array(entry["shown"], query.size if query else 1, -1).astype(int)
@@ -174,4 +196,5 @@ class Table:
             count_codes=read_array(entry["count_codes"], len(entry["count_codes"]), -1),
             query=query,
             shown=shown,
+            marks_best=bool(entry["marks_best"]),
         )

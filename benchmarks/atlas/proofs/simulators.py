@@ -76,3 +76,9 @@ def dm_cartpole(env: Any, observation: np.ndarray) -> None:
 def dm_pendulum(env: Any, observation: np.ndarray) -> None:
     cos, sin, speed = observation
     _set_dm_control(env, np.arctan2(sin, cos), speed)
+
+
+def dm_finger(env: Any, observation: np.ndarray) -> None:
+    """The spinner's angle is read from its tip. The touch sensors affect nothing."""
+    spinner_angle = np.arctan2(-observation[2], observation[3])
+    _set_dm_control(env, np.append(observation[:2], spinner_angle), observation[4:7])

@@ -8,7 +8,7 @@ from gymnasium import wrappers
 from benchmarks.atlas.proofs import features, simulators, targets, twin
 from benchmarks.atlas.proofs.forecast import Forecast, forest, linear, recall
 from benchmarks.atlas.proofs.lookup import Lookup
-from benchmarks.atlas.setups import faults
+from benchmarks.atlas.setups import applied, faults
 from benchmarks.atlas.setups.environments import (
     minatar,
     minigrid_view,
@@ -43,9 +43,8 @@ MARKOV = [
     task("Reacher", "Reacher", reacher, {1, 2},
          "Which stop the elbow is at, on the rare steps when it overshoots half a turn",
          enough=twin.from_newest(simulators.reacher).but_for(0.005)),
-    task("Pusher", "Pusher", plain("Pusher-v5"), {1, 2},
-         "The object's speed, on the rare steps when random play has set it sliding",
-         enough=twin.from_newest(simulators.pusher).but_for(0.02)),
+    task("dm_control finger", "dm_control finger", applied.dm_control("finger", "spin"), {1},
+         enough=twin.from_newest(simulators.dm_finger, 5)),
     task("Walker2d, speeds not clipped", "Walker2d", unclipped("Walker2d-v5"), {1},
          enough=twin.from_newest(simulators.mujoco, 5)),
     task("DeepSeaTreasure", "DeepSeaTreasure", deep_sea, {1}, enough=Lookup()),

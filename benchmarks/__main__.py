@@ -25,6 +25,7 @@ CORE_MINUTES = {
     "benchmarks.verdict.ablation": 10,
     "benchmarks.verdict.hidden_memory": 5,
     "benchmarks.verdict.order_recovery": 60,
+    "benchmarks.verdict.recommended_window": 7,
     "benchmarks.verdict.size_and_power": 20,
 }
 

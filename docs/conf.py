@@ -18,6 +18,8 @@ extensions = [
     "sphinx.ext.autosummary",
     "sphinx.ext.napoleon",
     "sphinx.ext.viewcode",
+    "sphinx_copybutton",
+    "docs.tools.docstrings",
     "docs.tools.site",
 ]
 exclude_patterns = ["tools"]
@@ -33,15 +35,23 @@ myst_dmath_allow_space = False
 myst_dmath_double_inline = True
 
 autodoc_member_order = "bysource"
-autodoc_preserve_defaults = True
 # Methods that come from Gymnasium, Stable-Baselines3 and scikit-learn are documented there.
 autodoc_inherit_docstrings = False
 FOREIGN_BASES = (
     "object tuple BaseException BaseEstimator Env Wrapper ObservationWrapper VectorEnv "
     "VectorWrapper VecEnv VecEnvWrapper BaseCallback"
 )
-autodoc_default_options = {"inherited-members": ",".join(FOREIGN_BASES.split())}
+# Methods of public classes that only the package itself calls.
+INTERNAL_METHODS = "check_variables export get_params require_variables runner with_memory"
+autodoc_default_options = {
+    "inherited-members": ",".join(FOREIGN_BASES.split()),
+    "exclude-members": ",".join(INTERNAL_METHODS.split()),
+}
 napoleon_use_ivar = True
+# Keep arguments that share a description on one line.
+napoleon_use_param = False
+# Without this, the attribute ``order_`` would be shown as ``order``.
+strip_signature_backslash = True
 maximum_signature_line_length = 88
 python_use_unqualified_type_names = True
 toc_object_entries_show_parents = "hide"
@@ -49,4 +59,7 @@ toc_object_entries_show_parents = "hide"
 html_theme = "furo"
 html_title = f"markov_gym {release}"
 html_math_renderer = "mathml"
+html_static_path = ["tools/static"]
+html_css_files = ["manual.css"]
 html_copy_source = False
+copybutton_exclude = ".linenos, .gp, .go"  # prompts and output

@@ -1,12 +1,10 @@
 """A Sphinx extension that keeps the pages plain Markdown, and the site free of the network."""
 
 import re
-from typing import Any
 
 from docutils import nodes
 from docutils.utils.math import MathError
 from docutils.utils.math.latex2mathml import tex2mathml
-from sphinx.addnodes import pending_xref
 from sphinx.application import Sphinx
 from sphinx.util.logging import getLogger
 from sphinx.writers.html5 import HTML5Translator
@@ -37,32 +35,6 @@ def add_navigation(app: Sphinx, page: str, source: list[str]) -> None:
     source[0] = "\n".join([title, *trees, body])
 
 
-def search_all_modules(app: Sphinx, doctree: nodes.document) -> None:
-    """Let a docstring name ``FQI`` or ``Episode`` without its module."""
-    for reference in doctree.findall(pending_xref):
-        if reference.get("refdomain") == "py":
-            reference["refspecific"] = True
-
-
-def is_annotation(app: Sphinx, domain: Any, reference: pending_xref) -> bool | None:
-    """Excuse an unresolved type in a signature, such as NumPy's. A written reference must resolve.
-
-    Sphinx warns unless this returns True.
-    """
-    if reference.get("refdomain") != "py":
-        return None
-    is_written = any("xref" in text["classes"] for text in reference.findall(nodes.literal))
-    return None if is_written else True
-
-
-def is_from_scikit_learn(
-    app: Sphinx, kind: str, name: str, member: Any, skip: bool, options: Any
-) -> bool | None:
-    """Leave out the methods that scikit-learn adds to an estimator, such as ``set_fit_request``."""
-    module = getattr(member, "__module__", None) or ""
-    return True if module.startswith("sklearn.") else None
-
-
 def write_math(translator: HTML5Translator, equation: nodes.Element) -> None:
     """Write an equation as MathML, which browsers draw with no script and no download."""
     is_block = isinstance(equation, nodes.math_block)
@@ -79,7 +51,4 @@ def write_math(translator: HTML5Translator, equation: nodes.Element) -> None:
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", add_navigation)
-    app.connect("doctree-read", search_all_modules)
-    app.connect("warn-missing-reference", is_annotation)
-    app.connect("autodoc-skip-member", is_from_scikit_learn)
     app.add_html_math_renderer("mathml", (write_math, None), (write_math, None))

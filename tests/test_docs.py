@@ -1,12 +1,9 @@
-"""The code in the README, the guide and the docstrings runs and prints what they show.
+"""The code in the README and the guide runs and prints what they show.
 
 ``docs/tools/pages.py`` says how a page shows output.
 """
 
-import doctest
-import pkgutil
 import re
-from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -38,7 +35,8 @@ def test_the_check_tells_true_output_from_false(code, shown, is_true):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page_runs_and_prints_what_it_shows(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    if untrue := untrue_output(page.read_text("utf-8")):
+    untrue = untrue_output(page.read_text("utf-8"))
+    if untrue:
         pytest.fail("\n".join(untrue), pytrace=False)
 
 
@@ -70,12 +68,3 @@ def test_the_check_finds_a_missing_file_and_a_missing_heading(tmp_path):
 @pytest.mark.parametrize("page", sorted(ALL_MARKDOWN), ids=lambda page: page.name)
 def test_links_lead_to_files_and_headings(page):
     assert broken_links(page) == []
-
-
-@pytest.mark.parametrize("package", ["markov_gym", "markov_gym_envs"])
-def test_docstring_examples(package, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    modules = pkgutil.walk_packages(import_module(package).__path__, f"{package}.")
-    results = [doctest.testmod(import_module(module.name)) for module in modules]
-    assert sum(result.attempted for result in results) > 0
-    assert sum(result.failed for result in results) == 0

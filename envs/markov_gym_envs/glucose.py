@@ -54,6 +54,7 @@ class GlucoseEnv(TextEnv):
         insulin_scale: Multiplies insulin's effect. At 1, the paper's model, the top dose is always
             best; at 6, earlier doses matter.
 
+    >>> from markov_gym_envs import GlucoseEnv
     >>> observation, _ = GlucoseEnv().reset(seed=0)
     >>> observation.shape
     (3,)

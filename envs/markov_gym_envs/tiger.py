@@ -27,6 +27,7 @@ class TigerEnv(TextEnv):
     Args:
         reveal_state: Observe ``[heard, side]`` (side 0 is left), which is Markov.
 
+    >>> from markov_gym_envs import TigerEnv
     >>> env = TigerEnv(render_mode="ansi")
     >>> _ = env.reset(seed=0)
     >>> _ = env.step(0)

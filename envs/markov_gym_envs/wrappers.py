@@ -32,6 +32,8 @@ class HideVariables(gym.ObservationWrapper, RecordConstructorArgs):
 
     Hiding the velocities of a mechanical system usually makes its order 2.
 
+    >>> import gymnasium as gym
+    >>> from markov_gym_envs import HideVariables
     >>> HideVariables(gym.make("CartPole-v1"), [1, 3]).observation_space.shape
     (2,)
     """
@@ -62,6 +64,8 @@ class SensorNoise(gym.ObservationWrapper, RecordConstructorArgs):
 
     Every past reading then helps to locate the state, so no finite order is exact.
 
+    >>> import gymnasium as gym
+    >>> from markov_gym_envs import SensorNoise
     >>> SensorNoise(gym.make("Pendulum-v1"), sd=0.1).observation_space
     Box(-inf, inf, (3,), float32)
     """
@@ -88,6 +92,8 @@ class DelayActions(gym.Wrapper, RecordConstructorArgs):
 
     Until the first action arrives, the environment gets the valid action nearest to zero.
 
+    >>> import gymnasium as gym
+    >>> from markov_gym_envs import DelayActions
     >>> env = DelayActions(gym.make("FrozenLake-v1", is_slippery=False), delay=1)
     >>> _ = env.reset(seed=0)
     >>> move_right = 2

@@ -88,7 +88,8 @@ class Trajectories:
         Raises:
             InputError: The arrays disagree in length, hold NaN, or do not fit their spaces.
 
-        >>> data = Trajectories.from_episodes([[0.0, 0.5, 0.7]], actions=[[1, 0]])
+        >>> import markov_gym as mg
+        >>> data = mg.Trajectories.from_episodes([[0.0, 0.5, 0.7]], actions=[[1, 0]])
         >>> len(data), data.n_steps
         (1, 2)
         """
@@ -116,10 +117,11 @@ class Trajectories:
         """Write a versioned, pickle-free NPZ file. A failed write leaves ``path`` as it was.
 
         >>> from tempfile import TemporaryDirectory
-        >>> data = Trajectories.from_episodes([[0.0, 0.5, 0.7]])
+        >>> import markov_gym as mg
+        >>> data = mg.Trajectories.from_episodes([[0.0, 0.5, 0.7]])
         >>> with TemporaryDirectory() as folder:
         ...     data.save(f"{folder}/steps.npz")
-        ...     Trajectories.load(f"{folder}/steps.npz").n_steps
+        ...     mg.Trajectories.load(f"{folder}/steps.npz").n_steps
         2
         """
         storage.write(path, vars(self))
@@ -144,7 +146,8 @@ class Trajectories:
     def select(self, indices: Iterable[int]) -> "Trajectories":
         """The episodes at ``indices``, or where a mask is true; for example, to hold some out.
 
-        >>> data = Trajectories.from_episodes([[0.0, 0.5, 0.7], [0.1, 0.2]])
+        >>> import markov_gym as mg
+        >>> data = mg.Trajectories.from_episodes([[0.0, 0.5, 0.7], [0.1, 0.2]])
         >>> data.select([1]).n_steps
         1
         """
@@ -154,7 +157,8 @@ class Trajectories:
     def with_context(self, values: Mapping[str, Sequence[Any]]) -> "Trajectories":
         """Add context variables: for each name, one array per episode, a value per observation.
 
-        >>> data = Trajectories.from_episodes([[0.0, 0.5, 0.7]])
+        >>> import markov_gym as mg
+        >>> data = mg.Trajectories.from_episodes([[0.0, 0.5, 0.7]])
         >>> data.with_context({"hour": [[8, 9, 10]]}).context
         ('hour',)
         """
@@ -182,7 +186,8 @@ class Trajectories:
 
         A frame that was shrunk is first enlarged to its old shape, and a note says so.
 
-        >>> data = Trajectories.from_episodes([[[1.0, 2.0], [3.0, 4.0]]])
+        >>> import markov_gym as mg
+        >>> data = mg.Trajectories.from_episodes([[[1.0, 2.0], [3.0, 4.0]]])
         >>> data.encoded(sum).episodes[0].observations.tolist()
         [[3.0], [7.0]]
         """

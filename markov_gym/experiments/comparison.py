@@ -84,7 +84,8 @@ def compare(
         OSError: The checkpoint cannot be written, or the scheduler cannot be reached.
         ImportError: The extra ``sb3`` or ``dask`` is needed.
 
-    >>> comparison = compare("markov_gym/Tiger-v0", "fqi", [1, 3], 1, steps=500, eval_episodes=2)
+    >>> import markov_gym as mg
+    >>> comparison = mg.compare("markov_gym/Tiger-v0", "fqi", [1, 3], 1, steps=500, eval_episodes=2)
     >>> [result.label for result in comparison.results]
     ['k=1', 'k=3']
     """

@@ -39,7 +39,8 @@ def check_markov(
         AssertionError: The order is too short, or there are too few steps to tell.
         ValueError: An option is invalid, or the environment cannot be made.
 
-    >>> check_markov("CartPole-v1", steps=2000)
+    >>> import markov_gym as mg
+    >>> mg.check_markov("CartPole-v1", steps=2000)
     """
     __tracebackhide__ = True  # pytest then points at the caller's line
     alpha = significance_level(alpha, usual=0.001)

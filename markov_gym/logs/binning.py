@@ -49,7 +49,8 @@ def bin_events(
         closed: With ``"left"`` the bin labelled t is [t, t + every); with ``"right"`` it is
             (t - every, t], so that it holds only what was known at t.
 
-    >>> bin_events([0.5, 0.7, 2.5], [1, 2, 4], every=1).tolist()
+    >>> import markov_gym as mg
+    >>> mg.bin_events([0.5, 0.7, 2.5], [1, 2, 4], every=1).tolist()
     [3.0, 0.0, 4.0]
     """
     if how not in (*_TOTALS, *_READINGS):

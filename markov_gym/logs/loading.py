@@ -86,8 +86,9 @@ def load(
         InputError: The log is damaged or ambiguous, or does not fit an option or the schema.
         FileNotFoundError: There is no such file or local data set.
 
+    >>> import markov_gym as mg
     >>> log = {"run": [1, 1, 1, 2, 2], "level": [5.1, 4.2, 6.3, 5.5, 5.0], "dose": [0, 2, 1, 1, 0]}
-    >>> load(log, actions="dose")
+    >>> mg.load(log, actions="dose")
     Trajectories(2 episode(s), 5 step(s), 1 observation and 1 action variables)
     """
     keywords = dict(locals())  # the arguments, while they are the only local names
@@ -120,7 +121,8 @@ def guess_schema(source: Any, **options: Any) -> Schema:
     Raises:
         InputError: The log is damaged, or too ambiguous to guess; the message names the option.
 
-    >>> schema = guess_schema({"day": [1, 2, 3], "level": [5.1, 4.2, 6.3], "dose": [0, 2, 1]})
+    >>> import markov_gym as mg
+    >>> schema = mg.guess_schema({"day": [1, 2, 3], "level": [5.1, 4.2, 6.3], "dose": [0, 2, 1]})
     >>> schema.having("observation"), schema.having("time")
     (['level', 'dose'], ['day'])
     """

@@ -94,11 +94,11 @@ class Schema:
         columns: Each column's role, type and alignment. Variables come in this order.
         reasons: Why each entry of ``file`` and ``rows`` was guessed.
 
-    >>> from markov_gym import guess_schema, load
+    >>> import markov_gym as mg
     >>> log = {"level": [5.1, 4.2, 6.3], "dose": [0, 2, 1]}
-    >>> schema = guess_schema(log)
+    >>> schema = mg.guess_schema(log)
     >>> schema.columns["dose"].role = "action"
-    >>> load(log, schema=schema)
+    >>> mg.load(log, schema=schema)
     Trajectories(1 episode(s), 3 step(s), 1 observation and 1 action variables)
     """
 

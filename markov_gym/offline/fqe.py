@@ -74,7 +74,7 @@ class FQE(FittedQ):
 
     >>> import markov_gym as mg
     >>> data = mg.collect("markov_gym/Tiger-v0", steps=500, seed=0)
-    >>> always_listen = FQE(lambda window: 0, gamma=0.9).fit(data)
+    >>> always_listen = mg.FQE(lambda window: 0, gamma=0.9).fit(data)
     >>> round(always_listen.value(), 1)
     -10.0
     """
@@ -257,7 +257,7 @@ class FQE(FittedQ):
 
         >>> import markov_gym as mg
         >>> data = mg.collect("markov_gym/Tiger-v0", steps=500, seed=0)
-        >>> low, high = FQE(lambda window: 0, gamma=0.9).fit(data).interval()
+        >>> low, high = mg.FQE(lambda window: 0, gamma=0.9).fit(data).interval()
         >>> round(low), round(high)
         (-10, -10)
         """

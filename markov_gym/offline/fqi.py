@@ -83,9 +83,10 @@ class FQI(FittedQ):
         converged_: Whether they stopped before ``max_iter``: within ``tol`` or, with a
             ``regressor``, because only the noise of refitting still moved the values.
 
+    >>> import numpy as np
     >>> import markov_gym as mg
     >>> data = mg.collect("FrozenLake-v1", steps=2000, seed=0)
-    >>> agent = FQI(order=1, gamma=0.9, seed=0).fit(data)
+    >>> agent = mg.FQI(order=1, gamma=0.9, seed=0).fit(data)
     >>> agent.q_values(np.eye(16)).shape
     (16, 4)
     """
@@ -189,9 +190,10 @@ class FQI(FittedQ):
             InputError: ``env`` has other variables than the data that the agent learned from.
             NotFittedError: ``fit`` has not been called.
 
+        >>> import gymnasium as gym
         >>> import markov_gym as mg
         >>> env = gym.make("markov_gym/Tiger-v0")
-        >>> agent = FQI(order=2).fit(mg.collect(env, steps=500))
+        >>> agent = mg.FQI(order=2).fit(mg.collect(env, steps=500))
         >>> window, _ = agent.wrap(env).reset(seed=0)
         >>> window.shape
         (9,)
@@ -225,7 +227,7 @@ class FQI(FittedQ):
             NotFittedError: ``fit`` has not been called.
 
         >>> import markov_gym as mg
-        >>> agent = FQI(order=2).fit(mg.collect("markov_gym/Tiger-v0", steps=500))
+        >>> agent = mg.FQI(order=2).fit(mg.collect("markov_gym/Tiger-v0", steps=500))
         >>> tracker = agent.tracker()
         >>> action, _ = agent.predict(tracker.reset(0))
         >>> action, _ = agent.predict(tracker.step(1, action))
@@ -316,8 +318,8 @@ class FQI(FittedQ):
             NotFittedError: ``fit`` has not been called.
 
         >>> import markov_gym as mg
-        >>> FQI(order=2).fit(mg.collect("markov_gym/Tiger-v0", steps=500)).save("agent.npz")
-        >>> FQI.load("agent.npz").order_
+        >>> mg.FQI(order=2).fit(mg.collect("markov_gym/Tiger-v0", steps=500)).save("agent.npz")
+        >>> mg.FQI.load("agent.npz").order_
         2
         """
         self._require_fit()

@@ -86,10 +86,11 @@ def collect(
         InputTypeError: ``env``, ``policy`` or ``encode`` is of the wrong kind.
         OSError: ``save`` cannot be written. That is checked before the first step.
 
-    >>> data = collect("CartPole-v1", steps=500, seed=0)
+    >>> import markov_gym as mg
+    >>> data = mg.collect("CartPole-v1", steps=500, seed=0)
     >>> data.n_steps
     500
-    >>> collect("CartPole-v1", steps=10**6, seconds=0.1).n_steps < 10**6
+    >>> mg.collect("CartPole-v1", steps=10**6, seconds=0.1).n_steps < 10**6
     True
     """
     budget = Budget.checked(steps, episodes, seconds)

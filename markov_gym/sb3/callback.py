@@ -51,6 +51,7 @@ class MarkovCallback(BaseCallback):
         ValueError: ``every`` is below 1.
 
     >>> from stable_baselines3 import A2C
+    >>> from markov_gym.sb3 import MarkovCallback
     >>> callback = MarkovCallback(every=500, max_order=2)
     >>> _ = A2C("MlpPolicy", "CartPole-v1", n_steps=250, seed=0).learn(500, callback)
     >>> callback.selection.order

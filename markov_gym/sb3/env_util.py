@@ -53,6 +53,7 @@ def make_stacked_vec_env(
         ValueError: The environment cannot be made, or as ``HistoryStackWrapper`` does.
         TypeError: ``env_id`` is neither an id nor a function.
 
+    >>> from markov_gym.sb3 import make_stacked_vec_env
     >>> make_stacked_vec_env("CartPole-v1", 4, k=2, seed=0).reset().shape
     (4, 10)
     """

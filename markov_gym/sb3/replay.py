@@ -67,6 +67,7 @@ def from_replay_buffer(
         ValueError: It is empty, or its actions are not scaled as ``rescale_actions`` says.
 
     >>> from stable_baselines3 import DQN
+    >>> from markov_gym.sb3 import from_replay_buffer
     >>> model = DQN("MlpPolicy", "CartPole-v1", buffer_size=100, learning_starts=100).learn(40)
     >>> from_replay_buffer(model).n_steps
     40

@@ -29,6 +29,7 @@ class VecHistoryStack(HistoryWrapper, VecEnvWrapper):
         ValueError, TypeError: As ``HistoryStackWrapper`` does.
 
     >>> from stable_baselines3.common.env_util import make_vec_env
+    >>> from markov_gym.sb3 import VecHistoryStack
     >>> VecHistoryStack(make_vec_env("CartPole-v1", 3), 2).reset().shape
     (3, 10)
     """

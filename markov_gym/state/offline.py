@@ -32,8 +32,9 @@ def stack_history(
     Raises:
         ValueError: ``k`` names no variable of ``data``, or ``data`` holds pictures.
 
-    >>> data = Trajectories.from_episodes([[10.0, 11.0, 12.0, 13.0]])
-    >>> stack_history(data, 2, stride=2).episodes[0].observations.tolist()
+    >>> import markov_gym as mg
+    >>> data = mg.Trajectories.from_episodes([[10.0, 11.0, 12.0, 13.0]])
+    >>> mg.stack_history(data, 2, stride=2).episodes[0].observations.tolist()
     [[10.0, 10.0], [10.0, 11.0], [10.0, 12.0], [11.0, 13.0]]
     """
     check_vector_data(data, "A flat window")

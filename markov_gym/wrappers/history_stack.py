@@ -56,7 +56,9 @@ class HistoryStackWrapper(HistoryWrapper, gym.Wrapper, RecordConstructorArgs):
         ValueError: A space is not supported, or an option is out of range or clashes with another.
         TypeError: ``env`` is not an Env, or an option is unknown or of the wrong kind.
 
-    >>> env = HistoryStackWrapper(gym.make("markov_gym/Tiger-v0"), 2)
+    >>> import gymnasium as gym
+    >>> import markov_gym as mg
+    >>> env = mg.HistoryStackWrapper(gym.make("markov_gym/Tiger-v0"), 2)
     >>> _ = env.reset(seed=0)
     >>> env.step(0)[0]  # nothing heard, listen, heard right
     array([1., 0., 0., 1., 0., 0., 0., 0., 1.], dtype=float32)

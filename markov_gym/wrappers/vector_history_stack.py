@@ -28,7 +28,9 @@ class VectorHistoryStackWrapper(HistoryWrapper, VectorWrapper):
     Raises:
         ValueError, TypeError: As ``HistoryStackWrapper`` does.
 
-    >>> envs = VectorHistoryStackWrapper(gym.make_vec("CartPole-v1", 3), 2)
+    >>> import gymnasium as gym
+    >>> import markov_gym as mg
+    >>> envs = mg.VectorHistoryStackWrapper(gym.make_vec("CartPole-v1", 3), 2)
     >>> envs.reset(seed=0)[0].shape
     (3, 10)
     """

@@ -18,6 +18,7 @@ class Tracker:
     Get one from ``tracker()`` on a wrapper, a ``FittedState`` or an ``FQI`` agent. It follows one
     system, needs only NumPy to step, and can be copied or pickled in the middle of an episode.
 
+    >>> import gymnasium as gym
     >>> import markov_gym as mg
     >>> tracker = mg.HistoryStackWrapper(gym.make("MountainCar-v0"), {"obs[0]": 2}).tracker()
     >>> tracker.names[:3]

@@ -1,5 +1,7 @@
 """Rewrites the atlas's tables in docs/ from the tasks and the published results."""
 
+from collections import Counter
+from collections.abc import Sequence
 from typing import Any, get_args
 
 from benchmarks.atlas.catalogue import TASKS
@@ -13,7 +15,7 @@ from benchmarks.atlas.tables import (
     speed_line,
 )
 from benchmarks.atlas.task import Half, Task, Wing
-from benchmarks.harness import ROOT, published, replace_blocks
+from benchmarks.harness import ROOT, markdown_table, published, replace_blocks
 
 PAGE = ROOT / "docs" / "atlas.md"
 TASKS_PAGE = ROOT / "docs" / "atlas-tasks.md"
@@ -47,18 +49,33 @@ def how_known(task: Task, evidence: dict[str, Any]) -> str:
     return ". ".join(parts)
 
 
-def _marked_answer(task: Task, run: Run) -> str:
-    return answer(run) if is_right(task, run) else f"**{answer(run)}**"
+def _tally(task: Task, runs: Sequence[Run]) -> str:
+    """Each answer once, with its number of seeds where they disagree. Wrong answers are bold."""
+    counts = Counter((answer(task, run), is_right(task, run)) for run in runs)
+    parts = []
+    for (text, right), count in counts.most_common():
+        marked = text if right else f"**{text}**"
+        parts.append(marked if count == len(runs) else f"{marked} ({count} of {len(runs)})")
+    return "; ".join(parts)
 
 
 def _answers(task: Task, results: Results) -> str:
-    """The test's answer on each seed. Answers that only the earlier release gave are labelled."""
+    """The test's answers. Those that only the earlier release gave are labelled."""
     current = results.get(row_name("default", task))
     if current:
-        return ", ".join(_marked_answer(task, run) for run in current)
-    earlier = results.get(row_name(EARLIER_RELEASE, task), [])
-    said = ", ".join(_marked_answer(task, run) for run in earlier)
-    return f"{said} ({EARLIER_RELEASE})" if earlier else ""
+        return _tally(task, current)
+    earlier = results.get(row_name(EARLIER_RELEASE, task))
+    return f"{_tally(task, earlier)} ({EARLIER_RELEASE})" if earlier else ""
+
+
+def failure_table(tasks: Sequence[Task], results: Results) -> list[str]:
+    """The tasks on which some run of the current test is not right."""
+    rows = []
+    for task in tasks:
+        runs = results.get(row_name("default", task), [])
+        if not all(is_right(task, run) for run in runs):
+            rows.append([task.wing, task.name, key_in_words(task), _tally(task, runs)])
+    return markdown_table(["Wing", "Task", "Answer key", "Our test says"], sorted(rows))
 
 
 def task_table(wing: Wing, half: Half, keys: dict[str, Any], results: Results) -> list[str]:
@@ -82,6 +99,7 @@ def rewrite_page() -> None:
     blocks = {
         "scores": score_table(results, reporting),
         "kinds": kind_table(results, reporting),
+        "failures": failure_table(reporting, results),
         "speed": [speed_line(results, tasks)],
         "tuning": score_table(results, tuning),
     }

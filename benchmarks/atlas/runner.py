@@ -86,9 +86,9 @@ def run(method: str, task_name: str, seed: int) -> Run:
         "wall_seconds": round(time.perf_counter() - wall_start, 2),
     }
     mark = "right" if is_right(task, result) else "WRONG"
-    notes = [f" ({result[key]})" for key in ("cause", "refused", "recommended") if result.get(key)]
+    notes = [f" ({result[key]})" for key in ("refused", "recommended") if result.get(key)]
     print(
-        f"{mark}  {row_name(method, task)}, seed {seed}: {answer(result)}{''.join(notes)}; "
+        f"{mark}  {row_name(method, task)}, seed {seed}: {answer(task, result)}{''.join(notes)}; "
         f"key {key_text(task)}; {result['cpu_seconds']} s",
         flush=True,
     )

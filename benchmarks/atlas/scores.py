@@ -69,19 +69,28 @@ def _with_history(lengths: Mapping[str, int]) -> dict[str, int]:
     return kept
 
 
-def answer(run: Run) -> str:
-    """The run's verdict in a few words."""
-    if run.get("nearly_markov"):
+def answer(task: Task, run: Run) -> str:
+    """In a few words, the part of the run's verdict on which it is scored."""
+    if task.kind == "idle signals" and run.get("recommended") is not None:
+        text = _recommendation_text(run["recommended"])
+    elif run.get("nearly_markov"):
         text = "nearly Markov"
     elif run["conclusive"]:
         text = str(run["order"] or "none")
     else:
         text = "cannot tell"
+    if run["cause"]:
+        text += f" ({run['cause']})"
     if run.get("hides_delay"):
         text += " (a delay cannot show)"
     if run.get("names_lagged"):
         text += " (try `lagged`)"
     return text
+
+
+def _recommendation_text(lengths: Mapping[str, int]) -> str:
+    kept = [f"`{name}` {length}" for name, length in _with_history(lengths).items()]
+    return f"keep {', '.join(kept) or 'no past'}"
 
 
 def key_text(task: Task) -> str:

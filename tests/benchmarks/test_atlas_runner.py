@@ -195,6 +195,19 @@ def test_answers_of_the_earlier_release_are_labelled():
     assert cartpole_line(earlier | {"default: CartPole": [a_run(1)]}).endswith("| 1 |")
 
 
+def test_the_failures_list_each_answer_on_which_a_run_was_scored():
+    results = {
+        "default: CartPole": [a_run(1), a_run(1)],
+        "default: Hopper": [a_run(1), a_run(None, cause="drift"), a_run(1)],
+        f"default: {WEATHER}": [a_run(3, recommended={"idle_0": 2, "past_actions": 0})],
+    }
+    _, _, *rows = page.failure_table(list(TASKS.values()), results)
+    assert rows == [
+        f"| logs | {WEATHER} | Markov, without the idle signals | **keep `idle_0` 2** |",
+        "| simulators | Hopper | Markov | 1 (2 of 3); **none (drift)** (1 of 3) |",
+    ]
+
+
 @pytest.mark.parametrize("flags", [["--half", "reporting"], ["--only", "Reacher"]])
 def test_tuning_refuses_the_reporting_half(scratch, flags):
     with pytest.raises(SystemExit):

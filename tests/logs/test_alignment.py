@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
 import markov_gym as mg
 from tests.logs.logs import notes
@@ -107,3 +108,13 @@ def test_an_action_one_row_late_is_warned_of_and_not_moved(load, policy):
 )
 def test_feedback_smoothing_and_delay_are_not_taken_for_a_late_action(load, policy, delay):
     assert "lagged" not in notes(load(plant(delay=delay, **policy)))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_smooth_command_to_two_tanks_is_not_taken_for_a_late_action(load, seed):
+    rng = np.random.default_rng(seed)
+    phases = np.outer(np.arange(1000), rng.uniform(0.02, 0.4, 12)) + rng.uniform(0, 6, 12)
+    pump = np.sin(phases).sum(axis=1)
+    upper = lfilter([0.2], [1, -0.8], pump)
+    lower = lfilter([0, 0.3], [1, -0.9], upper + rng.normal(0, 0.05, 1000))
+    assert "lagged" not in notes(load({"obs": lower, "action": pump}))

@@ -17,7 +17,7 @@ _FEWEST_ROWS_PER_INPUT = 5
 # An action is suspect if the observation before its row explains this share of what is left of its
 # variance, and this many times the share that the observation after its row explains.
 _LEAST_PARTIAL_R2 = 0.05
-_LEAST_RATIO = 4
+_LEAST_RATIO = 3
 # A rule that leaves less of the action's variance than this has no experiment in it to go by.
 _LEAST_UNEXPLAINED_SHARE = 1e-3
 
@@ -42,6 +42,7 @@ def guess_lagged(draft: Draft, sequence: OrderedRows) -> None:
 
 
 def _why_lagged(draft: Draft, sequence: OrderedRows, role: str, family: frozenset[str]) -> str:
+    """The reason to read the columns of this role as part of the step before, or else ""."""
     columns = draft.having(role)
     observed = draft.having("observation")
     if all(names.is_previous(column.name, family) for column in columns):
@@ -57,11 +58,19 @@ def _why_lagged(draft: Draft, sequence: OrderedRows, role: str, family: frozense
         chance_of_accident = is_blank[~starts].mean() ** starts.sum()
         if chance_of_accident < 0.01:
             return "no episode's first row has one"
+    return "the first row has none" if _is_blank_from_a_reset(draft, sequence, role) else ""
 
-    # One empty cell may be an accident. A reset leaves both empty, and an action moves the state.
+
+def _is_blank_from_a_reset(draft: Draft, sequence: OrderedRows, role: str) -> bool:
+    """Judge an empty cell in the first row, and warn, since it may be an accident.
+
+    A reset leaves both the action and the reward empty, and an action moves the state.
+    """
+    columns = draft.having(role)
     signals = draft.having("action", "reward")
     has_both = len(signals) > len(columns)
     are_both_blank = has_both and not any(column.known[sequence.rows[0]] for column in signals)
+    observed = draft.having("observation")
     rows = sequence.rows[:_FITTED_ROWS]
     is_late = are_both_blank or _correlates_with_the_move_before(columns[0], observed, rows)
     own_names = ",".join(column.name for column in columns)
@@ -70,7 +79,7 @@ def _why_lagged(draft: Draft, sequence: OrderedRows, role: str, family: frozense
         f"the step that {'led to' if is_late else 'follows'} its row. To settle it, pass "
         f"{option('lagged', own_names)} or {option('lagged', '')}."
     )
-    return "the first row has none" if is_late else ""
+    return is_late
 
 
 def _correlates_with_the_move_before(
@@ -111,23 +120,22 @@ def _warn_of_late_actions(draft: Draft, sequence: OrderedRows) -> None:
 def _is_one_row_late(actions: np.ndarray, observations: np.ndarray, follows: np.ndarray) -> bool:
     """Whether a row's action is tied to the observation before that row, and not the one after.
 
-    The action a[t] is regressed on o[t] and a[t-1], which allows for feedback and for a smooth
-    policy. An action that acted before its row is then revealed by adding o[t-1], and one that acts
-    after it by adding o[t+1]. The latter fit holds a[t+1] too, which moves o[t+1] in a late log.
+    The action a[t] is regressed on o[t], which allows for feedback, and on a[t-2], a[t-1] and
+    a[t+1], which allow for a smooth command. An action that acted before its row is then revealed
+    by adding o[t-1], and one that acts after it by adding o[t+1].
     """
     is_complete = np.isfinite(actions).all(axis=1) & np.isfinite(observations).all(axis=1)
-    has_neighbours = follows[1:-1] & follows[2:]
-    is_usable = has_neighbours & is_complete[:-2] & is_complete[1:-1] & is_complete[2:]
-    now = np.flatnonzero(is_usable) + 1
+    is_step = follows[1:] & is_complete[:-1] & is_complete[1:]
+    now = np.flatnonzero(is_step[:-2] & is_step[1:-1] & is_step[2:]) + 2
     n_observed = observations.shape[1]
-    if len(now) < _FEWEST_ROWS_PER_INPUT * (2 * n_observed + 2 * actions.shape[1] + 1):
+    if len(now) < _FEWEST_ROWS_PER_INPUT * (2 * n_observed + 3 * actions.shape[1] + 1):
         return False
 
     targets = _standardized(actions[now])
-    present = np.column_stack([observations[now], actions[now - 1]])
-    past_r2 = _partial_r2(targets, observations[now - 1], given=present)
-    with_next_action = np.column_stack([present, actions[now + 1]])
-    future_r2 = _partial_r2(targets, observations[now + 1], given=with_next_action)
+    neighbours = [actions[now - 2], actions[now - 1], actions[now + 1]]
+    given = np.column_stack([observations[now], *neighbours])
+    past_r2 = _partial_r2(targets, observations[now - 1], given)
+    future_r2 = _partial_r2(targets, observations[now + 1], given)
     # By chance alone, n R^2 is a centred chi-squared with a degree of freedom for each added input.
     # The bound is five of its standard deviations, and a margin for its long tail.
     chance_r2 = (15 + 5 * np.sqrt(2 * n_observed)) / len(now)

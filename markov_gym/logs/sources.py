@@ -35,6 +35,7 @@ from markov_gym.logs.layouts import (
     diffusion_policy,
     imitation,
     lerobot,
+    maniskill,
     monitor,
     rllib,
     robomimic,
@@ -56,7 +57,13 @@ _TREE_LAYOUTS = (
     robomimic.unpack,
     tianshou.unpack,
 )
-_TABLE_LAYOUTS = (d3rlpy.recognise, d4rl.recognise, lerobot.recognise, monitor.recognise)
+_TABLE_LAYOUTS = (
+    d3rlpy.recognise,
+    d4rl.recognise,
+    lerobot.recognise,
+    maniskill.recognise,
+    monitor.recognise,
+)
 
 # The bytes with which the files of each format begin.
 _SIGNATURES = {
@@ -141,7 +148,7 @@ def read_path(path: Path, options: Options) -> Table:
     else:
         with path.open("rb") as file:
             table = _load(file, options)
-    return lerobot.with_features(table, path)
+    return table if options.file.layout == "none" else lerobot.with_features(table, path)
 
 
 def _read_folder(folder: Path, options: Options) -> Table:

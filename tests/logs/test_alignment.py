@@ -41,6 +41,19 @@ def test_a_flag_that_stays_set_ends_one_episode(load, name, n_flagged):
     assert f"also true in {len(LENGTHS) * (n_flagged - 1)} rows" in notes(data)
 
 
+@pytest.mark.parametrize("n_flagged", [1, 2, 6])
+@pytest.mark.parametrize("is_stored", [True, False])
+def test_a_flag_may_stay_set_until_the_row_of_a_final_observation(load, n_flagged, is_stored):
+    episodes = walks(n_flagged=n_flagged)
+    for number, episode in enumerate(episodes):
+        episode.loc[len(episode)] = {"obs": episode.obs.iloc[-1] + 1, "done": False}
+        episode["episode"] = number
+    log = pd.concat(episodes, ignore_index=True)
+    data = load(log if is_stored else log.drop(columns="episode"))
+    assert [episode.n_steps for episode in data] == LENGTHS
+    assert all(episode.terminated and episode.has_final_observation for episode in data)
+
+
 @pytest.mark.parametrize("form", ["id", "groups", "files", "lengths"])
 @pytest.mark.parametrize("flagged_rows", [[10], [10, 11, 12, 15, -2, -1]])
 def test_the_logs_own_episodes_win_over_a_flag(tmp_path, form, flagged_rows):

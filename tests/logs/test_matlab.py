@@ -136,3 +136,40 @@ def test_a_file_that_is_cut_short_is_called_damaged(tmp_path, version):
     path.write_bytes(path.read_bytes()[:-200])
     with pytest.raises(ValueError, match="damaged MATLAB file"):
         mg.load(path)
+
+
+MODEL = {"A": np.eye(2), "B": np.ones((2, 1)), "C": np.ones((1, 2)), "state0": np.ones((2, 1))}
+
+
+@pytest.mark.parametrize("version", ["7", "7.3"])
+@pytest.mark.parametrize(
+    "log",
+    [
+        {"u": INPUT, "y": OUTPUT},
+        {"run": {"u": INPUT, "y": OUTPUT}},
+        {"u": cells(INPUT[:14], INPUT[14:]), "y": cells(OUTPUT[:14], OUTPUT[14:])},
+    ],
+)
+def test_a_models_matrices_beside_the_log_are_no_steps(tmp_path, load, version, log):
+    data = load(write_mat(tmp_path / "a.mat", MODEL | log, version))
+    assert names(data) == ["u", "y"]
+    assert_allclose(np.concatenate([e.observations for e in data]), MATRIX[:, :2])
+    assert "'A', 'B', 'C', 'state0'" in notes(data)
+
+
+def test_the_shorter_of_two_runs_can_be_named(tmp_path, load):
+    runs = {"u": INPUT, "y": MATRIX[:, 1:].T, "uVal": INPUT[:25], "yVal": MATRIX[:25, 1:].T}
+    path = write_mat(tmp_path / "a.mat", runs, "7")
+    assert_allclose(load(path).episodes[0].observations, MATRIX)
+    assert_allclose(load(path, actions="uVal").episodes[0].observations, MATRIX[:25, 1:])
+
+
+def test_a_short_struct_beside_a_long_one_can_be_named(tmp_path, load):
+    path = write_mat(tmp_path / "a.mat", {"train": {"y": OUTPUT}, "check": {"y": OTHER[:5]}}, "7")
+    assert series(load(path)) == [OUTPUT.tolist()]
+    assert series(load(path, observations="check.y")) == [OTHER[:5].tolist()]
+
+
+def test_short_settings_do_not_outvote_the_steps_in_other_formats(load):
+    data = load({"A": np.eye(2), "B": np.ones(2), "C": np.ones(2), "u": INPUT, "y": OUTPUT})
+    assert names(data) == ["u", "y"]

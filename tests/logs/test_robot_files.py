@@ -111,6 +111,21 @@ def test_robomimic_outside_robosuite_has_dummy_states(tmp_path, load, states):
     assert_is_the_log(load(write_hdf5(tmp_path / "a.hdf5", log)), final=False, flags=False)
 
 
+@pytest.mark.parametrize("seen", ["obs", "env_states/cube"])
+def test_maniskills_recordings_go_on_after_success(tmp_path, load, seen):
+    log = {}
+    for number, episode in enumerate(episodes()):
+        is_solved = np.arange(LENGTHS[number]) > 0
+        demo = {"env_states/cube": -episode["observations"], seen: episode["observations"]}
+        demo |= {"actions": episode["actions"], "rewards": episode["rewards"]}
+        demo |= {"terminated": is_solved, "success": is_solved, "truncated": ~is_solved}
+        log |= {f"traj_{number}/{key}": value for key, value in demo.items()}
+    data = load(write_hdf5(tmp_path / "trajectory.h5", log))
+    for found, expected in zip(data, episodes(), strict=True):
+        assert_allclose(found.observations, expected["observations"])
+        assert found.terminated
+
+
 def test_an_hdf5_filter_that_is_not_installed_is_named(tmp_path):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file["state"] = np.arange(6.0) ** 2
@@ -154,6 +169,20 @@ def test_lerobots_joints_keep_their_names(tmp_path, load, joint_names):
     assert [variable.name for variable in data.action_variables] == ["action.wrist", "action.elbow"]
     assert "a video" in notes(data)
     assert names(mg.load(root / "data/chunk-000/file-000.parquet")) == ["wrist", "elbow"]
+
+
+@pytest.mark.parametrize("state", ["state", "observation.state"])
+def test_lerobots_joints_keep_their_names_under_openpis_keys(tmp_path, load, state):
+    root = lerobot_folder(tmp_path / "arm", ["wrist", "elbow"])
+    info = root / "meta/info.json"
+    info.write_text(
+        info.read_text().replace("observation.state", state).replace("action", "actions")
+    )
+    frame = arm_frame().rename(columns={"observation.state": state, "action": "actions"})
+    frame.filter(regex="(?<!pad)$").to_parquet(root / "data/chunk-000/file-000.parquet")
+    assert f"{state!r} ('wrist', 'elbow')" in notes(load(root))
+    data = load(root, observations="elbow", actions="elbow")
+    assert_allclose(data.episodes[0].actions, -data.episodes[0].observations)
 
 
 @pytest.mark.parametrize("joint_names", [None, ["state"]])

@@ -46,9 +46,10 @@ def with_named_entries(
 def _entries_called(name: str, keyword: str, table: Table) -> list[str]:
     """The source's names of the entries that ``name`` means; or else ``name``, as it is."""
     if keyword in ("actions", "lagged"):  # a joint has one name in the state and in the action
-        found = matching(f"action.{name}", table.entry_names.get("action", ()))
-        if found:
-            return found
+        for vector in ("action", "actions"):
+            found = matching(f"{vector}.{name}", table.entry_names.get(vector, ()))
+            if found:
+                return found
     for vector, entries in table.entry_names.items():
         numbered = {f"{vector}[{position}]": entry for position, entry in enumerate(entries)}
         if name in numbered:

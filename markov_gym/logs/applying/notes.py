@@ -58,8 +58,7 @@ def remarks(columns: list[Column]) -> list[str]:
 
 def _form(column: Column, n_choices: int, role: str) -> str:
     if column.is_array:
-        size = "a picture" if column.kind == "picture" else f"an array of {column.width:,} numbers"
-        return f"{column.name!r} ({size})"
+        return f"{column.name!r} ({_contents(column)})"
     if column.kind == "text" and not role.startswith("Episode"):
         return f"{column.name!r} (one-hot categories {listed(column.labels, 5)})"
     if n_choices:
@@ -69,6 +68,14 @@ def _form(column: Column, n_choices: int, role: str) -> str:
         last = column.show(np.nanargmax(column.values))
         return f"{column.name!r} (from {first} to {last})"
     return repr(column.name)
+
+
+def _contents(array: Column) -> str:
+    if array.kind == "picture":
+        return "a picture"
+    if array.entry_names:
+        return listed(array.variable_names)
+    return f"an array of {array.width:,} numbers"
 
 
 def warnings_about_rows(sequence: OrderedRows) -> list[str]:

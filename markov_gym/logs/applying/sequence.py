@@ -210,15 +210,25 @@ class OrderedRows:
         flags = np.zeros(len(self.rows), bool)
         for column in self.log.having(role):
             own = marks(column)[self.rows]
-            if column.spec.alignment == "last action":
-                early = own & self.before_final_row()
-                own = (own & ~early) | np.roll(early, 1)
-            elif column.spec.alignment == "stays set":
+            alignment = column.spec.alignment
+            if alignment == "last action":
+                on_last_action = own & self.before_final_row()
+                own = (own & ~on_last_action) | np.roll(on_last_action, 1)
+            elif alignment == "stays set":
+                own = self._carried_to_final_row(own)
                 own &= ~np.roll(own, -1) | ends
-            elif column.spec.alignment == "episode end":
-                own &= ends
+            elif alignment == "episode end":
+                own = self._carried_to_final_row(own) & ends
             flags |= own
         return flags
+
+    def _carried_to_final_row(self, flags: np.ndarray) -> np.ndarray:
+        """The row of a final observation may have no flag of its own."""
+        return flags | np.roll(flags & self.last_actions(), 1)
+
+    def last_actions(self) -> np.ndarray:
+        """``before_final_row``, unless the rows with no action are the episodes' first."""
+        return self.before_final_row() & ~self.without_action()[0]
 
     def without_action(self) -> np.ndarray:
         """The rows with no action, or in a log without actions no reward."""
@@ -245,7 +255,7 @@ class OrderedRows:
 
     def _note_uncounted_flags(self) -> None:
         for column in self.log.having(*END_ROLES):
-            n_inside = np.sum(marks(column)[self.rows] & ~self.ends)
+            n_inside = np.sum(marks(column)[self.rows] & ~self.ends & ~self.last_actions())
             if n_inside and column.spec.alignment in ("stays set", "episode end"):
                 self.notes.append(
                     f"{column.name!r} is also true in {counted(n_inside, 'row')} before the last "

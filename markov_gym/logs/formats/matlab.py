@@ -4,7 +4,6 @@ import io
 import struct
 import warnings
 import zlib
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from math import prod
@@ -13,13 +12,12 @@ from typing import IO, Any
 import h5py
 import numpy as np
 
-from markov_gym.logs.formats.array_files import DEEPEST_GROUP, is_inside, lone_array
-from markov_gym.logs.formats.named_arrays import flattened, shape_of
-from markov_gym.logs.formats.nested import is_episode, tree_table
+from markov_gym.logs.formats.array_files import DEEPEST_GROUP, is_inside
+from markov_gym.logs.formats.matlab_steps import workspace_table
+from markov_gym.logs.formats.named_arrays import shape_of
 from markov_gym.logs.limits import Size
 from markov_gym.logs.options import Options
-from markov_gym.logs.table import Table, Unread, object_array, stacked
-from markov_gym.logs.wording import listed, option
+from markov_gym.logs.table import Table, Unread, object_array
 from markov_gym.support.errors import InputError
 
 HEADER_LENGTH = 128
@@ -65,7 +63,7 @@ def read_mat(file: IO[bytes], options: Options) -> Table:
                 variables = _from_hdf5(root, DEEPEST_GROUP)
         else:
             variables = _from_scipy(file)
-    return _table(_tidied(variables), options)
+    return workspace_table(_tidied(variables), options)
 
 
 def _header(file: IO[bytes]) -> bytes:
@@ -141,15 +139,7 @@ def _from_hdf5(item: h5py.Group | h5py.Dataset, depth: int) -> Any:
     if "MATLAB_empty" in item.attrs:  # it holds its own shape
         return np.empty(0)
     if isinstance(item, h5py.Group):
-        keys = [key for key in item if not key.startswith("#") and is_inside(item, key)]
-        fields = {key: _from_hdf5(item[key], depth - 1) for key in keys}
-        # In an array of structs, each field has no class, and refers to each element's value.
-        if keys and all(
-            isinstance(fields[key], list) and "MATLAB_class" not in item[key].attrs for key in keys
-        ):
-            elements = zip(*fields.values(), strict=True)
-            return [dict(zip(fields, element, strict=True)) for element in elements]
-        return fields
+        return _struct_from_hdf5(item, depth)
     if item.external or item.is_virtual:
         return _OBJECT
     values = np.asarray(item)
@@ -162,6 +152,19 @@ def _from_hdf5(item: h5py.Group | h5py.Dataset, depth: int) -> Any:
     return values.T.squeeze()
 
 
+def _struct_from_hdf5(group: h5py.Group, depth: int) -> dict[str, Any] | list[dict[str, Any]]:
+    keys = [key for key in group if not key.startswith("#") and is_inside(group, key)]
+    fields = {key: _from_hdf5(group[key], depth - 1) for key in keys}
+    # In an array of structs, each field has no class, and refers to each element's value.
+    is_array = all(
+        isinstance(fields[key], list) and "MATLAB_class" not in group[key].attrs for key in keys
+    )
+    if not (keys and is_array):
+        return fields
+    elements = zip(*fields.values(), strict=True)
+    return [dict(zip(fields, element, strict=True)) for element in elements]
+
+
 def _tidied(value: Any) -> Any:
     """Dicts for structs, lists for cells and arrays of structs, and arrays of numbers or text."""
     if isinstance(value, dict):
@@ -172,7 +175,12 @@ def _tidied(value: Any) -> Any:
         return value if value.size else Unread("empty")
     if not (isinstance(value, list) or type(value) is np.ndarray):
         return _OBJECT
-    cells = [_tidied(cell) for cell in (value if isinstance(value, list) else value.ravel("F"))]
+    cells = value if isinstance(value, list) else value.ravel("F")
+    return _joined_cells([_tidied(cell) for cell in cells])
+
+
+def _joined_cells(cells: list[Any]) -> Any:
+    """One array for cells that each hold a text or a number."""
     if not cells:
         return Unread("empty")
     if all(isinstance(cell, str) for cell in cells):
@@ -180,76 +188,3 @@ def _tidied(value: Any) -> Any:
     if not any(isinstance(cell, dict | Unread) or shape_of(cell) for cell in cells):
         return np.array(cells)
     return cells[0] if len(cells) == 1 else cells
-
-
-def _table(variables: dict[str, Any], options: Options) -> Table:
-    """Settings such as a sampling time may stand beside the data, and are named in a note."""
-    series = {name: v for name, v in variables.items() if isinstance(v, dict) or shape_of(v)}
-    first = next(iter(series.values()), None)
-    if len(series) == 1 and isinstance(first, dict):
-        table = _table(first, options)
-    elif series and all(isinstance(v, list) and len(v) == len(first) for v in series.values()):
-        table = _from_cells(series, options)
-    else:
-        return _from_matrices(flattened(_with_numbered_cells(variables)), options)
-    others = [name for name in variables if name not in series]
-    if others:
-        table.notes.append(f"Not used (not one value for each step): {listed(others)}.")
-    return table
-
-
-def _from_cells(cells: dict[str, list[Any]], options: Options) -> Table:
-    """Each cell, or each struct of an array, is one experiment; or, if all are short, one step."""
-    records = [dict(zip(cells, parts, strict=True)) for parts in zip(*cells.values(), strict=True)]
-    if len(cells) == 1 and all(isinstance(cell, dict) for cell in next(iter(cells.values()))):
-        records = next(iter(cells.values()))
-    lengths = [max(shape_of(v), default=0) for r in records for v in flattened(r).values()]
-    is_short = max(lengths, default=0) < len(records) and len(set(lengths)) <= len(records[0])
-    if is_short and not is_episode(records[0]):
-        return tree_table(records, options)
-    return stacked([_table(record, options) for record in records], "the cells or structs")
-
-
-def _with_numbered_cells(value: Any) -> Any:
-    if isinstance(value, list):
-        value = dict(enumerate(value, 1))
-    if isinstance(value, dict):
-        return {name: _with_numbered_cells(part) for name, part in value.items()}
-    return value
-
-
-def _from_matrices(entries: dict[str, Any], options: Options) -> Table:
-    """MATLAB users put time along either axis. It is the one whose length the arrays share."""
-    arrays = {name: value for name, value in entries.items() if shape_of(value)}
-    lengths = Counter(max(array.shape) for array in arrays.values())
-    n_steps = max(lengths, key=lambda length: length * lengths[length], default=0)
-    turned = [
-        name
-        for name, array in arrays.items()
-        if abs(array.shape[0] - n_steps) > 1 and abs(array.shape[-1] - n_steps) <= 1
-    ]
-    # Arrays of shape (episodes, steps, variables) have time in the middle.
-    is_batch = any(a.ndim > 2 and abs(a.shape[1] - n_steps) <= 1 for a in arrays.values())
-    if options.file.axes or is_batch:
-        turned = []
-    for name in turned:
-        arrays[name] = np.moveaxis(arrays[name], -1, 0)
-
-    name, first = next(iter(arrays.items()), ("", np.empty(0)))
-    found = lone_array(first, options) if len(arrays) == 1 and first.ndim == 2 else None
-    if isinstance(found, Table):
-        table = found
-        others = [other for other in entries if other != name]
-        if others:
-            table.notes.append(f"Not used (not one value for each step): {listed(others)}.")
-    else:
-        table = tree_table(entries | arrays, options)
-    if turned:
-        table.dialect.pop("axes", None)  # a schema that stated them would not turn the arrays
-        table.notes.append(
-            f"In {listed(turned)}, time was read along the last axis, which is the longest. If "
-            f"each row is a step, pass {option('axes', 'step')}."
-        )
-    elif options.file.axes:
-        table.dialect.setdefault("axes", options.file.axes)
-    return table

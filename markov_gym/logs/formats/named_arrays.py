@@ -23,6 +23,8 @@ from markov_gym.logs.wording import listed, option
 from markov_gym.support.errors import InputError
 
 _FLAGS = names.TERMINATED | names.DONE | names.TRUNCATED
+# Beside longer arrays, one this short holds settings, such as gains or a model's matrices.
+_LONGEST_SETTING = 20
 Shapes = dict[str, tuple[int, ...]]
 
 
@@ -115,7 +117,7 @@ def steps_table(node: Mapping[Any, Any], options: Options) -> Table:
     """A column for each array that has a row for each step. Stored arrays are not read yet."""
     entries = flattened(node)
     shapes, observed, signals = _survey(entries)
-    stated = options.wanted(shapes, "observations")
+    stated = options.wanted(shapes, "observations") or options.wanted(shapes, "actions") or signals
     n_rows = _count_rows(shapes, observed, stated)
     fitting = [name for name in shapes if shapes[name][0] in (n_rows, n_rows - 1)]
     for name in observed + signals:
@@ -137,7 +139,7 @@ def steps_table(node: Mapping[Any, Any], options: Options) -> Table:
         if name not in shapes and names.plain(name, names.FLAG_QUALIFIERS) in _FLAGS:
             is_last_step = np.arange(n_rows) == n_steps - 1
             table.columns[name] = is_last_step & bool(np.asarray(entries[name]))
-        elif table.parts is None and name in shapes and _lists_episodes(name):
+        elif table.parts is None and name in shapes and lists_episodes(name):
             table.parts = _parts(name, entries[name], n_rows)
             table.parts_are = f"the array {name!r}"
             table.parts_are_episodes = True
@@ -153,7 +155,8 @@ def _count_rows(shapes: Shapes, observed: list[str], stated: list[str]) -> int:
     if observed:
         return shapes[observed[0]][0]
     lengths = [shapes[name][0] for name in stated or shapes if shapes[name][0] > 1]
-    usual = Counter(lengths).most_common(1)[0][0] if lengths else 1
+    long_lengths = [length for length in lengths if length > _LONGEST_SETTING]
+    usual = Counter(long_lengths or lengths).most_common(1)[0][0] if lengths else 1
     has_final_row = any(shape[0] == usual + 1 for shape in shapes.values())
     return usual + 1 if has_final_row else usual
 
@@ -202,7 +205,7 @@ def column_of(name: str, entry: Any, n_rows: int, options: Options) -> Any:
     return Deferred(size, lambda: _padded(_array(entry), n_rows))
 
 
-def _lists_episodes(name: str) -> bool:
+def lists_episodes(name: str) -> bool:
     return names.plain(name.rpartition(".")[2]) in names.EPISODE_LENGTHS | names.EPISODE_BOUNDS
 
 

@@ -69,47 +69,60 @@ def _may_cut(draft: Draft, column: Column) -> bool:
     edges = flags[1:] & ~flags[:-1] if is_start else flags[:-1] & ~flags[1:]
     if draft.jumps_at(edges, column):
         return True
+    # The row of a final observation may come between the flag and the reset.
+    if is_trusted and draft.jumps_at(np.r_[False, edges[:-1]], column):
+        return True
     if is_frequent and not is_trusted:
         return False
 
     cuts = has_usual_name or (not n_repeats and (flags[0] or not is_start))
-    reading = "a flag between episodes" if cuts else "a measurement"
-    remedy = f"name it among {option('observations')}" if cuts else "set its role in the schema"
+    _warn_of_weak_evidence(draft, column, int(edges.sum()), cuts)
+    return bool(cuts)
+
+
+def _warn_of_weak_evidence(draft: Draft, column: Column, n_marks: int, cuts: bool) -> None:
+    if cuts:
+        reading = "a flag between episodes"
+        remedy = f"If it is a measurement, name it among {option('observations')}."
+    else:
+        reading = "a measurement"
+        remedy = "If it is a flag, set its role in the schema."
     draft.warn(
         f"{column.name!r} was read as {reading}, but nothing else changes at its "
-        f"{counted(edges.sum(), 'mark')}. If it is not, {remedy}."
+        f"{counted(n_marks, 'mark')}. {remedy}"
     )
-    return bool(cuts)
 
 
 def guess_flag_alignment(draft: Draft, sequence: OrderedRows) -> None:
     """An end flag is not always true in an episode's last row alone."""
     columns = [c for c in draft.having(*END_ROLES) if c.spec.alignment == "same row"]
-    stands_on_last_action = _stand_on_the_last_action(draft, sequence)
     for column in columns:
         flags = marks(column)[sequence.rows]
-        if stands_on_last_action:
-            column.spec.alignment = "last action"
-            column.spec.reason += "; a row with no action follows each flag"
-        elif _is_set_within_stored_episodes(draft, sequence, flags):
+        if _is_set_within_stored_episodes(draft, sequence, flags):
             column.spec.alignment = "episode end"
             column.spec.reason += "; it is also true within the log's own episodes"
         elif _stays_set(draft, sequence, flags):
             column.spec.alignment = "stays set"
             column.spec.reason += "; it stays true for several rows at the end of an episode"
+    others = [column for column in columns if column.spec.alignment == "same row"]
+    if _stand_on_the_last_action(others, sequence):
+        for column in others:
+            column.spec.alignment = "last action"
+            column.spec.reason += "; a row with no action follows each flag"
 
 
-def _stand_on_the_last_action(draft: Draft, sequence: OrderedRows) -> bool:
+def _stand_on_the_last_action(columns: list[Column], sequence: OrderedRows) -> bool:
     """Whether one more row, for the final observation, follows the flags."""
-    ends = draft.flags(*END_ROLES)[sequence.rows]
-    has_no_action = sequence.without_action()
-    n_followed = np.sum(ends & sequence.before_final_row())
-    return bool(n_followed > np.sum(ends & ~has_no_action) / 2 and not has_no_action[0])
+    ends = np.zeros(len(sequence.rows), bool)
+    for column in columns:
+        ends |= marks(column)[sequence.rows]
+    has_action = ~sequence.without_action()
+    return bool(np.sum(ends & sequence.last_actions()) > np.sum(ends & has_action) / 2)
 
 
 def _is_set_within_stored_episodes(draft: Draft, sequence: OrderedRows, flags: np.ndarray) -> bool:
     """Whether the log has episodes of its own, inside which the flag marks no reset."""
-    is_inside = flags & ~sequence.ends
+    is_inside = flags & ~sequence.ends & ~sequence.last_actions()
     if not is_inside.any() or flags.all():
         return False
     id_names = {plain(name, names.ID_QUALIFIERS) for name in draft.schema.having("episode")}
@@ -125,7 +138,7 @@ def _is_set_within_stored_episodes(draft: Draft, sequence: OrderedRows, flags: n
 
 def _stays_set(draft: Draft, sequence: OrderedRows, flags: np.ndarray) -> bool:
     """Whether successive flagged rows are the tail of one episode, not episodes of one step."""
-    stays = flags & np.roll(flags, -1) & ~sequence.ends
+    stays = flags & np.roll(flags, -1) & ~sequence.ends & ~sequence.last_actions()
     last_rows = np.flatnonzero((flags & ~stays) | sequence.ends)
     if stays.sum() < max(2, np.sum(flags & ~stays) / 2):
         return False

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,8 @@ from markov_gym.logs.table import Table, Unread, distinct_names
 
 _NAME = "LeRobot"
 _INFO = "meta/info.json"
-_STATE = "observation.state"
+# The entries of these columns take their names with no prefix. openpi writes the second.
+_STATES = ("observation.state", "state")
 _VIDEO = Unread("a video, which markov_gym does not read", is_picture=True)
 # A column takes the role of the first pattern that it matches.
 _ROLES = {
@@ -46,7 +48,7 @@ def with_features(table: Table, path: Path) -> Table:
 
     ``path`` is the data set's root, or a file or folder within it.
     """
-    if table.dialect.get("layout") != _NAME:
+    if "episode_index" not in table.columns:
         return table
     # A data file is data/chunk-000/file-000.parquet, three levels below the root.
     folders = [path, *path.resolve().parents[:3]]
@@ -56,16 +58,21 @@ def with_features(table: Table, path: Path) -> Table:
     try:
         features = json.loads(info.read_bytes()).get("features", {})
         for column, feature in features.items():
-            names = _listed_names(feature.get("names"))
-            if feature.get("dtype") == "video":
-                table.unread[column] = _VIDEO
-            elif column in table.columns and len(names) > 1 and feature["shape"] == [len(names)]:
-                is_bare = column == _STATE and table.columns.keys().isdisjoint(names)
-                prefix = "" if is_bare else f"{column}."
-                table.entry_names[column] = tuple(prefix + name for name in names)
+            _add_feature(table, column, feature)
     except (AttributeError, KeyError, RecursionError, ValueError) as error:
         table.warnings.append(f"{_INFO} cannot be read ({error}), so entries may have no names.")
     return table
+
+
+def _add_feature(table: Table, column: str, feature: dict[str, Any]) -> None:
+    names = _listed_names(feature.get("names"))
+    if feature.get("dtype") == "video":
+        table.unread[column] = _VIDEO
+    elif column in table.columns and len(names) > 1 and feature["shape"] == [len(names)]:
+        taken = {*table.columns, *chain.from_iterable(table.entry_names.values())}
+        is_bare = column in _STATES and taken.isdisjoint(names)
+        prefix = "" if is_bare else f"{column}."
+        table.entry_names[column] = tuple(prefix + name for name in names)
 
 
 def _listed_names(names: Any) -> list[str]:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from markov_gym.verdict import snippets
+from markov_gym.verdict.headline import small_remainder
 from markov_gym.verdict.records import (
     NEGLIGIBLE_SHARE,
     USUAL_STACK,
@@ -114,12 +115,14 @@ def _on_long_memory(selection: SelectionRecord) -> Advice:
     if data.policy:
         stand_in = "A long window" if data.pictures else "The compact state"
         text = f"Observe more of the state, or use a recurrent policy. {stand_in} may do as well."
+    elif small_remainder(selection):
+        text = _what_to_feed(selection)
     else:
         culprit = finding.target if finding else "a variable"
         text = (
             f"{_what_to_feed(selection)} Something that drives {culprit} is still missing: measure "
             "it if you can. If it is a daily or seasonal rhythm and the log has dates, add the "
-            "hour or the month as context."
+            "hour of day or the month as context."
         )
     return Advice(text, snippets.feeding_code(selection))
 

@@ -1,7 +1,7 @@
 """The verdict in a sentence or two. Its words follow the size of the memory, not the p-value."""
 
 from markov_gym.verdict.phrases import listed, percent, printable
-from markov_gym.verdict.records import SelectionRecord, last_rejected
+from markov_gym.verdict.records import NEGLIGIBLE_SHARE, SelectionRecord, last_rejected
 
 MOST = 0.5
 CAUSE_SUMMARIES = {
@@ -26,7 +26,7 @@ def summary(selection: SelectionRecord) -> str:
         window = f"the last {selection.order} observations and any actions between them"
         return f"Not Markov, but order {selection.order} is enough: {window}."
     if selection.conclusive:
-        return f"Not Markov, and no window up to order {selection.max_order} is enough."
+        return printable(_long_memory(selection))
     rejected = last_rejected(selection)
     if rejected:
         return (
@@ -49,6 +49,34 @@ def _no_memory(selection: SelectionRecord) -> str:
     return f"{text} {HIDDEN_DELAY}" if selection.hides_delay else text
 
 
+def _long_memory(selection: SelectionRecord) -> str:
+    text = f"Not Markov, and no window up to order {selection.max_order} is enough."
+    remainder = small_remainder(selection)
+    if remainder is None:
+        return text
+    target, share = remainder
+    return (
+        f"{text} But the memory that was found beyond it is small: {percent(share)} of the change "
+        f"in {target}."
+    )
+
+
+def small_remainder(selection: SelectionRecord) -> tuple[str, float] | None:
+    """The largest memory found past the longest window, if it is negligible: target and share.
+
+    That holds only where the window has gained far more than is left, as when memory fades.
+    """
+    test = selection.tests[-1]
+    findings = [finding for finding in test.findings if finding.pvalue <= selection.alpha]
+    shares = {f.target: f.share * test.errors.get(f.target, 1.0) for f in findings}
+    if not shares or not selection.recommended:
+        return None
+    target = max(shares, key=shares.__getitem__)
+    gained = selection.recommendation.memory_share or 0.0
+    is_small = shares[target] < min(NEGLIGIBLE_SHARE, gained / 10)
+    return (target, shares[target]) if is_small else None
+
+
 def _negligible_memory(selection: SelectionRecord) -> str:
     memory = selection.recommendation
     text = (
@@ -64,5 +92,5 @@ def _idle_memory(selection: SelectionRecord) -> str:
     idle = [row.name for row in selection.recommendation.lengths if not row.matters]
     return (
         f"Not Markov, but the agent needs no history. The memory lies in {listed(idle)}, which the "
-        "actions do not move and on which nothing else depends."
+        "actions do not seem to move and on which nothing else seems to depend."
     )

@@ -27,9 +27,12 @@ class HeatMap:
 
 def heat_maps(selection: SelectionRecord) -> list[HeatMap]:
     """For order 1, which shows all the memory, and for the longest order that was too short."""
-    tests = {test.order: test for test in (selection.tests[0], last_rejected(selection)) if test}
-    maps = (_heat_map(test, selection.alpha) for test in tests.values())
-    return [heat_map for heat_map in maps if heat_map]
+    tests = [selection.tests[0]]
+    rejected = last_rejected(selection)
+    if rejected is not None and rejected.order != tests[0].order:
+        tests.append(rejected)
+    maps = [_heat_map(test, selection.alpha) for test in tests]
+    return [heat_map for heat_map in maps if heat_map is not None]
 
 
 def _heat_map(test: TestRecord, alpha: float) -> HeatMap | None:
@@ -37,23 +40,35 @@ def _heat_map(test: TestRecord, alpha: float) -> HeatMap | None:
     if evidence is None:
         return None
     # A target that the audit cleared has no memory to show.
-    failed = {finding.target for finding in test.findings if finding.pvalue <= alpha}
-    shown = (evidence.pvalues <= alpha) & np.isin(evidence.targets, list(failed))[:, None, None]
-    shares = (evidence.shares * shown).reshape(-1, evidence.shares.shape[2])
+    failed = [finding.target for finding in test.findings if finding.pvalue <= alpha]
+    has_failed = np.isin(evidence.targets, failed)
+    is_shown = (evidence.pvalues <= alpha) & has_failed[:, None, None]
+    n_lags = evidence.shares.shape[2]
+    shares = (evidence.shares * is_shown).reshape(-1, n_lags)
+
     strength = np.nan_to_num(shares)
-    rows = np.argsort(-strength.max(axis=1), kind="stable")[:MAX_ROWS]
     n_clear = int(np.count_nonzero(strength.max(axis=1)))
-    rows = rows[: n_clear or MAX_ROWS]
-    columns = np.sort(np.argsort(-strength.max(axis=0), kind="stable")[:MAX_LAGS])
+    n_rows = min(n_clear, MAX_ROWS) or MAX_ROWS
+    rows = _strongest(strength.max(axis=1), n_rows)
+    columns = np.sort(_strongest(strength.max(axis=0), MAX_LAGS))
+
+    pairs = []
+    for row in rows:
+        target, predictor = divmod(row, len(evidence.predictors))
+        pair = printable(evidence.predictors[predictor]), printable(evidence.targets[target])
+        pairs.append(pair)
+    lags = (columns + 1).tolist()
+    return HeatMap(test.order, pairs, lags, shares[np.ix_(rows, columns)], _caption(n_clear))
+
+
+def _strongest(strengths: np.ndarray, count: int) -> np.ndarray:
+    return np.argsort(-strengths, kind="stable")[:count]
+
+
+def _caption(n_clear: int) -> str:
+    if n_clear == 0:
+        return "No single past value predicts the error beyond chance."
     caption = "The share of the target's prediction error that one past value explains."
-    if not n_clear:
-        caption = "No single past value predicts the error beyond chance."
-    elif n_clear > MAX_ROWS:
+    if n_clear > MAX_ROWS:
         caption += f" The strongest {MAX_ROWS} of {n_clear} pairs."
-    pairs = [
-        (printable(evidence.predictors[predictor]), printable(evidence.targets[target]))
-        for target, predictor in zip(*np.divmod(rows, len(evidence.predictors)), strict=True)
-    ]
-    return HeatMap(
-        test.order, pairs, (columns + 1).tolist(), shares[np.ix_(rows, columns)], caption
-    )
+    return caption

@@ -28,9 +28,8 @@ def frame_view(selection: SelectionRecord) -> FrameView | None:
     framed = [(test, test.frame) for test in selection.tests if test.frame is not None]
     if not framed:
         return None
-    helped = [
-        (t, frame) for t, frame in framed if t.pvalue <= selection.alpha and frame.gains.any()
-    ]
+    rejected = [(test, frame) for test, frame in framed if test.pvalue <= selection.alpha]
+    helped = [(test, frame) for test, frame in rejected if frame.gains.any()]
     test, frame = (helped or framed)[0]
     if not helped:
         caption = f"A frame of {frame.name}. History does not clearly help to forecast its pixels."
@@ -50,5 +49,6 @@ def png_address(image: np.ndarray) -> str:
     """The image itself as a URL, so that the page has nothing to fetch."""
     from matplotlib.image import imsave  # slow to import, and few pages have a frame
 
-    imsave(file := BytesIO(), image, format="png", metadata={"Software": "markov_gym"})
+    file = BytesIO()
+    imsave(file, image, format="png", metadata={"Software": "markov_gym"})
     return f"data:image/png;base64,{b64encode(file.getvalue()).decode()}"

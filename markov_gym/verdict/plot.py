@@ -19,8 +19,13 @@ MAX_NAME_LENGTH = 24
 
 
 def plot_selection(selection: SelectionRecord) -> Figure:
-    maps, frame = heat_maps(selection), frame_view(selection)
-    heights = [2.4, *(1.1 + 0.25 * len(heat_map.pairs) for heat_map in maps), *[3.4] * bool(frame)]
+    maps = heat_maps(selection)
+    frame = frame_view(selection)
+    # In inches: the bars, then each heat map, then the frame.
+    heights = [2.4]
+    heights += [1.1 + 0.25 * len(heat_map.pairs) for heat_map in maps]
+    if frame:
+        heights.append(3.4)
     figure = pyplot.figure(figsize=(8, sum(heights) + 0.5), layout="constrained")
     figure.suptitle(textwrap.fill(text.summary(selection), 80))
     grid = figure.add_gridspec(len(heights), 2, height_ratios=heights)
@@ -35,7 +40,8 @@ def plot_selection(selection: SelectionRecord) -> Figure:
 
 
 def _plot_pvalues(axes: Axes, selection: SelectionRecord) -> None:
-    tests, alpha = selection.tests, selection.alpha
+    tests = selection.tests
+    alpha = selection.alpha
     orders = [test.order for test in tests]
     bars = axes.bar(
         orders,

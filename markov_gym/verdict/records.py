@@ -1,6 +1,6 @@
 """The values that the tests return. The words, the plot and the page are made from these."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import compress, pairwise
 from typing import NamedTuple
@@ -213,6 +213,8 @@ class Recommendation:
         memory_target: That target.
         relevant_share: The same among the targets that matter to an agent.
         rounding: The step of the grid that ``memory_target``'s values lie on, if any.
+        errors: Each target's held-out error at orders 1, 2, ..., as a share of its change. Empty
+            where these forecasts miss the memory that the test found.
     """
 
     lengths: tuple[HistoryLength, ...] = ()
@@ -220,6 +222,7 @@ class Recommendation:
     memory_target: str = ""
     relevant_share: float | None = None
     rounding: float | None = None
+    errors: tuple[dict[str, float], ...] = field(default=(), repr=False, hash=False)
 
 
 @dataclass(frozen=True)
@@ -285,21 +288,18 @@ class SelectionRecord:
     @property
     def gains_by_target(self) -> dict[int, tuple[str, float]]:
         """``gains``, each with the name of its target."""
+        errors = self.recommendation.errors
+        if len(errors) < len(self.tests):
+            errors = tuple(test.errors for test in self.tests)
         gains = {}
-        for shorter, longer in pairwise(self.tests):
-            failed = [f.target for f in shorter.findings if f.pvalue <= self.alpha]
-            both = [name for name in shorter.errors if name in longer.errors]
-            drops = {
-                name: shorter.errors[name] - longer.errors[name]
-                for name in [name for name in failed if name in both] or both
-            }
-            if drops:
-                target = max(drops, key=drops.__getitem__)
-                gains[longer.order] = target, min(max(drops[target], 0.0), 1.0)
-        if self.tests and (last := self.tests[-1]).next_errors:
-            drops = {name: last.errors[name] - error for name, error in last.next_errors.items()}
-            target = max(drops, key=drops.__getitem__)
-            gains[last.order + 1] = target, min(max(drops[target], 0.0), 1.0)
+        for test, (shorter, longer) in zip(self.tests[:-1], pairwise(errors), strict=False):
+            measured = [name for name in shorter if name in longer]
+            failed = [name for name in self._failed_targets(test) if name in measured]
+            if measured:
+                gains[test.order + 1] = _largest_drop(shorter, longer, failed or measured)
+        if self.tests and self.tests[-1].next_errors:
+            last = self.tests[-1]
+            gains[last.order + 1] = _largest_drop(last.errors, last.next_errors, last.next_errors)
         return gains
 
     @property
@@ -312,16 +312,39 @@ class SelectionRecord:
         rows = [row for row in self.recommendation.lengths if row.role == "observation"]
         names = [row.name for row in rows if row.worth]
         for test in self.tests:
-            clear = [f for f in test.findings if f.pvalue <= self.alpha]
-            named = [f for f in clear if f.form != "repeat" and f.predictor != "observation"]
-            names += [f.predictor for f in named if f.role == "observation"]
-            if (evidence := test.evidence) is not None:
-                failed = np.isin(evidence.targets, [f.target for f in clear])
-                telling = (evidence.pvalues[failed, :, test.order - 1] <= self.alpha).any(axis=0)
-                telling &= np.array(evidence.roles) == "observation"
-                names += compress(evidence.predictors, telling)
+            names += _named_predictors(test, self.alpha)
+            if test.evidence is not None:
+                evidence = test.evidence
+                has_failed = np.isin(evidence.targets, self._failed_targets(test))
+                first_lag_outside = evidence.pvalues[has_failed, :, test.order - 1]
+                predicts = (first_lag_outside <= self.alpha).any(axis=0)
+                is_observation = np.array(evidence.roles) == "observation"
+                names += compress(evidence.predictors, predicts & is_observation)
         return tuple(dict.fromkeys(names))
+
+    def _failed_targets(self, test: TestRecord) -> list[str]:
+        return [finding.target for finding in test.findings if finding.pvalue <= self.alpha]
 
 
 def last_rejected(selection: SelectionRecord) -> TestRecord | None:
-    return next((t for t in reversed(selection.tests) if t.pvalue <= selection.alpha), None)
+    rejected = [test for test in selection.tests if test.pvalue <= selection.alpha]
+    return rejected[-1] if rejected else None
+
+
+def _largest_drop(
+    before: dict[str, float], after: dict[str, float], targets: Iterable[str]
+) -> tuple[str, float]:
+    """The target whose error falls most, and by how much."""
+    drops = {name: before[name] - after[name] for name in targets}
+    target = max(drops, key=drops.__getitem__)
+    return target, float(np.clip(drops[target], 0, 1))
+
+
+def _named_predictors(test: TestRecord, alpha: float) -> list[str]:
+    """The single observation variables whose past the significant findings name."""
+    names = []
+    for finding in test.findings:
+        is_one_variable = finding.form != "repeat" and finding.predictor != "observation"
+        if finding.pvalue <= alpha and finding.role == "observation" and is_one_variable:
+            names.append(finding.predictor)
+    return names

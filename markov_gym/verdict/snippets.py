@@ -88,7 +88,8 @@ def _wrapping_code(selection: SelectionRecord) -> list[str]:
 def _offline_code(selection: SelectionRecord) -> list[str]:
     data = selection.data
     if data.pictures:
-        return []
+        # Frames are stacked live, and the user may have no environment at hand.
+        return [f"# On the system itself: {line}" for line in _wrapping_code(selection)[-1:]]
     tested = _tested_data(data)
     window = window_literal(selection)
     rewards = _rewards_option(data)

@@ -58,7 +58,7 @@ def window_rows(selection: SelectionRecord) -> list[tuple[str, str, str]]:
 
 def _worth_text(row: HistoryLength) -> str:
     if not row.matters:
-        return "idle: the actions do not move it, and nothing depends on it"
+        return "idle: no sign that it matters to the agent"
     if not row.has_history:
         return "too little to keep"
     if row.worth is None:
@@ -70,7 +70,8 @@ def _worth_text(row: HistoryLength) -> str:
 
 def gain_text(selection: SelectionRecord, order: int) -> str:
     """What the step that makes ``order`` removes; empty where that was not measured."""
-    if order not in (gains := selection.gains_by_target):
+    gains = selection.gains_by_target
+    if order not in gains:
         return ""
     target, gain = gains[order]
     return printable(f"{percent(gain)} of the change in {target}")

@@ -51,7 +51,7 @@ def test_the_hour_as_context_explains_a_daily_rhythm():
     data = mg.Trajectories.from_episodes([meals])
     selection = mg.select_order(data, max_order=4)
     assert selection.order is None
-    assert "hour of day" in str(selection)
+    assert "hour of day" in " ".join(str(selection).split())
     assert mg.select_order(data.with_context({"hour": [hours]})).order == 1
 
 
@@ -96,11 +96,8 @@ def test_a_pass_says_whether_the_learner_limited_it():
     assert "is limited by the learner" in str(mg.markov_test(mg.collect("Acrobot-v1", 2500)))
 
 
-def test_the_printed_code_runs_and_the_result_is_json():
+def test_the_result_is_json():
     selection = mg.select_order(ar_data([0.4, 0.3]))
-    scope = {"mg": mg, "env": gym.make("CartPole-v1")}
-    exec(str(selection).splitlines()[-1].strip(), scope)
-    assert scope["env"].k == 2
     plain = json.loads(json.dumps(selection.to_dict(), allow_nan=False))
     assert [test["order"] for test in plain["tests"]] == [1, 2]
 

@@ -28,7 +28,7 @@ def test_only_the_variable_with_memory_needs_history():
     ]
     selection = mg.select_order(mg.Trajectories.from_episodes(episodes))
     assert selection.needs_history == ("flow",)
-    assert "history matters: flow." in str(selection)
+    assert "past predicts the error: flow." in str(selection)
 
 
 def test_a_small_error_leaves_little_room_to_hide():

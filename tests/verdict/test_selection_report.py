@@ -52,7 +52,7 @@ def test_the_heat_map_shows_the_one_true_link(selection):
 def test_the_page_is_complete_and_self_contained(selection, tmp_path):
     selection.report(tmp_path / "out.html")
     page = Page((tmp_path / "out.html").read_text("utf-8"))
-    for wanted in (selection.summary, "2,999 steps", "not proof", "HistoryStackWrapper(env, k=3)"):
+    for wanted in (selection.summary, "2,999 steps", "not proof", "fit_state(data, k=3)"):
         assert wanted in page.text
     assert not page.tags & {"script", "link", "img"}
     assert not page.attributes & {"src", "href"}

@@ -40,6 +40,25 @@ class OutcomeProblem:
         return held_out_errors(fit_trees, self._inputs[:, kept], self._outputs, self._folds, rng)
 
 
+class RidgeGivenNext:
+    """``ridge``, except that it forecasts the outcomes from the next observation too."""
+
+    def __init__(
+        self, problem: ForecastProblem, ridge: SubsetRidge, rng: np.random.Generator
+    ) -> None:
+        self.base = ridge.base
+        self._ridge = ridge
+        self._outcome_ridge = OutcomeProblem(problem, 1).ridge(rng)
+        self._is_observation = problem.targets.has_role("observation")
+
+    def errors(self, kept: np.ndarray) -> np.ndarray:
+        errors = self._ridge.errors(kept)
+        next_observation = np.ones(self._is_observation.sum(), dtype=bool)
+        with_next = np.concatenate([next_observation, kept])
+        errors[:, ~self._is_observation] = self._outcome_ridge.errors(with_next)
+        return errors
+
+
 def is_reward_stepped(
     series: Series, order: int, settings: Settings, rng: np.random.Generator
 ) -> bool:

@@ -1,10 +1,10 @@
 """The smallest window that keeps nearly all of history's held-out gain on what matters."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
+from markov_gym.inference.forecasts.outcomes import RidgeGivenNext
 from markov_gym.inference.forecasts.problem import (
     ForecastProblem,
     forecast_problem,
@@ -13,7 +13,7 @@ from markov_gym.inference.forecasts.problem import (
 from markov_gym.inference.forecasts.relevance import Influence, relevant_signals
 from markov_gym.inference.forecasts.window_search import WindowSearch, window_parts
 from markov_gym.inference.series import Series, Signal
-from markov_gym.inference.settings import CLEAR_LEVEL, Settings
+from markov_gym.inference.settings import SUGGESTIVE_LEVEL, Settings
 from markov_gym.verdict.records import (
     NEGLIGIBLE_SHARE,
     HistoryLength,
@@ -59,30 +59,34 @@ def _measured(
     rng: np.random.Generator,
 ) -> Recommendation:
     targets = problem.targets.signals
+    names = [signal.name for signal in targets]
     findings = [f for test in selection.tests for f in test.findings if f.pvalue <= selection.alpha]
     ridge = problem.ridge(1, rng)
     influence = Influence(problem, ridge)
     relevant = relevant_signals(problem, influence, findings)
+    matters = np.array([signal in relevant for signal in targets])
     search = WindowSearch(problem, ridge, relevant, settings)
+    found = _found_sizes(targets, selection.tests[0], selection.alpha)
+    is_outcome = np.array([signal.role != "observation" for signal in targets])
+    if np.any(_is_unseen(found, search.gains) & is_outcome):
+        # A hidden position, say, shows in the reward only beside the price's next move.
+        search = WindowSearch(problem, RidgeGivenNext(problem, ridge, rng), relevant, settings)
 
     # History also helps a weak learner where there is no memory, so the test must agree.
     # It names only some of the targets that fail, and a large gain speaks for the others.
-    is_named = np.isin([signal.name for signal in targets], [f.target for f in findings])
+    is_named = np.isin(names, [finding.target for finding in findings])
     is_large = search.relative_gains > settings.variable_margin
     has_memory = (is_named | is_large) if findings else np.ones(len(targets), dtype=bool)
     # Nor can history remove more than the test's own learner leaves without it.
-    errors = [selection.tests[0].errors.get(signal.name, 1.0) for signal in targets]
+    errors = [selection.tests[0].errors.get(name, 1.0) for name in names]
     gains = np.minimum(search.gains, errors) * has_memory
-    found = _found_sizes(targets, selection.tests[0], selection.alpha)
-    matters = np.array([signal in relevant for signal in targets])
 
-    is_unseen = (found > NEGLIGIBLE_SHARE) & (found > 2 * gains)
+    is_unseen = _is_unseen(found, gains)
+    counted = matters & has_memory
     if selection.order is not None and np.any(is_unseen & matters):
-        # The test found memory of a form that these forecasts cannot learn.
         lengths = search.longest
     else:
-        counted = matters & has_memory
-        is_significant = (search.pvalues < CLEAR_LEVEL) | is_named
+        is_significant = is_named | (search.pvalues < SUGGESTIVE_LEVEL / len(targets))
         lengths = search.shortest(counted & is_significant & (gains > NEGLIGIBLE_SHARE))
         actions = [signal for signal in problem.series.stacked if signal.role == "action"]
         action_effect = float(influence.loss_without(actions).max())
@@ -90,13 +94,19 @@ def _measured(
 
     sizes = np.maximum(gains, found)
     largest = int(sizes.argmax())
-    return replace(
-        Recommendation(search.rows(lengths, matters & has_memory)),
+    return Recommendation(
+        search.rows(lengths, counted),
         memory_share=float(sizes[largest]),
-        memory_target=targets[largest].name,
+        memory_target=names[largest],
         relevant_share=float(np.max(sizes * matters)),
         rounding=grid_step(targets[largest]),
+        errors=() if is_unseen.any() else search.errors_by_order(),
     )
+
+
+def _is_unseen(found: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    """Where the test found memory of a form that these forecasts cannot learn."""
+    return (found > NEGLIGIBLE_SHARE) & (found > 2 * gains)
 
 
 def _found_sizes(targets: Sequence[Signal], test: TestRecord, alpha: float) -> np.ndarray:

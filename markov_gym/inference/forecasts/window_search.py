@@ -7,6 +7,7 @@ import numpy as np
 
 from markov_gym.forecasting.subsets import SubsetRidge
 from markov_gym.history.spacing import ACTIONS_KEY, REWARDS_KEY
+from markov_gym.inference.forecasts.outcomes import RidgeGivenNext
 from markov_gym.inference.forecasts.problem import ForecastProblem
 from markov_gym.inference.series import Series, Signal
 from markov_gym.inference.settings import SUGGESTIVE_LEVEL, Settings
@@ -53,7 +54,7 @@ class WindowSearch:
     def __init__(
         self,
         problem: ForecastProblem,
-        ridge: SubsetRidge,
+        ridge: SubsetRidge | RidgeGivenNext,
         relevant: set[Signal],
         settings: Settings,
     ) -> None:
@@ -148,6 +149,15 @@ class WindowSearch:
             if not np.any(is_much & is_sure & counted):
                 return _with(reach, part, lag)
         return _with(reach, part, self._depth)
+
+    def errors_by_order(self) -> tuple[dict[str, float], ...]:
+        """Each target's error from the plain windows of order 1, 2, ..., idle variables and all."""
+        names = [signal.name for signal in self._problem.targets.signals]
+        by_order = []
+        for depth in self._depths():
+            errors = self._losses((depth,) * len(self._parts)).mean(axis=0)
+            by_order.append(dict(zip(names, errors.tolist(), strict=True)))
+        return tuple(by_order)
 
     def _depths(self) -> range:
         return range(self._depth + 1)

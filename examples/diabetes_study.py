@@ -69,12 +69,12 @@ def cross_validate(
         f"split(s) of {groups.nunique()} {unit} =="
     )
     print("   k    value  sd over splits  coverage  warned  hours with a dose")
-    for k, own in runs.groupby(pd.DataFrame(jobs).order):
-        spread = f"{own.value.std():.1f}" if len(own) > 1 else "-"
+    for k, splits in runs.groupby(pd.DataFrame(jobs).order):
+        spread = f"{splits.value.std():.1f}" if len(splits) > 1 else "-"
         mark = "  <- selected" if k == selected else ""
         print(
-            f"{k:4} {own.value.mean():8.1f} {spread:>15} {own.coverage.mean():9.0%} "
-            f"{own.warned.mean():7.0%} {own.dosing.mean():18.0%}{mark}"
+            f"{k:4} {splits.value.mean():8.1f} {spread:>15} {splits.coverage.mean():9.0%} "
+            f"{splits.warned.mean():7.0%} {splits.dosing.mean():18.0%}{mark}"
         )
     print(
         f"What was really done: {runs.logged.mean():.1f}, with a dose in "

@@ -15,11 +15,14 @@ ENV_IDS = (
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--quick", action="store_true", help="collect fewer steps")
-steps = 3000 if parser.parse_args().quick else 10_000
+quick = parser.parse_args().quick
+steps = 3000 if quick else 10_000
 
 for env_id in ENV_IDS:
     data = mg.collect(env_id, steps=steps, seed=0)
-    print(f"=== {env_id} ===\n{mg.select_order(data, max_order=5)}\n")
+    selection = mg.select_order(data, max_order=5)
+    print(f"=== {env_id} ===\n{selection}\n")
 
 env = mg.HistoryStackWrapper(gym.make("markov_gym/PositionOnlyCartPole-v0"), k="auto")
-print(f"k='auto' wraps position-only CartPole at k={env.k}: {env.reset(seed=0)[0]}")
+window, _ = env.reset(seed=0)
+print(f"k='auto' wraps position-only CartPole at k={env.k}: {window}")

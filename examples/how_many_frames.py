@@ -45,11 +45,14 @@ class Bounce(gym.Env):
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--quick", action="store_true", help="collect and train for fewer steps")
 quick = parser.parse_args().quick
+test_steps = 500 if quick else 10_000
+training_steps = 64 if quick else 5000
 
 env = gym.wrappers.TimeLimit(Bounce(), 50)
-env = mg.HistoryStackWrapper(env, "auto", output="image", steps=500 if quick else 10_000)
+env = mg.HistoryStackWrapper(env, "auto", output="image", steps=test_steps)
 print(env.selection)
 env.selection.report("frames.html")
 
-PPO("CnnPolicy", env, n_steps=64, n_epochs=2, seed=0).learn(64 if quick else 5000)
+model = PPO("CnnPolicy", env, n_steps=64, n_epochs=2, seed=0)
+model.learn(training_steps)
 print(f"PPO trained on stacks of shape {env.observation_space.shape}. See frames.html.")

@@ -51,10 +51,11 @@ def trajectories(hours: pd.DataFrame, with_hour: bool) -> mg.Trajectories:
         action_names=["insulin"],
     )
     # Each run starts in the middle of a life, so no window may reach back before it.
-    data = replace(data, episodes=tuple(replace(e, starts_at_reset=False) for e in data))
+    fragments = tuple(replace(episode, starts_at_reset=False) for episode in data)
+    data = replace(data, episodes=fragments)
     if not with_hour:
         return data
     angles = [2 * np.pi * run.time.dt.hour.to_numpy() / 24 for run in runs]
-    return data.with_context(
-        {"hour_sin": [np.sin(a) for a in angles], "hour_cos": [np.cos(a) for a in angles]}
-    )
+    sines = [np.sin(angle) for angle in angles]
+    cosines = [np.cos(angle) for angle in angles]
+    return data.with_context({"hour_sin": sines, "hour_cos": cosines})

@@ -9,11 +9,7 @@ import markov_gym as mg
 MG_PER_DL_IN_MMOL_PER_L = 18
 # A day with no meal or no bolus is a day that was not recorded.
 LONGEST_SILENCE = "24h"
-STREAMS = {
-    "Glucose": ("bg_ts", "value"),
-    "Nutrition": ("meal_ts", "carbs_g"),
-    "Bolus": ("bolus_ts", "bolus_dose"),
-}
+STREAMS = ("Glucose", "Nutrition", "Bolus")
 
 
 def read_people(folder: Path) -> dict[str, pd.DataFrame]:
@@ -29,7 +25,9 @@ def read_people(folder: Path) -> dict[str, pd.DataFrame]:
         if missing:
             print(f"Participant {person} is left out for lack of {' and '.join(missing)}.")
             continue
-        glucose, meals, bolus = (_events(paths[name], *STREAMS[name]) for name in STREAMS)
+        glucose = _events(paths["Glucose"], time="bg_ts", amount="value")
+        meals = _events(paths["Nutrition"], time="meal_ts", amount="carbs_g")
+        bolus = _events(paths["Bolus"], time="bolus_ts", amount="bolus_dose")
         grid = {"every": "1h", "closed": "right"}
         people[person] = pd.DataFrame(
             {

@@ -16,10 +16,10 @@ def write_patients(folder: Path, count: int, days: int, seed: int) -> None:
     random = np.random.default_rng(seed)
     for number in range(1, count + 1):
         patient = ElementTree.Element("patient", id=str(number))
-        glucose, meals, _, boluses = (
-            ElementTree.SubElement(patient, name)
-            for name in ("glucose_level", "meal", "exercise", "bolus")
-        )
+        glucose = ElementTree.SubElement(patient, "glucose_level")
+        meals = ElementTree.SubElement(patient, "meal")
+        ElementTree.SubElement(patient, "exercise")  # they never do any
+        boluses = ElementTree.SubElement(patient, "bolus")
         levels = [150.0, 150.0]
         carbs = 0
         dose = 0

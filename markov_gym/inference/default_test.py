@@ -64,9 +64,19 @@ class DefaultTest:
         self._has_contest = settings.contest and not has_pictures
 
     def run(
-        self, order: int, lookback: int, rng: np.random.Generator, threads: Threads
+        self,
+        order: int,
+        lookback: int,
+        rng: np.random.Generator,
+        threads: Threads,
+        *,
+        needs_errors: bool = True,
     ) -> SubtestResult:
-        """Test one order. A subtest that is left out passes its share of the level to the first."""
+        """Test one order. A subtest that is left out passes its share of the level to the first.
+
+        Args:
+            needs_errors: Measure the targets' errors even where the repeats settle the verdict.
+        """
         settings = self._settings
         learner_rng, repeats_rng, contest_rng = rng.spawn(3)
         repeats = None
@@ -77,7 +87,7 @@ class DefaultTest:
 
         if repeats_pvalue >= DECISIVE_LEVEL or not self.learned.is_costly(order):
             main = self.learned.test(order, lookback, learner_rng, threads)
-        elif order <= USUAL_STACK:  # the gains are measured this far at any cost
+        elif needs_errors and order <= USUAL_STACK:
             main = self.learned.measure(order, learner_rng, threads)
         else:
             main = SubtestResult(pvalue=1.0)

@@ -140,7 +140,7 @@ class OrderTester:
         """The kind of time that predicts this order's error, and with which the order passes."""
         for cause in self._likely_causes.get(rejected.order, ()):
             timed_test = self._new_default_test(self._series.with_time(cause))
-            retest = self._run(timed_test, rejected.order, rejected.lookback)
+            retest = self._run(timed_test, rejected.order, rejected.lookback, needs_errors=False)
             if retest.pvalue > alpha and retest.enough_data:
                 return cause
         return None
@@ -162,9 +162,11 @@ class OrderTester:
         with worker_threads(1, "Reading the frames", self._options.progress):
             return PictureTest(series, frames, self._settings, self._rng(0))
 
-    def _run(self, test: DefaultTest, order: int, lookback: int) -> SubtestResult:
+    def _run(
+        self, test: DefaultTest, order: int, lookback: int, *, needs_errors: bool = True
+    ) -> SubtestResult:
         with self._threads(order) as threads:
-            return test.run(order, lookback, self._rng(order), threads)
+            return test.run(order, lookback, self._rng(order), threads, needs_errors=needs_errors)
 
     def _forest_test(self, order: int) -> MarkovTestResult:
         # Imported here, since scikit-learn is slow to import.

@@ -1,9 +1,8 @@
 """The verdict in a sentence or two. Its words follow the size of the memory, not the p-value."""
 
 from markov_gym.verdict.phrases import listed, percent, printable
-from markov_gym.verdict.records import NEGLIGIBLE_SHARE, SelectionRecord, last_rejected
+from markov_gym.verdict.records import MOST, NEGLIGIBLE_SHARE, SelectionRecord, last_rejected
 
-MOST = 0.5
 CAUSE_SUMMARIES = {
     "drift": "Not Markov, because the environment is changing: the time since collection began "
     "explains what looks like memory. No stack cures this drift.",

@@ -16,6 +16,7 @@ USUAL_STACK = 4
 NEGLIGIBLE_SHARE = 0.01
 # An influence on it below this share counts as none.
 FAINT_SHARE = 0.0001
+MOST = 0.5
 
 
 @dataclass(frozen=True)
@@ -266,15 +267,12 @@ class SelectionRecord:
     @property
     def nearly_markov(self) -> bool:
         """Whether the memory that the test found is negligible in every target."""
-        share = self.recommendation.memory_share
-        return share is not None and share < NEGLIGIBLE_SHARE and not self.recommended
+        return self._is_negligible(self.recommendation.memory_share)
 
     @property
     def only_idle_memory(self) -> bool:
         """Whether all memory of any size lies in variables that do not matter to an agent."""
-        share = self.recommendation.relevant_share
-        is_negligible = share is not None and share < NEGLIGIBLE_SHARE and not self.recommended
-        return is_negligible and not self.nearly_markov
+        return self._is_negligible(self.recommendation.relevant_share) and not self.nearly_markov
 
     @property
     def gains(self) -> dict[int, float]:
@@ -321,6 +319,14 @@ class SelectionRecord:
                 is_observation = np.array(evidence.roles) == "observation"
                 names += compress(evidence.predictors, predicts & is_observation)
         return tuple(dict.fromkeys(names))
+
+    def _is_negligible(self, share: float | None) -> bool:
+        if share is None or share >= NEGLIGIBLE_SHARE or self.recommended:
+            return False
+        # Memory that outlasts every window may be the visible part of more. A card game shows a
+        # faint trace of the deck, while its reward depends on cards that lie out of reach.
+        is_reward_unexplained = self.tests[0].errors.get("reward", 0.0) > MOST
+        return self.order is not None or not is_reward_unexplained
 
     def _failed_targets(self, test: TestRecord) -> list[str]:
         return [finding.target for finding in test.findings if finding.pvalue <= self.alpha]

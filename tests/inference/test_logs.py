@@ -110,3 +110,14 @@ def test_fading_memory_is_said_to_be_small_beyond_the_window():
 def test_memory_just_past_the_window_is_not_said_to_be_small():
     selection = select(heater_log(delay=4), max_order=3)
     assert selection.summary == "Not Markov, and no window up to order 3 is enough."
+
+
+def test_a_faint_trace_of_long_memory_is_not_called_negligible():
+    """Cards are dealt from a deck, and the reward asks for the one dealt 25 steps before."""
+    rng = np.random.default_rng(0)
+    cards = rng.permuted(np.tile(np.arange(4).repeat(13), (400, 1)), axis=1)
+    guesses = rng.integers(4, size=cards.shape)
+    rewards = 1.0 * (guesses == np.roll(cards, 25, axis=1))
+    selection = select(mg.Trajectories.from_episodes(list(cards), list(guesses), list(rewards)))
+    assert selection.recommendation.memory_share < 0.01
+    assert selection.summary.startswith("Not Markov, and no window")

@@ -14,6 +14,9 @@ from markov_gym.inference.forecasts.problem import (
 from markov_gym.inference.series import Series
 from markov_gym.inference.settings import Settings
 
+# On a wider window, trees would take longer than all the rest of the test.
+MAX_TREE_INPUTS = 128
+
 
 class OutcomeProblem:
     """``problem`` with the next observation as an input, and a base window of ``order``.
@@ -67,7 +70,7 @@ def is_reward_stepped(
     A smooth learner then errs along each step's edge, and past rewards seem to explain that.
     """
     transitions = forecast_problem(series, order, order, settings, rng)
-    if transitions is None:
+    if transitions is None or transitions.inputs.shape[1] > MAX_TREE_INPUTS:
         return False
     problem = OutcomeProblem(transitions, order)
     if not problem.signals or problem.signals[0].role != "reward":

@@ -125,7 +125,8 @@ def _found_sizes(targets: Sequence[Signal], test: TestRecord, alpha: float) -> n
 def grid_step(signal: Signal) -> float | None:
     """The step of the grid that a number was rounded to, or None if it lies on none."""
     levels = np.unique(signal.values[~np.isnan(signal.values)])
-    if signal.categorical or len(levels) < 3:
+    # A handful of values are counts or codes, and no measurement.
+    if signal.categorical or len(levels) < 10:
         return None
     gaps = np.diff(levels)
     multiples = gaps / gaps.min()

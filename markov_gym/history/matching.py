@@ -4,6 +4,7 @@ Every fitted state, agent and window goes through :func:`match_names`.
 """
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,6 +21,7 @@ _ROLE_PREFIX = re.compile(rf"^(?:{_ROLE}[./])+", re.IGNORECASE)
 _PLACEHOLDER = re.compile(
     rf"(?:{_ROLE}[./]?)*[\d\[\],_. ]*(?:=.*)?(?:\[t(?:-\d+)?\])*", re.IGNORECASE
 )
+_LABEL = re.compile(r"=.*?(?=\[t(?:-\d+)?\]|$)")
 _NUMBERED = re.compile(r"(?P<stem>\D*)(?P<number>\d+)\]?")
 
 
@@ -89,6 +91,29 @@ def match_variables(
                 f"{_described(other)}. Fit it again, on matching data."
             )
     return order
+
+
+def match_entries(fitted: Sequence[str], given: Sequence[str]) -> list[int]:
+    """:func:`match_names` for the entries of two windows, whose categories keep their order.
+
+    A log may have a label for a category where an environment has a number.
+
+    >>> match_entries(["valve=open[t]", "valve=shut[t]", "flow[t]"], ["flow", "valve=0", "valve=1"])
+    [1, 2, 0]
+    """
+    if list(fitted) == list(given):
+        return list(range(len(fitted)))
+    return match_names(_with_numbered_categories(fitted), _with_numbered_categories(given))
+
+
+def _with_numbered_categories(names: Sequence[str]) -> list[str]:
+    n_seen: Counter[str] = Counter()
+    numbered = []
+    for name in names:
+        unlabelled = _LABEL.sub("=", name)
+        numbered.append(_LABEL.sub(f"={n_seen[unlabelled]}", name))
+        n_seen[unlabelled] += 1
+    return numbered
 
 
 def is_placeholder(name: str) -> bool:

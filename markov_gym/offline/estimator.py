@@ -20,7 +20,7 @@ from markov_gym.offline.bellman import Solver
 from markov_gym.offline.matching import matched
 from markov_gym.offline.protocols import ActionGrid, Regressor
 from markov_gym.offline.state_inputs import StateInputs
-from markov_gym.offline.windows import as_batch, checked_order, order_of, with_actions
+from markov_gym.offline.windows import as_batch, checked_order, with_actions
 from markov_gym.support.arguments import whole_number
 from markov_gym.support.errors import InputError, InputTypeError
 from markov_gym.support.progress import progress_bar
@@ -144,11 +144,11 @@ class FittedQ(BaseEstimator):
             )
 
     def _as_batch(self, observation: ArrayLike) -> tuple[np.ndarray, bool]:
-        source = "agent.wrap(env)"
-        if not self._state:
-            rewards = ", include_rewards=True" if self._window.layout.include_rewards else ""
-            source = f"HistoryStackWrapper(env, {order_of(self._window)}{rewards})"
-        return as_batch(observation, len(self._window.columns), source)
+        return as_batch(observation, self._window, self._source_of_windows())
+
+    def _source_of_windows(self) -> str:
+        """The code that makes this estimator's inputs, for a message."""
+        return "agent.wrap(env)"
 
     def _require_fit(self) -> None:
         if not hasattr(self, "order_"):

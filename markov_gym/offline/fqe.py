@@ -283,6 +283,12 @@ class FQE(FittedQ):
         margin = hypot(self._resamples.margin(value, half_values, confidence), start_margin)
         return value - margin, value + margin
 
+    def _source_of_windows(self) -> str:
+        if self._state:
+            return super()._source_of_windows()
+        rewards = ", include_rewards=True" if self._window.layout.include_rewards else ""
+        return f"HistoryStackWrapper(env, {order_of(self._window)}{rewards})"
+
     @contextmanager
     def _seeded_solving(self) -> Iterator[Solver]:
         """A policy may draw from the global generators."""

@@ -74,6 +74,7 @@ class FQI(FittedQ):
     Attributes:
         order_: The window length in use, the dict of lengths, or ``"state"``.
         state_: The state behind ``order="state"``; otherwise None.
+        feature_names_in_: A name for each entry of the agent's window, or of its state.
         selection_: The result behind ``order="auto"``; otherwise None.
         learner_: What Q was fitted to, or by: ``"model"``, ``"logs"`` or ``"regressor"``.
         model_error_: By what share the model missed the returns or lengths of held-out logged
@@ -179,6 +180,12 @@ class FQI(FittedQ):
     def state_(self) -> FittedState | None:
         self._require_fit()
         return self._state.state if self._state else None
+
+    @property
+    def feature_names_in_(self) -> np.ndarray:
+        self._require_fit()
+        names = self.tracker().names if self._state else self._window.names()
+        return np.array(names, dtype=object)
 
     def wrap(self, env: gym.Env) -> HistoryStackWrapper:
         """The environment as this agent must see it. Its variables are matched by name.

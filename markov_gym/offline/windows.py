@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from markov_gym.history.matching import match_entries
 from markov_gym.history.options import (
     ACTIONS_KEY,
     REWARDS_KEY,
@@ -84,12 +85,15 @@ def positions_in(inner: SpacedWindow, outer: SpacedWindow) -> np.ndarray:
     return np.searchsorted(outer.columns, replace(inner, layout=outer.layout).columns)
 
 
-def as_batch(observation: ArrayLike, size: int, source: str) -> tuple[np.ndarray, bool]:
-    """A batch of windows of ``size`` numbers, and whether ``observation`` was a single one.
+def as_batch(observation: ArrayLike, window: SpacedWindow, source: str) -> tuple[np.ndarray, bool]:
+    """A batch of such windows, and whether ``observation`` was a single one.
+
+    A DataFrame's columns, or the entries of one of its rows, are matched by name.
 
     Args:
         source: The code that makes such windows, for the message.
     """
+    size = len(window.columns)
     remedy = f"Pass observations of {source}."
     try:
         windows = np.asarray(observation, dtype=np.float32)
@@ -104,4 +108,7 @@ def as_batch(observation: ArrayLike, size: int, source: str) -> tuple[np.ndarray
         )
     if not np.isfinite(windows).all():
         raise InputError("The observation holds NaN or infinity. Pass finite numbers.")
+    if hasattr(observation, "keys"):
+        labels = list(map(str, observation.keys()))
+        windows = windows[..., match_entries(window.names(), labels)]
     return np.atleast_2d(windows), windows.ndim == 1

@@ -6,6 +6,8 @@ from contextlib import suppress
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
+from gymnasium.spaces import Box
 from gymnasium.vector import VectorEnv
 
 from markov_gym.rollouts.layers import Visit, Visitor, layers, replace_attribute
@@ -91,9 +93,15 @@ def _names(visit: Visit, space: gym.Space) -> list[str] | None:
 def _names_if_fitting(owner: Any, space: gym.Space) -> list[str] | None:
     is_vector = isinstance(owner, VectorEnv)
     own_space = owner.single_observation_space if is_vector else owner.observation_space
-    if own_space != space or owner.observation_names is None:
+    if owner.observation_names is None or not _are_alike_but_for_dtype(own_space, space):
         return None
     return list(owner.observation_names)
+
+
+def _are_alike_but_for_dtype(own: gym.Space, seen: gym.Space) -> bool:
+    if not (isinstance(own, Box) and isinstance(seen, Box) and own.shape == seen.shape):
+        return own == seen
+    return np.allclose(own.low, seen.low) and np.allclose(own.high, seen.high)
 
 
 def _behavior_policy_fits(visit: Visit, space: gym.Space) -> bool | None:

@@ -11,7 +11,8 @@ import numpy as np
 from gymnasium import Env, Space, spaces
 from gymnasium.vector.utils import batch_space, iterate
 
-from markov_gym.rollouts.capabilities import Query, action_masks, behavior_policy
+from markov_gym.history.matching import match_entries
+from markov_gym.rollouts.capabilities import Query, action_masks, behavior_policy, observation_names
 from markov_gym.rollouts.predictors import check_predict, predict, takes_masks
 from markov_gym.rollouts.protocols import Action, Observation, PolicyChoice, Predictor
 from markov_gym.rollouts.raw_view import vec_normalizers
@@ -172,6 +173,16 @@ class _Sampler:
         return action.astype(self._space.dtype)
 
 
+def _columns_by_name(policy: Predictor, runner: Runner) -> list[int] | None:
+    """Where an observation holds each of the policy's inputs, if both have names, as FQI's do."""
+    fitted = getattr(policy, "feature_names_in_", None)
+    space = runner.observation_space
+    if fitted is None or not isinstance(space, spaces.Box) or space.shape != (len(fitted),):
+        return None
+    given = observation_names(runner.env, runner.parts, space)
+    return None if given is None else match_entries(list(fitted), given)
+
+
 class _Sb3Actor:
     """Calls ``predict`` as Stable-Baselines3 does, carrying a recurrent policy's state."""
 
@@ -184,14 +195,18 @@ class _Sb3Actor:
         self._batch_actions = batch_space(runner.action_space, runner.n_envs)
         self._seen: list[Observation] = [None] * runner.n_envs
         self._state = None
+        self._columns = _columns_by_name(policy, runner)
 
     def __call__(self, observations: list[Observation], starts: np.ndarray) -> list[Action]:
         for i, observation in enumerate(observations):
             if observation is not None:
                 self._seen[i] = observation
+        shown = self._runner.batch(self._seen) if self._batched else self._seen[0]
+        if self._columns is not None:
+            shown = np.asarray(shown)[..., self._columns]
         actions, self._state = predict(
             self._policy,
-            self._runner.batch(self._seen) if self._batched else self._seen[0],
+            shown,
             state=self._state,
             episode_start=starts.copy(),
             deterministic=self._deterministic,

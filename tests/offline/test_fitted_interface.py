@@ -200,7 +200,7 @@ def test_unusable_inputs_are_named(lake, lake_agent, glucose):
         mg.FQI().fit(mg.Trajectories.from_episodes([[0.0, 1.0]], rewards=[[0.0]]))
     with pytest.raises(NotFittedError):
         mg.FQE(mg.FQI()).fit(lake)
-    with pytest.raises(ValueError, match=r"HistoryStackWrapper\(env, 1\)"):
+    with pytest.raises(ValueError, match=r"agent.wrap\(env\)"):
         lake_agent.predict(3)
     with pytest.raises(ValueError, match="NaN"):
         lake_agent.predict(np.full(16, np.nan))

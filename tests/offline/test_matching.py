@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import markov_gym as mg
 from markov_gym.history.variables import Variable
+from tests.toy_envs import SamplingEnv
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -158,3 +159,46 @@ def test_the_tracker_takes_actions_as_logged_and_as_predicted(actions):
     for action in (predicted, best):
         tracker.reset("dry")
         assert tracker.step("wet", action).tolist() == [1, 0, *np.eye(len(actions))[-1], 0, 1]
+
+
+def follows_speed(order=1, **columns):
+    """An agent whose best action is 1 where the speed is positive."""
+    random = np.random.default_rng(0)
+    log = pd.DataFrame(random.uniform(-1, 1, (400, 2)), columns=["speed", "level"])
+    log = log.assign(**columns, action=random.integers(2, size=400))
+    data = mg.load(log.assign(reward=log.speed * (2 * log.action - 1)))
+    return mg.FQI(order, gamma=0, use_model=False).fit(data)
+
+
+def sensors(*names):
+    env = SamplingEnv(spaces.Box(-1, 1, (len(names),)), spaces.Discrete(2))
+    env.observation_names = names
+    return env
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_an_agent_that_collects_finds_its_variables_by_name(order):
+    agent = follows_speed(order)
+    env = sensors("level", "speed")
+    data = mg.collect(env if order == 1 else mg.HistoryStackWrapper(env, 2), 100, policy=agent)
+    speeds = np.concatenate([episode.observations[:-1, -1] for episode in data])
+    actions = np.concatenate([episode.actions[:, 0] for episode in data])
+    assert np.mean(actions == (speeds > 0)) > 0.8
+    with pytest.raises(mg.InputError, match="is not among them"):
+        mg.collect(mg.HistoryStackWrapper(sensors("level", "flow"), order), 10, policy=agent)
+
+
+def test_a_logs_labels_are_no_conflict_with_an_environments_numbers():
+    agent = follows_speed(2, valve=np.tile(["open", "shut"], 200))
+    number = spaces.Box(-1, 1, ())
+    space = spaces.Dict(level=number, speed=number, valve=spaces.Discrete(2))
+    env = agent.wrap(SamplingEnv(space, spaces.Discrete(2)))
+    assert mg.collect(env, 10, policy=agent).n_steps == 10
+
+
+def test_a_table_of_observations_is_matched_by_name():
+    agent = follows_speed()
+    rows = pd.DataFrame({"level": [-0.8, 0.8], "speed": [0.8, -0.8]})
+    assert agent.predict(rows)[0].tolist() == [1, 0]
+    assert agent.predict(rows.iloc[0])[0] == 1
+    assert agent.predict(pd.DataFrame(rows.to_numpy()))[0].tolist() == [0, 1]

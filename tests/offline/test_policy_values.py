@@ -165,7 +165,7 @@ def test_an_action_between_the_few_logged_ones_is_reported():
     data = mg.Trajectories.from_episodes([np.zeros(101)], [doses], [doses])
     with pytest.warns(UserWarning, match="single episode"):
         assert mg.FQE(lambda _: 2.5).fit(data).value() == pytest.approx(25)
-    with pytest.warns(UserWarning, match="off that grid"):
+    with pytest.warns(match="single episode"), pytest.warns(match="off that grid"):
         mg.FQE(lambda _: 1.0).fit(data)
     with pytest.raises(ValueError, match="NaN"):
         mg.FQE(lambda _: np.nan).fit(data)

@@ -37,6 +37,7 @@ def state():
         (named(), [0.5, 51]),
         (named("speed", "level"), [0.5, 51]),
         (named("level", "speed"), [51, 0.5]),
+        (gym.wrappers.DtypeObservation(named("level", "speed"), np.float64), [51, 0.5]),
         (
             SamplingEnv(spaces.Dict(speed=NUMBER, level=NUMBER), spaces.Discrete(2)),
             {"speed": 0.5, "level": 51},

@@ -20,16 +20,23 @@ from markov_gym.logs.wording import listed, option
 from markov_gym.support.errors import InputError
 
 _NUMERIC = {"number", "date", "clock"}
+_MOST_REASONS = 3
+
+
+def _no_observation(log: Log) -> InputError:
+    unused = [column for column in log.having("unused") if column.spec.reason][:_MOST_REASONS]
+    reasons = "".join(f" {c.name!r} is not used ({c.spec.reason})." for c in unused)
+    return InputError(
+        f"No column is left to be an observation among {listed(log.columns)}.{reasons} Name the "
+        f"observations with {option('observations')}, or check {option('separator')}."
+    )
 
 
 def state(log: Log, options: Options) -> tuple[list[Column], list[Column], int]:
     """Pictures, other observations and context; their successors, if any; the context's width."""
     observed = sorted(log.having("observation"), key=lambda column: column.kind != "picture")
     if not observed:
-        raise InputError(
-            f"No column is left to be an observation among {listed(log.columns)}. Name them "
-            f"with {option('observations')}, or check {option('separator')}."
-        )
+        raise _no_observation(log)
     context = [_context(log, name) for name in log.schema.having("context")]
     logged = log.successors()
     pairs = [_paired(column, logged.get(column.name)) for column in observed]

@@ -4,7 +4,9 @@ import argparse
 import re
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 import markov_gym as mg
@@ -39,10 +41,19 @@ def n_columns(data: mg.Trajectories, lengths: int | dict[str, int] | None) -> in
     return len(mg.stack_history(data.select([0]), lengths or 1).observation_variables)
 
 
+def _with_rewards(data: mg.Trajectories) -> mg.Trajectories:
+    """BIC needs a column of rewards, and ignores one that is constant."""
+    if data.episodes[0].rewards is not None:
+        return data
+    episodes = [replace(episode, rewards=np.zeros(episode.n_steps)) for episode in data]
+    return replace(data, episodes=tuple(episodes))
+
+
 def select(method: str, task: Task, data: mg.Trajectories, seed: int) -> Run:
     """What the method says. Earlier releases lack the fields that have defaults here."""
     if method == "bic":
-        return {"order": bic_order(data, MAX_ORDER), "conclusive": True, "cause": None}
+        order = bic_order(_with_rewards(data), MAX_ORDER)
+        return {"order": order, "conclusive": True, "cause": None}
     reader_warnings = ""
     if task.kind == "action one row late":
         data, reader_warnings = reread_as_table(data)

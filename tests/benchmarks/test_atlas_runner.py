@@ -134,6 +134,13 @@ def test_the_forests_stop_at_the_key(monkeypatch):
     assert asked == [2, 5]
 
 
+def test_bic_reads_a_log_without_rewards():
+    data = mg.collect(TASKS[LATE_IN_WEATHER].make_env(), 1000, seed=0, progress=False)
+    unpaid = replace(data, episodes=tuple(replace(episode, rewards=None) for episode in data))
+    # The weather has three lags, and the actions need a window of three.
+    assert runner.select("bic", TASKS[LATE_IN_WEATHER], unpaid, 0)["order"] >= 3
+
+
 def test_the_command_publishes_runs_and_rewrites_the_page(scratch):
     flags = ["--only", "CartPole", "--seeds", "1", "--jobs", "1", "--no-baseline"]
     runner.main([*flags, "--tuning"])

@@ -29,6 +29,9 @@ from markov_gym.support.errors import InputError, InputTypeError
 from markov_gym.verdict.records import DataSummary
 from markov_gym.verdict.results import MarkovTestResult, OrderSelection
 
+# Before a clock is named, the test looks this many times as far back as usual.
+FAR_LOOKBACK_FACTOR = 4
+
 
 class OrderTester:
     """``data``, ``seed`` and ``options`` are those of :func:`markov_gym.markov_test`."""
@@ -83,9 +86,10 @@ class OrderTester:
         selected = None
         conclusive = True
         cause = None
+        min_lookback = max_order
         for order in range(1, max_order + 1):
             try:
-                test = self.test(order, min_lookback=max_order)
+                test = self.test(order, min_lookback)
             except TooFewStepsError:
                 if not tests:
                     raise
@@ -98,6 +102,12 @@ class OrderTester:
                     selected = order
                 break
             cause = self._cause(test, alpha)
+            if cause == "clock" and min_lookback == max_order:
+                farther = self._farther_lookback(test, alpha)
+                if farther is not None:
+                    cause = None
+                    min_lookback = farther
+                    tests[-1] = self.test(order, min_lookback)
             if cause is not None:
                 break
         selection = OrderSelection(
@@ -139,11 +149,27 @@ class OrderTester:
     def _cause(self, rejected: MarkovTestResult, alpha: float) -> Cause | None:
         """The kind of time that predicts this order's error, and with which the order passes."""
         for cause in self._likely_causes.get(rejected.order, ()):
-            timed_test = self._new_default_test(self._series.with_time(cause))
-            retest = self._run(timed_test, rejected.order, rejected.lookback, needs_errors=False)
+            retest = self._test_with_time(cause, rejected.order, rejected.lookback)
             if retest.pvalue > alpha and retest.enough_data:
                 return cause
         return None
+
+    def _farther_lookback(self, rejected: MarkovTestResult, alpha: float) -> int | None:
+        """A look-back that reaches a distant lag which a clock does not explain, if there is one.
+
+        What depends on a distant lag cannot begin until that many steps have passed, and within
+        the usual look-back only that beginning shows.
+        """
+        lookback = self._lookback(rejected.order, FAR_LOOKBACK_FACTOR * rejected.lookback)
+        if lookback == rejected.lookback or self._data.pictures:
+            return None
+        retest = self._test_with_time("clock", rejected.order, lookback)
+        lags = [f.lag for f in retest.findings if f.pvalue <= alpha and f.is_one_lag]
+        return lookback if max(lags, default=0) > rejected.lookback else None
+
+    def _test_with_time(self, cause: Cause, order: int, lookback: int) -> SubtestResult:
+        timed_test = self._new_default_test(self._series.with_time(cause))
+        return self._run(timed_test, order, lookback, needs_errors=False)
 
     def _new_default_test(self, series: Series) -> DefaultTest:
         has_pictures = bool(self._data.pictures)

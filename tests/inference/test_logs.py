@@ -121,3 +121,16 @@ def test_a_faint_trace_of_long_memory_is_not_called_negligible():
     selection = select(mg.Trajectories.from_episodes(list(cards), list(guesses), list(rewards)))
     assert selection.recommendation.memory_share < 0.01
     assert selection.summary.startswith("Not Markov, and no window")
+
+
+@pytest.mark.parametrize(("recalls", "cause"), [(True, None), (False, "clock")])
+def test_the_start_of_a_distant_lag_is_no_clock(recalls, cause):
+    """Rewards begin after 30 steps. They either recall the card from then, or are luck."""
+    rng = np.random.default_rng(0)
+    cards, guesses, luck = rng.integers(2, size=(3, 60, 100))
+    answers = np.roll(cards, 30, axis=1) if recalls else luck
+    rewards = np.where(guesses == answers, 1.0, -1.0) * (np.arange(100) >= 30)
+    selection = select(mg.Trajectories.from_episodes(list(cards), list(guesses), list(rewards)))
+    assert (selection.order, selection.cause) == (None, cause)
+    if recalls:
+        assert selection.tests[-1].findings[0].lag == 30

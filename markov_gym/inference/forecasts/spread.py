@@ -6,6 +6,7 @@ contact, so the nearest steps are left to the residual test.
 
 import numpy as np
 
+from markov_gym.forecasting.held_out import best_errors, fit_trees, held_out_errors
 from markov_gym.forecasting.subsets import SubsetRidge
 from markov_gym.inference.forecasts.problem import ForecastProblem
 from markov_gym.inference.series import Signal
@@ -49,7 +50,17 @@ def spread_losses(
     size_ridge = SubsetRidge(inputs, sizes, problem.folds, window.shape[1], rng)
     short = size_ridge.errors(size_ridge.base)
     long = size_ridge.errors(size_ridge.everything)
+    context = _recurring_context(problem)
+    if context.size:
+        # Noise may start or stop at a set time, and a ridge blurs that step.
+        short = best_errors(short, held_out_errors(fit_trees, context, sizes, problem.folds, rng))
     return signals, np.square(short), np.square(long)
+
+
+def _recurring_context(problem: ForecastProblem) -> np.ndarray:
+    """The context's columns. The time since collection began would explain any lasting level."""
+    signals = [s for s in problem.series.stacked if s.role == "context" and s.name != "drift"]
+    return problem.inputs[:, problem.columns_of(signals)]
 
 
 def _earlier_means(sizes: np.ndarray, episodes: np.ndarray) -> np.ndarray:

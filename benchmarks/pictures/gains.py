@@ -6,7 +6,7 @@ import markov_gym as mg
 from benchmarks.atlas.tasks.pictures import preprocessed_atari
 from benchmarks.harness import parser_with_run_flags, publish, published, seeds
 from markov_gym.inference.pictures.conversion import with_frames_as_categories
-from markov_gym.inference.pictures.forecasts import Past
+from markov_gym.inference.pictures.forecasts import InputSpan
 from markov_gym.inference.pictures.picture_test import PictureTest
 from markov_gym.inference.series import Series
 from markov_gym.inference.settings import DEFAULTS
@@ -27,7 +27,7 @@ def measure(game: str, seed: int) -> dict[str, list[float]]:
     forecasts = PictureTest(series, frames, DEFAULTS, np.random.default_rng(seed)).forecasts["obs"]
     row = {"1": [round(forecasts.error(1), 4)]}
     for count in (2, 3, 4):
-        found = forecasts.compare(count - 1, Past(count))
+        found = forecasts.compare(count - 1, InputSpan(count))
         row[str(count)] = [round(found.gain, 4), round(float(found.standard_error), 4)]
     return row
 

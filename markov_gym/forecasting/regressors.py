@@ -20,7 +20,8 @@ def regressor_errors(
     errors = np.zeros_like(outputs)
     for fold in np.unique(folds):
         for column in range(outputs.shape[1]):
-            train, test = (known[:, column] & side for side in (folds != fold, folds == fold))
+            train = known[:, column] & (folds != fold)
+            test = known[:, column] & (folds == fold)
             if not (train.any() and test.any()):
                 continue
             model = clone(regressor)

@@ -39,12 +39,13 @@ class RidgePath:
         Args:
             leverages: Each row's pull on what was already fitted and taken out of ``outputs``.
         """
-        rotated, inverses = inputs @ self.axes, self.inverses(penalties)
-        own_weight = np.reshape(leverages, (-1, 1)) + np.square(rotated) @ inverses
-        freedom = np.maximum(1 - own_weight, 1e-3)
-        return np.array(
-            [
-                np.square((y[:, None] - rotated @ (loading[:, None] * inverses)) / freedom).mean(0)
-                for y, loading in zip(outputs.T, outputs.T @ rotated, strict=True)
-            ]
-        )
+        rotated = inputs @ self.axes
+        inverses = self.inverses(penalties)
+        all_leverages = np.reshape(leverages, (-1, 1)) + np.square(rotated) @ inverses
+        # Leaving a row out divides its residual by one less its leverage.
+        divisors = np.maximum(1 - all_leverages, 1e-3)
+        errors = []
+        for output, loadings in zip(outputs.T, outputs.T @ rotated, strict=True):
+            residuals = output[:, None] - rotated @ (loadings[:, None] * inverses)
+            errors.append(np.square(residuals / divisors).mean(axis=0))
+        return np.array(errors)

@@ -29,6 +29,21 @@ class Scaler:
         return (values - self.center) / self.scale
 
 
+class ClippedScaler:
+    """Unit variance in every column, and no value beyond six standard deviations.
+
+    It suits columns that are mostly still, such as the pixels of a patch. Constant ones become 0.
+    """
+
+    def __init__(self, sample: np.ndarray) -> None:
+        self._center = sample.mean(axis=0)
+        deviations = sample.std(axis=0)
+        self._scale = np.where(deviations < 1e-12, np.inf, deviations)
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        return ((values - self._center) / self._scale).clip(-6, 6)
+
+
 def standardized(values: np.ndarray) -> np.ndarray:
     """Zero mean and unit variance down each column, in float32. Unknown entries become zeros."""
     centred = np.nan_to_num(values - np.nanmean(values, axis=0))
@@ -80,3 +95,12 @@ class Whitener:
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         return ((values - self._mean) @ self._rotation).astype(np.float32)
+
+    def regress(self, sample: np.ndarray, outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Least squares on the whitened sample, which is never formed: slopes and fitted values.
+
+        The whitened columns are orthonormal, so the slopes are their products with the outputs.
+        """
+        centred = sample - self._mean
+        slopes = self._rotation.T @ (centred.T @ outputs) / len(sample)
+        return slopes, centred @ (self._rotation @ slopes)

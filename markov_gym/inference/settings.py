@@ -103,19 +103,17 @@ class Settings:
     """Of an old observation or reward, it misses at least this share of what it does forwards."""
     steps_per_input: float = 3.0
     """No learner shows structure that is worth fewer steps than this for each input."""
-    network_updates: int = 800
-    """Updates of the challenger network."""
 
     # The forecast test, which takes the residual test's place for pictures.
-    n_places: int = 39_000
+    n_pixels: int = 39_000
     """Pixels whose change is forecast."""
-    n_beside: int = 4
+    n_vector_targets: int = 4
     """Variables beside the frames that are tested."""
     outline_depth: int = 8
     """Steps before the window."""
     change_margin: float = 0.0075
     """History must remove this share of a target's one-step change,"""
-    place_margin: float = 0.02
+    pixel_margin: float = 0.02
     """and besides, this share of the window's error at a pixel, both for each frame of it,"""
     step_margin: float = 0.15
     """or this share of it in another target, which is forecast from less of the frame."""
@@ -129,10 +127,8 @@ class Settings:
     """A target that moves on fewer steps than this is reported as too rare to tell."""
 
     # Drift and hidden clocks.
-    time_level: float = 0.001
-    """Time is tried as the cause when it predicts the error at this level,"""
     time_share: float = 0.25
-    """and explains at least this share of what history does."""
+    """Time is tried as the cause when it clearly explains this share of what history does."""
 
     # Limits on time and memory.
     max_window_columns: int = 480

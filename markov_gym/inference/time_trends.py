@@ -14,6 +14,7 @@ from markov_gym.inference.residuals.features.forward import ForwardFeatures
 from markov_gym.inference.residuals.features.past import PastFeatures, PastKind
 from markov_gym.inference.residuals.regression.sample import StepSample
 from markov_gym.inference.series import Cause, Series
+from markov_gym.inference.settings import CLEAR_LEVEL
 
 N_PERIODS = 40
 MIN_PERIODS = 8
@@ -51,7 +52,7 @@ def likely_causes(
     values = np.vstack([forward(chunk)[:, features] for chunk in chunks])
     values = (values - values.mean(axis=0)) / (values.std(axis=0) + TINY)
 
-    level = steps.settings.time_level / len(features)
+    level = CLEAR_LEVEL / len(features)
     strengths = {}
     for cause, trend in _trends(steps.series, rows, values).items():
         # Beside a window that follows the time, the time itself explains more than its means do.

@@ -8,45 +8,69 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.special import stdtr
 
-from markov_gym.inference.pictures.lags import Inputs, Source
+from markov_gym.forecasting.held_out import Predict, gain
+from markov_gym.inference.pictures.lagged_signals import InputBlocks, Source
 
-_MOST_ROWS_TO_ATTRIBUTE = 4000
-_BLENDS = (0, 0.25, 0.5, 0.75, 1)
+# Enough rows to rank the inputs by their use.
+MAX_SHUFFLED_ROWS = 4000
+
+# Fits one outcome to a matrix of inputs in their own units.
+FitOutcome = Callable[[np.ndarray, np.ndarray], Predict]
 
 
-class Past(NamedTuple):
+class InputSpan(NamedTuple):
     """A window of ``order`` in detail, and the lags from there to ``reach`` in outline."""
 
     order: int
     reach: int = 0
 
 
-class Samples(Protocol):
+class HeldOutSplit(NamedTuple):
+    """Each field has an entry for every row of the series.
+
+    Attributes:
+        blocks: Its block of consecutive steps.
+        is_held_out: Whether it is kept from the learner.
+        age: The steps before it in its episode.
+    """
+
+    blocks: np.ndarray
+    is_held_out: np.ndarray
+    age: np.ndarray
+
+
+class Examples(Protocol):
     """Things to forecast, each of which belongs to one step."""
 
     @property
-    def rows(self) -> np.ndarray: ...
+    def rows(self) -> np.ndarray:
+        """Each example's row in the series."""
 
     @property
-    def outcomes(self) -> np.ndarray: ...
+    def outcomes(self) -> np.ndarray:
+        """NaN where that was not recorded."""
 
-    def inputs(self, lag: int, in_detail: bool) -> Inputs: ...
+    def inputs(self, lag: int, in_detail: bool) -> InputBlocks:
+        """What the step ``lag`` back adds."""
 
-    def twin_inputs(self, order: int) -> np.ndarray: ...
+    def match_inputs(self, order: int) -> np.ndarray:
+        """The mean outcome of earlier steps with the very same window, and their number."""
 
     def wider_inputs(self) -> np.ndarray:
         """More of the current observation than the trees can afford."""
 
 
-Predict = Callable[[np.ndarray], np.ndarray]
-Learner = Callable[[np.ndarray, np.ndarray], Predict]
-
-
 @dataclass(frozen=True)
-class Comparison:
-    """A window against a longer past. Errors are shares of the variance of the target's change."""
+class HistoryGain:
+    """A window against a longer span. Errors are shares of the variance of the target's change.
 
-    past: Past
+    Attributes:
+        span: The longer one.
+        error: The window's.
+        gain: How much lower the longer span's is.
+    """
+
+    span: InputSpan
     error: float
     gain: float
     standard_error: float
@@ -56,117 +80,143 @@ class Comparison:
         """Of a one-sided t-test that the gain is no more than ``margin``."""
         if self.n_blocks < 2:
             return 1.0
-        return float(
-            stdtr(self.n_blocks - 1, (margin - self.gain) / max(self.standard_error, 1e-9))
-        )
+        return float(stdtr(self.n_blocks - 1, -self.t_statistic(margin)))
+
+    def t_statistic(self, margin: float = 0.0) -> float:
+        return (self.gain - margin) / max(self.standard_error, 1e-9)
 
 
-class Forecasts:
+class TargetForecasts:
     """Each forecast is fitted when it is first asked for, and kept.
 
     Args:
-        blocks: For each row of the series, its block of consecutive steps.
-        held_out: For each row of the series, whether it is kept from the learner.
-        age: For each row of the series, the steps before it in its episode.
+        challenger: A second learner, which tries the window before it is rejected.
+
+    Attributes:
+        tested: The held-out examples.
+        variance: That of the outcomes; 0 if there is nothing to train or to test on.
+        fitted: The forecasts so far.
     """
 
     def __init__(
-        self,
-        samples: Samples,
-        learner: Learner,
-        challenger: Learner,
-        blocks: np.ndarray,
-        held_out: np.ndarray,
-        age: np.ndarray,
+        self, examples: Examples, learner: FitOutcome, challenger: FitOutcome, split: HeldOutSplit
     ) -> None:
-        self.samples, self._learner, self._challenger = samples, learner, challenger
-        known = ~np.isnan(samples.outcomes)
-        self._train = np.flatnonzero(known & ~held_out[samples.rows])
-        self.tested = np.flatnonzero(known & held_out[samples.rows] & (age[samples.rows] > 0))
-        rows = samples.rows[self.tested]
-        self._blocks, self._age = blocks[rows], age[rows]
-        is_usable = len(self._train) and len(self.tested) and np.ptp(samples.outcomes[self._train])
-        self.variance = float(samples.outcomes[known].var()) if is_usable else 0.0
-        self._inputs = cache(samples.inputs)
-        self.fitted: dict[Past, Predict] = {}
-        self._forecast, self._challenged = cache(self._fit), cache(self._challenge)
+        self.examples = examples
+        self._learner = learner
+        self._challenger = challenger
 
-    def losses(self, past: Past) -> np.ndarray:
-        return self._losses(self._forecast(past))
+        is_known = ~np.isnan(examples.outcomes)
+        is_held_out = split.is_held_out[examples.rows]
+        has_past = split.age[examples.rows] > 0
+        self._training = np.flatnonzero(is_known & ~is_held_out)
+        self.tested = np.flatnonzero(is_known & is_held_out & has_past)
+        self._blocks = split.blocks[examples.rows[self.tested]]
+        self._age = split.age[examples.rows[self.tested]]
+
+        self.variance = 0.0
+        if len(self._training) and len(self.tested) and np.ptp(examples.outcomes[self._training]):
+            self.variance = float(examples.outcomes[is_known].var())
+
+        self.fitted: dict[InputSpan, Predict] = {}
+        self._inputs = _InputMatrices(examples)
+        self._forecasts = cache(self._fit_learner)
+        self._challenger_forecasts = cache(self._fit_challenger)
+
+    def losses(self, span: InputSpan) -> np.ndarray:
+        """The squared error on each held-out example."""
+        return self._losses(self._forecasts(span))
 
     def error(self, order: int) -> float:
-        return float(self.losses(Past(order)).mean())
+        return float(self.losses(InputSpan(order)).mean())
 
-    def compare(self, order: int, past: Past, *, challenged: bool = False) -> Comparison:
+    def compare(self, order: int, span: InputSpan, *, challenged: bool = False) -> HistoryGain:
         """On the steps that have something before the window. Blocks give the standard error.
 
         Args:
-            challenged: A second learner tries the window too. Each side then takes the blend with
+            challenged: The challenger tries the window too. Each side then takes the blend with
                 that forecast which suits it best, so that neither gains from averaging alone.
         """
+        if challenged:
+            short = self._blended_losses(InputSpan(order), order)
+            long = self._blended_losses(span, order)
+        else:
+            short = self.losses(InputSpan(order))
+            long = self.losses(span)
         kept = self._age >= order
-        without, with_past = (
-            (self._blended(side, order) if challenged else self.losses(side))[kept]
-            for side in (Past(order), past)
-        )
-        gains = without - with_past
-        blocks = np.unique(self._blocks[kept], return_inverse=True)[1]
-        if (n_blocks := int(blocks.max(initial=-1)) + 1) < 2:
-            return Comparison(past, self.error(order), 0.0, np.inf, n_blocks)
-        deviations = np.bincount(blocks, gains - gains.mean())
-        spread = np.sqrt(np.square(deviations).sum() * n_blocks / (n_blocks - 1)) / len(gains)
-        return Comparison(past, float(without.mean()), float(gains.mean()), spread, n_blocks)
+        distinct_blocks, blocks = np.unique(self._blocks[kept], return_inverse=True)
+        n_blocks = len(distinct_blocks)
+        if n_blocks < 2:
+            return HistoryGain(span, self.error(order), 0.0, np.inf, n_blocks)
+        found = gain(short[kept, None], long[kept, None], blocks)
+        error = float(short[kept].mean())
+        return HistoryGain(span, error, found.mean.item(), found.standard_error.item(), n_blocks)
 
-    def most_useful(self, order: int, past: Past, rng: np.random.Generator) -> list[Source]:
-        """The sources before the window that the forecast misses most when they are shuffled."""
-        chosen = rng.permutation(self.tested)[:_MOST_ROWS_TO_ATTRIBUTE]
-        inputs = _matrix(self.samples, self._inputs, past, chosen)
-        outcomes, predict = self.samples.outcomes[chosen], self.fitted[past]
-        losses, start, unshuffled = {}, 0, np.square(predict(inputs) - outcomes).sum()
-        for source, block in _blocks(self._inputs, past).items():
-            span = slice(start, start := start + block.shape[1])
+    def most_useful(self, order: int, span: InputSpan, rng: np.random.Generator) -> list[Source]:
+        """The sources before the window with the most permutation importance, best first."""
+        chosen = rng.permutation(self.tested)[:MAX_SHUFFLED_ROWS]
+        inputs = self._inputs.matrix(span, chosen)
+
+        def total_loss(values: np.ndarray) -> float:
+            return np.square(self.fitted[span](values) - self.examples.outcomes[chosen]).sum()
+
+        unshuffled_loss = total_loss(inputs)
+        importances = {}
+        start = 0
+        for source, block in self._inputs.blocks(span).items():
+            columns = slice(start, start + block.shape[1])
+            start = columns.stop
             if source.lag >= order:
                 shuffled = inputs.copy()
-                shuffled[:, span] = np.roll(inputs[:, span], 1, axis=0)
-                losses[source] = np.square(predict(shuffled) - outcomes).sum() - unshuffled
-        first, *others = sorted(losses, key=losses.__getitem__, reverse=True)
-        return [first, *(source for source in others if losses[source] > losses[first] / 4)]
+                shuffled[:, columns] = np.roll(inputs[:, columns], 1, axis=0)
+                importances[source] = total_loss(shuffled) - unshuffled_loss
+        best, *others = sorted(importances, key=lambda source: -importances[source])
+        return [best, *(other for other in others if importances[other] > importances[best] / 4)]
 
-    def squared_errors(self, others: Samples, past: Past) -> np.ndarray:
-        """Of a forecast that was fitted already, on other samples of the same kind."""
-        inputs = _matrix(others, others.inputs, past, np.arange(len(others.rows)))
-        return np.square(self.fitted[past](inputs) - others.outcomes) / self.variance
+    def losses_on(self, others: Examples, span: InputSpan) -> np.ndarray:
+        """The squared errors of a forecast that was fitted already, on other examples."""
+        inputs = _InputMatrices(others).matrix(span, np.arange(len(others.rows)))
+        return np.square(self.fitted[span](inputs) - others.outcomes) / self.variance
 
-    def _fit(self, past: Past) -> np.ndarray:
-        train, tested = (
-            _matrix(self.samples, self._inputs, past, part) for part in (self._train, self.tested)
-        )
-        predict = self.fitted[past] = self._learner(train, self.samples.outcomes[self._train])
-        return predict(tested)
+    def _fit_learner(self, span: InputSpan) -> np.ndarray:
+        inputs = self._inputs.matrix(span, self._training)
+        self.fitted[span] = self._learner(inputs, self.examples.outcomes[self._training])
+        return self.fitted[span](self._inputs.matrix(span, self.tested))
 
-    def _challenge(self, order: int) -> np.ndarray:
-        samples, wider = self.samples, self.samples.wider_inputs()
-        train, tested = (
-            np.hstack([_matrix(samples, self._inputs, Past(order), part), wider[part]])
-            for part in (self._train, self.tested)
-        )
-        return self._challenger(train, samples.outcomes[self._train])(tested)
+    def _fit_challenger(self, order: int) -> np.ndarray:
+        wider = self.examples.wider_inputs()
 
-    def _blended(self, past: Past, order: int) -> np.ndarray:
-        own, rival = self._forecast(past), self._challenged(order)
-        return min((self._losses(own + share * (rival - own)) for share in _BLENDS), key=np.mean)
+        def inputs(chosen: np.ndarray) -> np.ndarray:
+            return np.hstack([self._inputs.matrix(InputSpan(order), chosen), wider[chosen]])
 
-    def _losses(self, forecast: np.ndarray) -> np.ndarray:
-        return np.square(forecast - self.samples.outcomes[self.tested]) / self.variance
+        predict = self._challenger(inputs(self._training), self.examples.outcomes[self._training])
+        return predict(inputs(self.tested))
 
+    def _blended_losses(self, span: InputSpan, order: int) -> np.ndarray:
+        own = self._forecasts(span)
+        difference = self._challenger_forecasts(order) - own
+        blends = (own + share * difference for share in np.linspace(0, 1, 5))
+        return min(map(self._losses, blends), key=np.mean)
 
-def _blocks(inputs: Callable[[int, bool], Inputs], past: Past) -> Inputs:
-    lags = range(max(past.order, past.reach + 1))
-    return {source: x for lag in lags for source, x in inputs(lag, lag < past.order).items()}
+    def _losses(self, forecasts: np.ndarray) -> np.ndarray:
+        return np.square(forecasts - self.examples.outcomes[self.tested]) / self.variance
 
 
-def _matrix(
-    samples: Samples, inputs: Callable[[int, bool], Inputs], past: Past, chosen: np.ndarray
-) -> np.ndarray:
-    twins = [samples.twin_inputs(order) for order in {1, past.order}]
-    return np.hstack([x[chosen] for x in (*_blocks(inputs, past).values(), *twins)], dtype=float)
+class _InputMatrices:
+    """Builds each lag's inputs once, and joins those of any span."""
+
+    def __init__(self, examples: Examples) -> None:
+        self._examples = examples
+        self._inputs_at = cache(examples.inputs)
+
+    def blocks(self, span: InputSpan) -> InputBlocks:
+        blocks: InputBlocks = {}
+        for lag in range(max(span.order, span.reach + 1)):
+            in_detail = lag < span.order
+            blocks |= self._inputs_at(lag, in_detail)
+        return blocks
+
+    def matrix(self, span: InputSpan, chosen: np.ndarray) -> np.ndarray:
+        """The blocks in their order, and then what earlier matches led to."""
+        parts = list(self.blocks(span).values())
+        parts += [self._examples.match_inputs(order) for order in sorted({1, span.order})]
+        return np.hstack([part[chosen] for part in parts], dtype=float)

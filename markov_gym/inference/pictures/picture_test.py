@@ -9,45 +9,69 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import maximum_filter
 
 from markov_gym.forecasting.chunks import Threads
-from markov_gym.inference.pictures.forecasts import Comparison, Forecasts, Past
-from markov_gym.inference.pictures.lags import Lags
-from markov_gym.inference.pictures.learners import fit_network, fit_places, fit_steps
-from markov_gym.inference.pictures.places import Places
+from markov_gym.inference.pictures.forecasts import (
+    HeldOutSplit,
+    HistoryGain,
+    InputSpan,
+    TargetForecasts,
+)
+from markov_gym.inference.pictures.lagged_signals import LaggedSignals
+from markov_gym.inference.pictures.learners import fit_challenger, fit_pixels, fit_steps
+from markov_gym.inference.pictures.marked_frame import marked_frame
+from markov_gym.inference.pictures.pixels import PixelExamples
 from markov_gym.inference.pictures.planes import Planes
-from markov_gym.inference.pictures.sampling import changing_steps, sampled_places
-from markov_gym.inference.pictures.steps import Steps, step_targets
+from markov_gym.inference.pictures.sampling import changing_steps, sampled_pixels
+from markov_gym.inference.pictures.step_targets import StepInputs, step_targets
 from markov_gym.inference.series import Series, spread_sample
 from markov_gym.inference.settings import DECISIVE_LEVEL, SUGGESTIVE_LEVEL, Settings
 from markov_gym.inference.subtest_result import SubtestResult
 from markov_gym.verdict.records import Finding, MarkedFrame
 
 # One more frame, the outline of all older ones, and such an outline from a lower order.
-_N_COMPARISONS = 3
+N_COMPARISONS = 3
 # A gain this many standard errors past the margin is found about 7 times in 10.
-_ERRORS_TO_FIND = 3.5
-_MOST_PLACES_A_STEP = 24
-_FEWEST_BLOCKS = 10
-_MOST_ERROR = 0.9
+DETECTABLE_Z = 3.5
+# The pixels of one step are so alike that more would add time and no evidence.
+MAX_PIXELS_PER_STEP = 24
+# A standard error from fewer blocks is too uncertain for a pass.
+MIN_BLOCKS = 10
+# A learner that leaves more of a pixel's change could not have seen memory in it.
+MAX_PIXEL_ERROR = 0.9
 
 
 @dataclass(frozen=True, eq=False)
-class _Result:
+class _TargetResult:
+    """One target's comparisons at one order.
+
+    Attributes:
+        strongest: The comparison that gave the p-value.
+        hidden_change: The share of the target's change that memory could explain unseen.
+    """
+
     name: str
-    forecasts: Forecasts
-    strongest: Comparison
+    forecasts: TargetForecasts
+    strongest: HistoryGain
     pvalue: float
-    hidden: float
+    hidden_change: float
 
     @property
     def is_picture(self) -> bool:
-        return isinstance(self.forecasts.samples, Places)
+        return isinstance(self.forecasts.examples, PixelExamples)
+
+    @property
+    def is_suspect(self) -> bool:
+        return self.pvalue < 0.5
+
+    @property
+    def is_excused(self) -> bool:
+        """History clearly helped, but by less than the learner's margin."""
+        return self.pvalue > 0.5 and self.strongest.gain > 3 * self.strongest.standard_error
 
     @property
     def n_events(self) -> int:
-        outcomes = self.forecasts.samples.outcomes
+        outcomes = self.forecasts.examples.outcomes
         return int(np.sum(np.abs(outcomes - np.nanmedian(outcomes)) > 0))
 
 
@@ -61,29 +85,32 @@ class PictureTest:
         settings: Settings,
         rng: np.random.Generator,
     ) -> None:
-        self.series, self.settings = series, settings
+        self.series = series
+        self.settings = settings
         series.rows(1)  # raises if there are too few steps
         pictures = {name: Planes(name, episodes, rng) for name, episodes in frames.items()}
-        lags = Lags(series, pictures)
-        n_rows = len(series.age)
-        blocks = np.arange(n_rows) // int(np.clip(n_rows // 200, 5, 50))
-        held_out = (rng.permutation(blocks[-1] + 1) % 10 < 3)[blocks]
-        split = blocks, held_out, series.age
+        lagged = LaggedSignals(series, pictures)
+        split = _held_out_split(series, rng)
+        forecasts = {}
 
-        self.forecasts: dict[str, Forecasts] = {}
         drawn = [s for s in series.targets if s.role == "observation" and s.name in pictures]
-        for planes in (pictures[signal.name] for signal in drawn):
+        for signal in drawn:
+            planes = pictures[signal.name]
             steps = changing_steps(planes, series.has_next)
-            if count := min(settings.n_places // len(drawn), _MOST_PLACES_A_STEP * len(steps)):
-                places = Places(planes, lags, *sampled_places(planes, steps, count, rng))
-                self.forecasts[planes.name] = Forecasts(places, fit_places, fit_network, *split)
+            n_pixels = min(settings.n_pixels // len(drawn), MAX_PIXELS_PER_STEP * len(steps))
+            if n_pixels > 0:
+                rows, y, x = sampled_pixels(planes, steps, n_pixels, rng)
+                pixels = PixelExamples(planes, lagged, rows, y, x)
+                forecasts[signal.name] = TargetForecasts(pixels, fit_pixels, fit_challenger, split)
+
         rows = np.flatnonzero(series.has_step)
         rows = rows[spread_sample(len(rows), settings.max_sampled_steps, rng)]
+        inputs = StepInputs(list(pictures.values()), lagged, rows)
         others = [signal for signal in series.targets if signal not in drawn]
-        whole = Steps(list(pictures.values()), lags, rows)
-        for name, target in step_targets(whole, others, ~held_out, settings.n_beside).items():
-            self.forecasts[name] = Forecasts(target, fit_steps, fit_network, *split)
-        self.forecasts = {name: found for name, found in self.forecasts.items() if found.variance}
+        targets = step_targets(inputs, others, ~split.is_held_out, settings.n_vector_targets)
+        for name, examples in targets.items():
+            forecasts[name] = TargetForecasts(examples, fit_steps, fit_challenger, split)
+        self.forecasts = {name: own for name, own in forecasts.items() if own.variance > 0}
 
     def default_lookback(self, order: int) -> int:
         return order - 1 + self.settings.outline_depth
@@ -98,115 +125,128 @@ class PictureTest:
         self, order: int, lookback: int, rng: np.random.Generator, threads: Threads
     ) -> SubtestResult:
         self.series.rows(order)  # raises if the episodes are too short
-        results: list[_Result] = []
+        results = []
         for name in self.forecasts:
-            is_settled = any(result.pvalue < DECISIVE_LEVEL for result in results)
-            reach = order if is_settled else lookback
-            results.append(self._result(name, order, reach, threads.tick))
+            results.append(self._test_target(name, order, lookback, threads.tick))
+            if results[-1].pvalue < DECISIVE_LEVEL:
+                lookback = order  # the other targets need only their errors
         if not results:  # nothing varies, or too few steps do to train and to test
             return SubtestResult(1.0, enough_data=not self.series.targets)
+        return self._combined(results, order, rng)
+
+    def _combined(
+        self, results: list[_TargetResult], order: int, rng: np.random.Generator
+    ) -> SubtestResult:
+        pvalue = min(result.pvalue for result in results)
+        suspects = [result for result in results if result.is_suspect]
+        suspects.sort(key=lambda result: -result.strongest.gain)
 
         # A pass rests on the pictures if there are any; an event too rare to judge is left out.
         rare = [result for result in results if result.n_events < self.settings.min_events]
         judged = [result for result in results if result not in rare] or results
-        decisive = [result for result in judged if result.is_picture] or judged
-        worst = max(judged, key=lambda result: result.hidden)
-        suspects = sorted((r for r in results if r.pvalue < 0.5), key=lambda r: -r.strongest.gain)
-        pvalue = min(result.pvalue for result in results)
+        deciding = [result for result in judged if result.is_picture] or judged
+        worst = max(judged, key=lambda result: result.hidden_change)
+
+        next_errors = {}
+        for result in results:
+            if result.is_picture and InputSpan(order + 1) in result.forecasts.fitted:
+                next_errors[result.name] = result.forecasts.error(order + 1)
+
         return SubtestResult(
             pvalue,
-            tuple(_finding(result, order, rng) for result in suspects),
-            statistic=max(
-                r.strongest.gain / max(r.strongest.standard_error, 1e-9) for r in results
-            ),
-            hidden_share=min(worst.hidden / max(worst.strongest.error, 1e-12), 1.0),
-            hidden_change=worst.hidden,
+            findings=tuple(_finding(result, order, rng) for result in suspects),
+            statistic=max(result.strongest.t_statistic() for result in results),
+            hidden_share=min(worst.hidden_change / max(worst.strongest.error, 1e-12), 1.0),
+            hidden_change=worst.hidden_change,
             hidden_target=worst.name,
             rare_targets=tuple(result.name for result in rare),
-            errors={name: found.error(order) for name, found in self.forecasts.items()},
-            next_errors={
-                r.name: r.forecasts.error(order + 1)
-                for r in results
-                if r.is_picture and Past(order + 1) in r.forecasts.fitted
-            },
-            enough_data=all(map(self._is_sharp, decisive)) and pvalue > SUGGESTIVE_LEVEL,
-            learner_limited=any(
-                r.pvalue > 0.5 and r.strongest.gain > 3 * r.strongest.standard_error
-                for r in results
-            ),
-            frame=next(
-                (_marked_frame(r, order) for r in [*suspects, *results] if r.is_picture), None
-            ),
+            errors={result.name: result.forecasts.error(order) for result in results},
+            next_errors=next_errors,
+            enough_data=all(map(self._has_power, deciding)) and pvalue > SUGGESTIVE_LEVEL,
+            learner_limited=any(result.is_excused for result in results),
+            frame=_first_frame([*suspects, *results], order),
         )
 
-    def _result(self, name: str, order: int, lookback: int, tick: Callable[[], object]) -> _Result:
+    def _test_target(
+        self, name: str, order: int, lookback: int, tick: Callable[[], object]
+    ) -> _TargetResult:
+        """Compare the window with each longer span, with Bonferroni over spans and targets."""
         forecasts = self.forecasts[name]
-        is_picture = isinstance(forecasts.samples, Places)
-        outlines = [
-            past for past in forecasts.fitted if past.order < order <= past.reach <= lookback
-        ]
-        pasts = [*outlines[-1:], Past(order + 1), *[Past(order, lookback)] * (lookback > order)]
-        n_tests = _N_COMPARISONS * len(self.forecasts)
-        tried: list[tuple[float, Comparison]] = []
-        hidden = 0.0
-        for past in pasts:
-            found = forecasts.compare(order, past)
+        n_tests = N_COMPARISONS * len(self.forecasts)
+        pvalues: dict[HistoryGain, float] = {}
+        hidden_change = 0.0
+        for span in _longer_spans(forecasts, order, lookback):
+            found = forecasts.compare(order, span)
             tick()
-            if found.gain > self._margin(order, found.error, is_picture):
-                found = forecasts.compare(order, past, challenged=True)
-            margin = self._margin(order, found.error, is_picture)
-            tried.append((min(found.pvalue(margin) * n_tests, 1.0), found))
+            if found.gain > self._margin(forecasts, order, found.error):
+                found = forecasts.compare(order, span, challenged=True)
+            margin = self._margin(forecasts, order, found.error)
+            pvalues[found] = min(found.pvalue(margin) * n_tests, 1.0)
             # More inputs cost the learner something, which memory must first make up.
-            unseen = margin + max(-found.gain, 0) + _ERRORS_TO_FIND * found.standard_error
-            hidden = max(hidden, min(unseen, found.error))
-            if tried[-1][0] < DECISIVE_LEVEL:
+            cost = max(-found.gain, 0)
+            detectable = margin + cost + DETECTABLE_Z * found.standard_error
+            hidden_change = max(hidden_change, min(detectable, found.error, 1.0))
+            if pvalues[found] < DECISIVE_LEVEL:
                 break
-        pvalue, strongest = min(tried, key=lambda entry: (entry[0], -entry[1].gain))
-        return _Result(name, forecasts, strongest, pvalue, float(min(hidden, 1.0)))
+        strongest = min(pvalues, key=lambda found: (pvalues[found], -found.gain))
+        return _TargetResult(name, forecasts, strongest, pvalues[strongest], hidden_change)
 
-    def _margin(self, order: int, error: float, is_picture: bool) -> float:
+    def _margin(self, forecasts: TargetForecasts, order: int, error: float) -> float:
         """What the window's learner may fall short by. Each frame adds patches to be learned."""
         settings = self.settings
-        if is_picture:
-            return order * (settings.change_margin + settings.place_margin * error)
+        if isinstance(forecasts.examples, PixelExamples):
+            return order * (settings.change_margin + settings.pixel_margin * error)
         return settings.change_margin + settings.step_margin * error
 
-    def _is_sharp(self, result: _Result) -> bool:
+    def _has_power(self, result: _TargetResult) -> bool:
         """Little could hide, and the learner understands enough of the picture to see memory."""
-        limit = self.settings.max_hidden_change * (1 if result.is_picture else 2)
-        is_understood = not result.is_picture or result.strongest.error < _MOST_ERROR
-        return (
-            result.hidden <= limit and is_understood and result.strongest.n_blocks >= _FEWEST_BLOCKS
-        )
+        limit = self.settings.max_hidden_change
+        if result.strongest.n_blocks < MIN_BLOCKS:
+            return False
+        if result.is_picture:
+            return result.hidden_change <= limit and result.strongest.error < MAX_PIXEL_ERROR
+        return result.hidden_change <= 2 * limit  # the margin is wider too
 
 
-def _finding(result: _Result, order: int, rng: np.random.Generator) -> Finding:
+def _held_out_split(series: Series, rng: np.random.Generator) -> HeldOutSplit:
+    """Three blocks in ten are held out, of about 200 blocks that have 5 to 50 steps each."""
+    n_rows = len(series.age)
+    block_length = int(np.clip(n_rows // 200, 5, 50))
+    blocks = np.arange(n_rows) // block_length
+    is_block_held_out = rng.permutation(blocks[-1] + 1) % 10 < 3
+    return HeldOutSplit(blocks, is_block_held_out[blocks], series.age)
+
+
+def _longer_spans(forecasts: TargetForecasts, order: int, lookback: int) -> list[InputSpan]:
+    """The cheapest first: an outline that a lower order fitted, one more frame, a new outline."""
+    outlines = [span for span in forecasts.fitted if span.order < order <= span.reach <= lookback]
+    spans = [*outlines[-1:], InputSpan(order + 1)]
+    if lookback > order:
+        spans.append(InputSpan(order, lookback))
+    return spans
+
+
+def _finding(result: _TargetResult, order: int, rng: np.random.Generator) -> Finding:
     found = result.strongest
-    (predictor, role, lag), *others = result.forecasts.most_useful(order, found.past, rng)
-    partners = dict.fromkeys(f"past {other.role}s" for other in others if other.role != role)
-    share, together = found.gain / found.error, " and ".join(partners)
+    best, *others = result.forecasts.most_useful(order, found.span, rng)
+    partners = dict.fromkeys(f"past {other.role}s" for other in others if other.role != best.role)
     return Finding(
-        result.name, predictor, role, lag, lag, share, result.pvalue, together_with=together
+        target=result.name,
+        predictor=best.predictor,
+        role=best.role,
+        lag=best.lag,
+        last_lag=best.lag,
+        share=found.gain / found.error,
+        pvalue=result.pvalue,
+        together_with=" and ".join(partners),
     )
 
 
-def _marked_frame(result: _Result, order: int) -> MarkedFrame:
-    """A held-out step at which history gains much, and that gain at each pixel near a change."""
-    forecasts, past = result.forecasts, result.strongest.past
-    places = forecasts.samples
-    assert isinstance(places, Places)
-    planes, series = places.planes, places.lags.series
-    rows, of_step = np.unique(places.rows[forecasts.tested], return_inverse=True)
-    gains = np.bincount(of_step, forecasts.losses(Past(order)) - forecasts.losses(past))
-    gains[planes.is_blank[rows]] = -np.inf
-    # Not the very largest gain, which is often a freak.
-    row = rows[np.argsort(gains, kind="stable")[int(0.98 * len(rows))]]
-    tone = planes.levels[0]
-    y, x = np.nonzero(maximum_filter(tone[row] != tone[row + 1], 5))
-    marks = np.zeros(tone.shape[1:])
-    if len(y) and result.pvalue < 0.5:
-        near = Places(planes, places.lags, np.full(len(y), row), y, x)
-        marks[y, x] = forecasts.squared_errors(near, Past(order))
-        marks[y, x] -= forecasts.squared_errors(near, past)
-    shown = planes.shown(series.episode[row], series.age[row])
-    return MarkedFrame(result.name, shown, marks.clip(0))
+def _first_frame(results: list[_TargetResult], order: int) -> MarkedFrame | None:
+    for result in results:
+        if result.is_picture:
+            long = result.strongest.span
+            return marked_frame(
+                result.forecasts, InputSpan(order), long, with_marks=result.is_suspect
+            )
+    return None

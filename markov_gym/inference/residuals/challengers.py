@@ -9,6 +9,7 @@ import numpy as np
 
 from markov_gym.forecasting.chunks import Chunk, FittedResiduals, Threads
 from markov_gym.forecasting.group_means import held_out_means
+from markov_gym.forecasting.held_out import NETWORK_UPDATES
 from markov_gym.forecasting.network import Network
 from markov_gym.inference.residuals.audit import ChallengerGains
 from markov_gym.inference.residuals.features.forward import ForwardFeatures
@@ -61,7 +62,7 @@ class Challengers:
         self._residuals /= self._residuals.std(axis=0) + 1e-9
         self._table_gains = _table_gains(steps, sample, self._residuals)
 
-    def stages(self, n_updates: int, rng: np.random.Generator) -> Iterator[ChallengerGains]:
+    def stages(self, rng: np.random.Generator) -> Iterator[ChallengerGains]:
         """The gains early in the network's training, and then at its end.
 
         They are measured on a held-out third. Single steps are held out, not episodes: history
@@ -70,10 +71,10 @@ class Challengers:
         is_held_out = rng.permutation(len(self._inputs)) % 3 == 0
         network = Network(self._inputs.shape[1], self._residuals.shape[1], rng)
         training = network.training(
-            self._inputs[~is_held_out], self._residuals[~is_held_out], n_updates
+            self._inputs[~is_held_out], self._residuals[~is_held_out], NETWORK_UPDATES
         )
         for count in training:
-            if count in (n_updates // 8, n_updates):
+            if count in (NETWORK_UPDATES // 8, NETWORK_UPDATES):
                 forecasts = network.predict(self._inputs[is_held_out])
                 yield self._gains(_squared_correlations(self._residuals[is_held_out], forecasts))
 

@@ -174,7 +174,7 @@ class _MomentSearch:
             self._rng,
             self._threads,
         )
-        stages = challengers.stages(self._steps.settings.network_updates, self._rng)
+        stages = challengers.stages(self._rng)
         early_gains = next(stages)
         if self._is_settled(early_gains, suspects):
             return early_gains

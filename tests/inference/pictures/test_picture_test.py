@@ -16,7 +16,7 @@ from markov_gym.inference.settings import DEFAULTS
 from markov_gym.inference.tester import OrderTester
 
 # Few places, and no exact test: the forecasts alone must find the answer.
-QUICK = replace(DEFAULTS, n_places=6000, outline_depth=3, repeats_share=0)
+QUICK = replace(DEFAULTS, n_pixels=6000, outline_depth=3, repeats_share=0)
 SIDE, EPISODES, STEPS = 24, 100, 15
 RNG = np.random.default_rng
 
@@ -72,7 +72,7 @@ def test_the_speed_of_a_faint_square_is_noticed_beside_a_bright_one():
 
 def test_a_move_that_is_blocked_far_from_the_tail_gives_history_no_credit():
     data = mg.collect(Snake(), 3000, seed=0, progress=False)
-    tester = OrderTester(data, 0, progress=False, settings=replace(QUICK, n_places=12_000))
+    tester = OrderTester(data, 0, progress=False, settings=replace(QUICK, n_pixels=12_000))
     selection = tester.select(1, 0.01)
     assert selection.order == 1
     assert selection.gains[2] < 0.02
@@ -154,5 +154,5 @@ def test_other_learners_ask_for_an_encoder(options):
 def test_distinct_colours_keep_distinct_tones(colours):
     board = RNG(0).integers(len(colours), size=(10, 6, 6))
     frames = np.moveaxis(np.array(colours, np.uint8)[board], -1, 1)
-    tones = Planes("obs", [frames], RNG(0)).levels[0]
+    tones = Planes("obs", [frames], RNG(0)).tones[0]
     assert len(np.unique(tones)) == len(colours)

@@ -8,7 +8,7 @@ from markov_gym.inference.residuals.regression.sample import StepSample
 
 # Huber's loss turns linear at this many standard deviations: 95% efficient for Gaussian errors.
 HUBER_THRESHOLD = 1.35
-HUBER_PASSES = 30
+HUBER_PASSES = 16
 # The robust fit replaces the ridge if its typical error is at most this share of the ridge's.
 ROBUST_ERROR_RATIO = 0.7
 
@@ -103,15 +103,20 @@ def _replace_by_robust_errors(
 def _huber_fit(
     inputs: np.ndarray, outputs: np.ndarray, floor: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Slopes and residuals, by repeated least squares on the clipped residuals (Huber, 1981)."""
+    """Slopes and residuals, by repeated least squares on the clipped residuals (Huber, 1981).
+
+    Clipped residuals give the loss no curvature, so Newton's step is longer than the plain one by
+    one over the share that is not clipped. Half are always within the limit, so it converges.
+    """
     slopes = np.zeros((inputs.shape[1], outputs.shape[1]), np.float32)
-    limits = np.full(outputs.shape[1], np.inf)
+    limits = np.full(outputs.shape[1], np.inf, dtype=np.float32)
     residuals = outputs
     for _ in range(HUBER_PASSES):
-        clipped = residuals.clip(-limits, limits).astype(np.float32)
+        clipped = residuals.clip(-limits, limits)
+        n_unclipped = np.sum(np.abs(clipped) < limits, axis=0, dtype=np.float32)
         # The inputs are orthonormal, so least squares is a product.
-        update = inputs.T @ clipped / len(inputs)
+        update = inputs.T @ clipped / np.maximum(n_unclipped, 1)
         slopes = slopes + update
         residuals = residuals - inputs @ update
-        limits = HUBER_THRESHOLD * _robust_deviation(residuals[::4], floor)
+        limits[:] = HUBER_THRESHOLD * _robust_deviation(residuals[::4], floor)
     return slopes, residuals

@@ -37,13 +37,13 @@ class DesignMatrix:
         raw = self._sketch(self._window(rows))
         self._whiten = Whitener(raw)
         self.n_linear = 1 + self._whiten.size
-        linear = self._linear(raw)
-        # The columns are orthonormal, so least squares is a product.
-        products = linear.T.astype(np.float64) @ _next_numbers(steps, rows)
-        self.forecast_slopes = products / len(rows)
+        following = _next_numbers(steps, rows)
+        intercepts = following.mean(axis=0, dtype=np.float64)
+        slopes, centred_forecasts = self._whiten.regress(raw, following)
+        self.forecast_slopes = np.vstack([intercepts, slopes])
 
         random = self._random_projections(settings.n_random_features, rng)
-        stepped = self._step_projections(linear)
+        stepped = self._step_projections(intercepts + centred_forecasts)
         self._projections = np.hstack([random, stepped]).astype(np.float32)
 
     def __call__(self, chunk: Chunk) -> np.ndarray:
@@ -70,10 +70,9 @@ class DesignMatrix:
         projections[0] = rng.normal(0, 0.8, 2 * half)  # the offsets
         return projections
 
-    def _step_projections(self, linear: np.ndarray) -> np.ndarray:
+    def _step_projections(self, forecasts: np.ndarray) -> np.ndarray:
         """Soft steps along each linear forecast: rewards and ends often follow the next state."""
         n_inputs = self.n_linear + self._sketch.size
-        forecasts = linear @ self.forecast_slopes
         projections = []
         for slopes, forecast in zip(self.forecast_slopes.T, forecasts.T, strict=True):
             spread = np.hypot(forecast.std(), 0.1)
@@ -95,7 +94,7 @@ def _next_numbers(steps: StepSample, rows: np.ndarray) -> np.ndarray:
     ]
     chosen = numbers[: steps.settings.n_stepped_forecasts]
     columns = [i for i, signal in enumerate(history.signals) if signal in chosen]
-    return history.values[np.ix_(steps.series.next_rows(rows), columns)]
+    return history.values[steps.series.next_rows(rows)[:, None], columns]
 
 
 def _directions(preference: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -232,28 +232,34 @@ def _numbers(values: Any) -> np.ndarray:
 
 def _infer_space(batches: list[Any], categories_allowed: bool) -> spaces.Space:
     if isinstance(batches[0], Mapping):
-        return spaces.Dict(
-            {
-                key: _infer_space(
-                    [b[key] for b in batches if isinstance(b, Mapping) and key in b],
-                    categories_allowed,
-                )
-                for key in batches[0]
-            }
-        )
+        parts = {}
+        for key in batches[0]:
+            own = [batch[key] for batch in batches if isinstance(batch, Mapping) and key in batch]
+            parts[key] = _infer_space(own, categories_allowed)
+        return spaces.Dict(parts)
     filled = [batch for batch in batches if isinstance(batch, np.ndarray) and batch.size]
-    shape = filled[0].shape[1:] if filled else ()
-    if filled and filled[0].dtype.kind == "U":
+    if not filled:
+        return spaces.Box(-np.inf, np.inf, (), dtype=np.float64)
+    if filled[0].dtype.kind == "U":
         return _ANY_TEXT
+    shape = filled[0].shape[1:]
+    if categories_allowed and _hold_few_choices(filled):
+        return _discrete_space(filled, shape)
     is_wide = np.prod(shape) > MAX_VARIABLES_WITH_PIXELS
     if is_wide and not categories_allowed and all(b.dtype in (np.uint8, bool) for b in filled):
         return spaces.Box(0, 255, shape, dtype=np.uint8)
-    if categories_allowed and filled and all(batch.dtype.kind in "biu" for batch in filled):
-        low = min(int(batch.min()) for batch in filled)
-        high = max(int(batch.max()) for batch in filled)
-        if low >= 0 and high < _MAX_INFERRED_ACTIONS:
-            if np.prod(shape) == 1:
-                return spaces.Discrete(high + 1)
-            tops = [batch.max(axis=0) for batch in filled if batch.shape[1:] == shape]
-            return spaces.MultiDiscrete(np.max(tops, axis=0).astype(np.int64) + 1)
     return spaces.Box(-np.inf, np.inf, shape, dtype=np.float64)
+
+
+def _hold_few_choices(batches: list[np.ndarray]) -> bool:
+    return all(
+        batch.dtype.kind in "biu" and batch.min() >= 0 and int(batch.max()) < _MAX_INFERRED_ACTIONS
+        for batch in batches
+    )
+
+
+def _discrete_space(batches: list[np.ndarray], shape: tuple[int, ...]) -> spaces.Space:
+    if np.prod(shape) == 1:
+        return spaces.Discrete(max(int(batch.max()) for batch in batches) + 1)
+    highest = [batch.max(axis=0) for batch in batches if batch.shape[1:] == shape]
+    return spaces.MultiDiscrete(np.max(highest, axis=0).astype(np.int64) + 1)

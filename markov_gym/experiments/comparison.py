@@ -169,7 +169,7 @@ def _recommended(windows: list[ComparedWindow]) -> int | dict[str, int] | None:
 
 def _job(window: ComparedWindow, seed: int, output: str, digest: str) -> dict[str, Any]:
     """The arguments of one run. Defaults are left out, as existing checkpoints have them."""
-    job = {"k": window.k, "frames_only": window.kind == "frames", "seed": seed}
+    job: dict[str, Any] = {"k": window.k, "frames_only": window.kind == "frames", "seed": seed}
     if window.kind == "state":
         job |= {"output": "state", "state": digest}
     elif output != "flat":

@@ -59,7 +59,8 @@ class Recipe:
         assert env.spec is not None
         n_applied = len(env.spec.additional_wrappers)  # by the entry point itself
         for wrapper in self.spec.additional_wrappers[n_applied:]:
-            wrap = self.from_main.get(wrapper.entry_point) or load_env_creator(wrapper.entry_point)
+            name = wrapper.entry_point
+            wrap: Any = self.from_main.get(name) or load_env_creator(name)
             env = wrap(env=env, **(wrapper.kwargs or {}))
         return env
 

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
-from markov_gym.logs.formats.decoding import as_utf8
+from markov_gym.logs.formats.text.decoding import as_utf8
 from markov_gym.logs.wording import listed
 from markov_gym.support.atomic import atomic_write
 from markov_gym.support.errors import InputError

@@ -5,30 +5,20 @@ import gzip
 import io
 import lzma
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from json import JSONDecodeError
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import IO, Any
-from xml.etree.ElementTree import ParseError
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from markov_gym.logs.formats import (
-    array_files,
-    delimited,
-    excel,
-    frames,
-    json_text,
-    matlab,
-    pairs,
-    zarr_stores,
-)
-from markov_gym.logs.formats.decoding import as_utf8
+from markov_gym.logs.file_choice import choose_files
+from markov_gym.logs.formats import array_files, excel, frames, matlab, zarr_stores
+from markov_gym.logs.formats.detection import format_of, refusing_damage, text_format
 from markov_gym.logs.formats.nested import tree_table
+from markov_gym.logs.formats.text import delimited, json_text, pairs
+from markov_gym.logs.formats.text.decoding import as_utf8
 from markov_gym.logs.layouts import (
     d3rlpy,
     d4rl,
@@ -42,10 +32,9 @@ from markov_gym.logs.layouts import (
     tianshou,
 )
 from markov_gym.logs.limits import Size, check_size
-from markov_gym.logs.names import DATA_SUFFIXES, EPISODE, natural_key, words
 from markov_gym.logs.options import Options
 from markov_gym.logs.table import Table, Tree, stacked
-from markov_gym.logs.wording import listed, option
+from markov_gym.logs.wording import option
 from markov_gym.support.errors import InputError, InputTypeError
 
 _FOLDER_LAYOUTS = (lerobot.data_files, imitation.data_files)
@@ -65,19 +54,6 @@ _TABLE_LAYOUTS = (
     monitor.recognise,
 )
 
-# The bytes with which the files of each format begin.
-_SIGNATURES = {
-    "pickle": (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"),
-    "zip": (b"PK\x03\x04",),
-    "gzip": (b"\x1f\x8b",),
-    "bzip2": tuple(b"BZh%d1AY" % level for level in range(1, 10)),
-    "xz": (b"\xfd7zXZ",),
-    "parquet": (b"PAR1",),
-    "arrow": (b"ARROW1", b"\xff\xff\xff\xff"),
-    "hdf5": (b"\x89HDF",),
-    "npy": (b"\x93NUMPY",),
-    "xls": (b"\xd0\xcf\x11\xe0",),
-}
 _DECOMPRESSORS: dict[str, Callable[[Any], Any]] = {
     "gzip": gzip.open,
     "bzip2": bz2.open,
@@ -100,20 +76,6 @@ _SIZES: dict[str, Callable[[Any], Size]] = {
 _PICKLE = (
     "It is a pickle, which can run code and is never loaded. If you trust it, open it yourself "
     "and pass the DataFrame or the arrays to markov_gym.load."
-)
-_SIGNS_OF_DAMAGE = (
-    EOFError,
-    JSONDecodeError,
-    KeyError,
-    NotImplementedError,
-    OSError,
-    ParseError,
-    RecursionError,
-    UnicodeError,
-    lzma.LZMAError,
-    pa.ArrowException,
-    zipfile.BadZipFile,
-    zlib.error,
 )
 _DEEPEST_WRAPPING = 2
 _BYTES_PER_READ = 1 << 24
@@ -141,7 +103,7 @@ def read_object(source: object, options: Options) -> Table:
 def read_path(path: Path, options: Options) -> Table:
     store = zarr_stores.find_store(path)
     if store:
-        with _refusing_damage(), zarr_stores.opened(store) as tree:
+        with refusing_damage(), zarr_stores.opened(store) as tree:
             return _laid_out(array_files.from_groups(tree, options), options).loaded()
     if path.is_dir():
         table = _read_folder(path, options)
@@ -174,27 +136,8 @@ def _laid_out(found: Table | Tree, options: Options) -> Table:
     return next(filter(None, known), table)
 
 
-@contextmanager
-def _refusing_damage() -> Iterator[None]:
-    try:
-        yield
-    except MemoryError:  # Arrow's is one of its own exceptions too, and is no sign of damage
-        raise
-    except _SIGNS_OF_DAMAGE as error:
-        raise InputError(f"It is damaged or incomplete ({error}). Save it again.") from error
-
-
-def _format_of(file: IO[bytes]) -> str:
-    start = file.read(matlab.HEADER_LENGTH)
-    file.seek(0)
-    for name, signatures in _SIGNATURES.items():
-        if start.startswith(signatures):
-            return name
-    return "matlab" if matlab.version_of(start) else "text"
-
-
 def _load(file: IO[bytes], options: Options, depth: int = 0) -> Table:
-    with _refusing_damage():
+    with refusing_damage():
         return _read(file if file.seekable() else _in_memory(file), options, depth).loaded()
 
 
@@ -202,7 +145,7 @@ def _read(file: IO[bytes], options: Options, depth: int) -> Table:
     """A table whose stored arrays are not read yet."""
     if depth > _DEEPEST_WRAPPING:
         raise InputError("It is an archive of archives. Unpack it first.")
-    form = _format_of(file)
+    form = format_of(file)
     if form == "pickle":
         raise InputError(_PICKLE)
     if form == "zip":
@@ -219,8 +162,8 @@ def _read(file: IO[bytes], options: Options, depth: int) -> Table:
 
 def _size(file: IO[bytes], options: Options, depth: int) -> Size:
     """What a file will hold, found without keeping any of it."""
-    with _refusing_damage():
-        form = _format_of(file)
+    with refusing_damage():
+        form = format_of(file)
         if form in _SIZES:
             return _SIZES[form](file)
         if form in _DECOMPRESSORS:
@@ -254,7 +197,7 @@ def _read_text(content: bytes, encoding: str, notes: list[str], options: Options
         raise InputError("It is XML or a web page, not a table. Export the data as CSV.")
     if content.startswith(b"version https://git-lfs"):
         raise InputError("It is only a Git LFS pointer. Fetch the data with: git lfs pull")
-    form = _text_format(content, options)
+    form = text_format(content, options)
     found: Table | Tree
     if form == "json":
         found = json_text.read_json(content)
@@ -266,16 +209,6 @@ def _read_text(content: bytes, encoding: str, notes: list[str], options: Options
     table.notes[:0] = notes
     table.dialect |= {"format": form, "encoding": encoding}
     return table
-
-
-def _text_format(content: bytes, options: Options) -> str:
-    if options.file.separator is not None or options.file.header is not None:
-        return "delimited"
-    if options.file.format:
-        return options.file.format
-    if json_text.looks_like_json(content):
-        return "json"
-    return "pairs" if pairs.looks_like_pairs(content) else "delimited"
 
 
 def _in_memory(stream: IO[bytes]) -> io.BytesIO:
@@ -305,29 +238,6 @@ def _read_zip(file: IO[bytes], options: Options, depth: int) -> Table:
     return _read_several(lengths, lambda name: io.BytesIO(archive.read(name)), options, depth + 1)
 
 
-def _data_pattern(names: list[str], lengths: dict[str, int]) -> str:
-    """The pattern of the commonest kind of data file, or "" if there is none."""
-
-    def rank(pattern: str) -> tuple[bool, int, bool]:
-        """A README.txt, or a few JSON files of settings, may lie beside the data."""
-        found = _matching(pattern, names)
-        is_text = pattern in ("*.txt", "*.json")
-        is_aside = is_text and len(found) <= 3 and max(names, key=lengths.__getitem__) not in found
-        return not is_aside, len(found), not is_text
-
-    suffixes = {PurePath(name).suffix.lower() for name in names} & DATA_SUFFIXES
-    return max((f"*{suffix}" for suffix in sorted(suffixes)), key=rank, default="")
-
-
-def _is_called_episode(file_name: str) -> bool:
-    """True for ``episode_3.hdf5``, but not for ``seed_3.csv``."""
-    return bool(EPISODE.intersection(words(PurePath(file_name).stem)))
-
-
-def _matching(pattern: str, names: list[str]) -> list[str]:
-    return [name for name in names if PurePath(name.lower()).match(pattern.lower())]
-
-
 @contextmanager
 def _naming(name: str) -> Iterator[None]:
     try:
@@ -340,14 +250,8 @@ def _read_several(
     lengths: dict[str, int], open_file: Callable[[str], IO[bytes]], options: Options, depth: int
 ) -> Table:
     """Files with the same columns, such as one for each episode. ``lengths`` are in bytes."""
-    hidden = [name for name in lengths if PurePath(name).name.startswith((".", "~$"))]
-    names = sorted((n for n in lengths.keys() - hidden if not n.endswith("/")), key=natural_key)
-    pattern = options.file.files or _data_pattern(names, lengths)
-    chosen = _matching(pattern, names) if pattern else []
-    if not chosen:
-        raise InputError(
-            f"It holds no {pattern or 'data'} files and no Minari data set. Name a file."
-        )
+    choice = choose_files(lengths, options.file.files)
+    chosen = choice.names
     if len(chosen) > 1:
         total = Size()
         for name in chosen:
@@ -365,9 +269,7 @@ def _read_several(
                 "separate streams."
             )
     table = stacked(tables, "the files", chosen)
-    table.parts_are_episodes |= all(map(_is_called_episode, chosen))
-    others = sorted(set(names) - set(chosen))
-    skipped = f", and not {listed(others, 3)}" if others else ""
-    table.notes.insert(0, f"Read {listed(chosen, 3)}{skipped}.")
-    table.dialect["files"] = pattern
+    table.parts_are_episodes |= choice.are_episodes
+    table.notes.insert(0, choice.note)
+    table.dialect["files"] = choice.pattern
     return table

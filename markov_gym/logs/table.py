@@ -161,18 +161,8 @@ def stacked(tables: Sequence[Table], parts_are: str, names: Sequence[str] = ()) 
     column_names = dict.fromkeys(name for table in tables for name in table.columns)
     check_size(n_columns=len(column_names))
     sum((table.size for table in tables), Size()).check()
-    inner = [
-        np.zeros(length, np.int64) if table.parts is None else table.parts
-        for table, length in zip(tables, lengths, strict=True)
-    ]
-    n_parts = [parts.max(initial=0) + 1 for parts in inner]
-    first_parts = np.cumsum(n_parts) - n_parts
+    parts, n_parts = _numbered_parts(tables)
     numbers = [np.arange(len(t)) if t.row_numbers is None else t.row_numbers for t in tables]
-    shared_dialect = {
-        key: value
-        for key, value in tables[0].dialect.items()
-        if all(table.dialect.get(key) == value for table in tables)
-    }
     return replace(
         tables[0],
         columns={
@@ -180,15 +170,36 @@ def stacked(tables: Sequence[Table], parts_are: str, names: Sequence[str] = ()) 
         },
         notes=list(dict.fromkeys(note for table in tables for note in table.notes))[:_MOST_NOTES],
         row_numbers=np.concatenate(numbers) if names else None,
-        parts=np.concatenate(inner) + np.repeat(first_parts, lengths),
+        parts=parts,
         parts_are=parts_are,
         part_names=[name for name, n in zip(names, n_parts, strict=False) for _ in range(n)],
-        dialect=shared_dialect,
+        dialect=_shared_dialect(tables),
         warnings=[warning for table in tables for warning in table.warnings],
         damaged=_joined_masks([table.damaged for table in tables], lengths),
         after_gap=_joined_masks([table.after_gap for table in tables], lengths),
         unread={name: entry for table in tables for name, entry in table.unread.items()},
     )
+
+
+def _numbered_parts(tables: Sequence[Table]) -> tuple[np.ndarray, list[int]]:
+    """Each row's part, numbered on through the tables, and how many parts each table has."""
+    parts = []
+    n_parts = []
+    n_before = 0
+    for table in tables:
+        own = np.zeros(len(table), np.int64) if table.parts is None else table.parts
+        parts.append(own + n_before)
+        n_parts.append(own.max(initial=0) + 1)
+        n_before += n_parts[-1]
+    return np.concatenate(parts), n_parts
+
+
+def _shared_dialect(tables: Sequence[Table]) -> dict[str, Any]:
+    return {
+        key: value
+        for key, value in tables[0].dialect.items()
+        if all(table.dialect.get(key) == value for table in tables)
+    }
 
 
 def _size_of(cells: Any) -> Size:

@@ -40,6 +40,8 @@ class FittedQ(BaseEstimator):
     tol: float
     max_iter: int
     progress: bool
+    selection_: OrderSelection | None
+    n_steps_: int
     _window: SpacedWindow
     _state: StateInputs | None = None
 

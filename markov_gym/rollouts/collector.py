@@ -250,7 +250,8 @@ class _Loop:
         actions = self._actor(self._runner.for_policy(observations), self._at_start)
         action_rows = [recorder.action_row(action) for action in actions]
 
-        n_steps = n_episodes = 0
+        n_steps = 0
+        n_episodes = 0
         for i, step in enumerate(self._runner.step(actions)):
             if step is None:
                 continue

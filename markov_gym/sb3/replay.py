@@ -88,16 +88,7 @@ def from_replay_buffer(
         with visiting_parts(model.env) as parts:
             warn_of_drift(parts)
     runs = list(_runs(buffer, rows))
-    restarts, unexplained = _restarts(buffer, rows, model)
-    terminated = [
-        run.rows[-1] not in restarts and _terminated(buffer, run, max_episode_steps) for run in runs
-    ]
-    terminal_rows = {run.rows[-1] for run in compress(runs, terminated)}
-    notes = []
-    if terminal_rows and not _records_timeouts(buffer) and max_episode_steps is None:
-        notes.append(NO_TIMEOUTS_NOTE)
-    elif terminal_rows & unexplained:
-        notes.append(RESTARTS_NOTE)
+    terminated, notes = _terminations(buffer, rows, runs, model, max_episode_steps)
     for note in notes:
         warnings.warn(note, stacklevel=2)
     spoiled = _spoiled_finals(buffer, rows, model)
@@ -131,6 +122,24 @@ def _rows(buffer: ReplayBuffer) -> np.ndarray:
     # In the memory-saving mode, the oldest row's observation has been overwritten.
     oldest = buffer.pos + 1 if buffer.optimize_memory_usage else buffer.pos
     return np.concatenate([np.arange(oldest, buffer.buffer_size), np.arange(buffer.pos)])
+
+
+def _terminations(
+    buffer: ReplayBuffer,
+    rows: np.ndarray,
+    runs: list[_Run],
+    model: OffPolicyAlgorithm | None,
+    max_episode_steps: int | None,
+) -> tuple[list[bool], list[str]]:
+    """Whether each run ends in a terminal state, and a note if some may not."""
+    restarts, unexplained = _restarts(buffer, rows, model)
+    terminated = [
+        run.rows[-1] not in restarts and _terminated(buffer, run, max_episode_steps) for run in runs
+    ]
+    terminal_rows = {run.rows[-1] for run in compress(runs, terminated)}
+    if terminal_rows and not _records_timeouts(buffer) and max_episode_steps is None:
+        return terminated, [NO_TIMEOUTS_NOTE]
+    return terminated, [RESTARTS_NOTE] if terminal_rows & unexplained else []
 
 
 def _restarts(

@@ -94,6 +94,6 @@ def test_they_are_put_back_after_an_error_and_a_frozen_one_stays_frozen():
 
 
 def test_a_normalised_markov_environment_needs_no_history():
-    env = mg.HistoryStackWrapper(normalized(gym.make("CartPole-v1")), "auto", steps=3000)
+    env = mg.HistoryStackWrapper(normalized(gym.make("CartPole-v1")), "auto", steps=3000, seed=1)
     assert env.selection.order == 1
     assert env.get_wrapper_attr("obs_rms").count < 1

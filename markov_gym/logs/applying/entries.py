@@ -3,6 +3,7 @@
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from glob import escape
+from typing import Any
 
 from markov_gym.logs.cells.column import Column
 from markov_gym.logs.cells.reading import read_column, typed_cells
@@ -77,7 +78,7 @@ def _vectors_holding(entries: list[str], table: Table, options: Options) -> dict
 
 
 def _split_table(table: Table, vectors: dict[str, Column]) -> Table:
-    columns = {}
+    columns: dict[str, Any] = {}
     for name, cells in table.columns.items():
         if name in vectors:
             rows = vectors[name].values.reshape(len(table), -1)

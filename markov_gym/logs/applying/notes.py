@@ -41,15 +41,17 @@ def describe_columns(sequence: OrderedRows, action_variables: list[Variable]) ->
             notes.append(f"Actions: none. If a column is one, name it with {option('actions')}.")
         elif role == "Time":
             notes.append("Time: none, so the rows keep their order.")
+    used = [column for columns in shown.values() for column in columns]
+    return notes + _describe_unused(log) + remarks(used)
+
+
+def _describe_unused(log: Log) -> list[str]:
     by_reason = defaultdict(list)
     for column in log.having("unused"):
         by_reason[column.spec.reason or "as the schema says"].append(column.name)
     for name, unread in log.table.unread.items():
         by_reason[unread.reason].append(name)
-    notes += [
-        f"Not used ({why}): {listed(found, _MOST_SHOWN)}." for why, found in by_reason.items()
-    ]
-    return notes + remarks([column for columns in shown.values() for column in columns])
+    return [f"Not used ({why}): {listed(found, _MOST_SHOWN)}." for why, found in by_reason.items()]
 
 
 def remarks(columns: list[Column]) -> list[str]:

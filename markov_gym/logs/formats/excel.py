@@ -5,7 +5,7 @@ from typing import IO, Any
 
 import pandas as pd
 
-from markov_gym.logs.formats.grid import grid_table
+from markov_gym.logs.formats.text.grid import grid_table
 from markov_gym.logs.options import Options, matching, texts
 from markov_gym.logs.table import Table, stacked
 from markov_gym.logs.wording import listed, option

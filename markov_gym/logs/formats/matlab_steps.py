@@ -23,7 +23,7 @@ _SETTINGS_RATIO = 5
 def workspace_table(variables: dict[str, Any], options: Options) -> Table:
     """``variables`` has a dict for a struct, and a list for cells or for an array of structs."""
     series = _without_settings(variables, options)
-    first = next(iter(series.values()), None)
+    first: Any = next(iter(series.values()), [])
     if len(series) == 1 and isinstance(first, dict):
         table = workspace_table(first, options)
     elif series and all(isinstance(v, list) and len(v) == len(first) for v in series.values()):

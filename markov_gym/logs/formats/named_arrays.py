@@ -72,8 +72,7 @@ def _survey(entries: dict[str, Any]) -> tuple[Shapes, list[str], list[str]]:
 
 def arrays_table(node: Mapping[Any, Any], options: Options) -> Table:
     entries = flattened(node)
-    axes = options.file.axes
-    warnings = []
+    axes: str | None = options.file.axes
     shapes, observed, signals = _survey(entries)
     main = observed[0] if observed else max(shapes, key=lambda name: len(shapes[name]))
     is_batch = axes != "step" if axes else observed and _is_batch(entries, shapes, main, signals)
@@ -85,16 +84,9 @@ def arrays_table(node: Mapping[Any, Any], options: Options) -> Table:
         raise InputError(f"{option('axes')} is {axes!r}, but {main!r} has one axis. Pass 'step'.")
     check_size(n_values=sum(map(prod, shapes.values())))
     arrays = {name: _array(entries[name]) for name in shapes}
+    warnings: list[str] = []
     if not axes:
-        runs_down, is_sure = _time_runs_down(arrays, main)
-        axes = "step,episode" if runs_down else "episode,step"
-        # One row for each vehicle or agent looks like one for each environment.
-        has_reward = any(names.plain(name) in names.REWARD for name in signals)
-        if not is_sure or (runs_down and not has_reward):
-            warnings.append(
-                f"The leading axes of {main!r}, of shape {shapes[main]}, were read as {axes!r}. "
-                f"If they are not, pass {option('axes')}: 'step', 'step,episode' or 'episode,step'."
-            )
+        axes, warnings = _guess_axes(arrays, main, signals)
     if axes == "step,episode":
         arrays = {name: a.swapaxes(0, 1) if a.ndim > 1 else a for name, a in arrays.items()}
     parts: Any = {name: a for name, a in arrays.items() if len(a) == len(arrays[main])}
@@ -105,6 +97,24 @@ def arrays_table(node: Mapping[Any, Any], options: Options) -> Table:
     table.dialect["axes"] = axes
     table.warnings = warnings
     return table
+
+
+def _guess_axes(
+    arrays: dict[str, np.ndarray], observed: str, signals: list[str]
+) -> tuple[str, list[str]]:
+    """A batch's leading axes, and a warning if the evidence for them is weak."""
+    runs_down, is_sure = _time_runs_down(arrays, observed)
+    axes = "step,episode" if runs_down else "episode,step"
+    # One row for each vehicle or agent looks like one for each environment.
+    has_reward = any(names.plain(name) in names.REWARD for name in signals)
+    if is_sure and (has_reward or not runs_down):
+        return axes, []
+    warning = (
+        f"The leading axes of {observed!r}, of shape {shape_of(arrays[observed])}, were read as "
+        f"{axes!r}. If they are not, pass {option('axes')}: 'step', 'step,episode' or "
+        "'episode,step'."
+    )
+    return axes, [warning]
 
 
 def episodes_table(parts: Mapping[str, Any], options: Options, parts_are: str) -> Table:

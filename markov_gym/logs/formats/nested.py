@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from markov_gym.logs import names
-from markov_gym.logs.formats.named_arrays import arrays_table, flattened, shape_of
+from markov_gym.logs.formats.named_arrays import Shapes, arrays_table, flattened, shape_of
 from markov_gym.logs.limits import check_size
 from markov_gym.logs.options import Options
 from markov_gym.logs.table import Table, distinct_names, object_array, stacked_episodes
@@ -48,26 +48,30 @@ def is_episode(record: Mapping[Any, Any]) -> bool:
     """Whether a record holds many steps. A step's own arrays have unrelated lengths."""
     entries = flattened(record)
     shapes = {names.plain(key): shape_of(value) for key, value in entries.items()}
-    if not shapes.keys() & (names.REWARD | names.ACTION) and any(
-        _are_records(value) and not _is_family(key) for key, value in entries.items()
-    ):
-        return True
     observed = [shape_of(v) for key, v in entries.items() if _is_family(key) and shape_of(v)]
-    rewards = [shape for name, shape in shapes.items() if name in names.REWARD]
+    if shapes.keys() & names.REWARD:
+        return _has_a_reward_for_each_step(shapes, observed)
     actions = [shape for name, shape in shapes.items() if name in names.ACTION]
-    if rewards:
-        if not rewards[0]:  # one number
-            return False
-        n_steps = rewards[0][0]
-        lengths = {shape[0] for shape in observed or shapes.values() if shape}
-        is_plural = bool({"rewards", "rews"} & shapes.keys())
-        return (n_steps > 1 or is_plural) and bool(lengths & {n_steps, n_steps + 1})
-    is_plural = bool({"observations", "states", "acts"} & shapes.keys())
-    if not observed or not (is_plural or len(observed[0]) > 1):
+    if not actions and any(_are_records(v) and not _is_family(key) for key, v in entries.items()):
+        return True
+    if not observed:
         return False
-    if actions:
-        return bool(actions[0]) and observed[0][0] - actions[0][0] in (0, 1)
-    return is_plural and len(observed[0]) > 1
+    is_plural = bool({"observations", "states", "acts"} & shapes.keys())
+    has_rows = len(observed[0]) > 1
+    if not actions:
+        return is_plural and has_rows
+    has_an_action_for_each = bool(actions[0]) and observed[0][0] - actions[0][0] in (0, 1)
+    return (is_plural or has_rows) and has_an_action_for_each
+
+
+def _has_a_reward_for_each_step(shapes: Shapes, observed: list[tuple[int, ...]]) -> bool:
+    reward_shape = next(shape for name, shape in shapes.items() if name in names.REWARD)
+    if not reward_shape:  # one number
+        return False
+    n_steps = reward_shape[0]
+    lengths = {shape[0] for shape in observed or shapes.values() if shape}
+    is_plural = bool({"rewards", "rews"} & shapes.keys())
+    return (n_steps > 1 or is_plural) and bool(lengths & {n_steps, n_steps + 1})
 
 
 def _is_family(name: str) -> bool:
@@ -111,33 +115,49 @@ def _rows_table(header: Sequence[Any], rows: Sequence[Any]) -> Table:
 
 
 def _mapping_table(node: Mapping[Any, Any], options: Options) -> Table:
+    from_pandas = _pandas_table(node, options)
+    if from_pandas is not None:
+        return from_pandas
+    episodes = _numbered_groups(node) or _numbered_episodes(node) or _named_episodes(node)
+    if not episodes:
+        return arrays_table(node, options)
+    return stacked_episodes([tree_table(episode, options) for episode in episodes], _EPISODES)
+
+
+def _pandas_table(node: Mapping[Any, Any], options: Options) -> Table | None:
+    """The table, if the node is in one of the forms that ``DataFrame.to_json`` writes."""
     if isinstance(node.get("columns"), list) and isinstance(node.get("data"), list):
-        return _rows_table(node["columns"], node["data"])  # pandas' orient="split"
+        return _rows_table(node["columns"], node["data"])  # orient="split"
     if node.keys() == {"schema", "data"}:  # orient="table"
         return tree_table(node["data"], options)
-    children = [node[key] for key in sorted(node, key=lambda key: names.natural_key(str(key)))]
-    if children and all(isinstance(child, Mapping) and child for child in children):
-        if all(str(key).isdigit() for child in children for key in child):  # orient="columns"
-            index = {key: None for child in children for key in child}
-            rows = [{"index": i} | {name: node[name].get(i) for name in node} for i in index]
-            return Table(record_columns(rows))
-        if _are_like_steps(children):  # orient="index"
-            return Table(record_columns([{"index": key, **node[key]} for key in node]))
-    numbered = _numbered_groups(node) or _numbered_episodes(node)
-    if numbered:
-        return stacked_episodes([tree_table(episode, options) for episode in numbered], _EPISODES)
+    children = _in_natural_order(node)
+    if not (children and all(isinstance(child, Mapping) and child for child in children)):
+        return None
+    index = dict.fromkeys(key for child in children for key in child)
+    if all(str(key).isdigit() for key in index):  # orient="columns"
+        rows = [{"index": i} | {name: node[name].get(i) for name in node} for i in index]
+        return Table(record_columns(rows))
+    if _are_like_steps(children):  # orient="index"
+        return Table(record_columns([{"index": key, **node[key]} for key in node]))
+    return None
+
+
+def _in_natural_order(node: Mapping[Any, Any]) -> list[Any]:
+    return [node[key] for key in sorted(node, key=lambda key: names.natural_key(str(key)))]
+
+
+def _named_episodes(node: Mapping[Any, Any]) -> list[Any]:
+    """The entries that hold steps or episodes, under any names."""
     episodes = {k: v for k, v in node.items() if _are_records(v) or _holds_episodes(v)}
-    if not episodes or any(_is_family(str(key)) for key in node):
-        return arrays_table(node, options)
+    if any(_is_family(str(key)) for key in node):
+        return []
     stems = {"".join(filter(str.isalpha, names.words(str(key)))) for key in episodes}
-    if len(stems) > 1:
-        forms = {frozenset(v[0] if _are_records(v) else v) for v in episodes.values()}
-        if len(forms) > 1:
-            raise InputError(
-                f"It holds different tables under {listed(episodes)}. Save the one to test alone."
-            )
-    order = sorted(episodes, key=lambda key: names.natural_key(str(key)))
-    return stacked_episodes([tree_table(episodes[key], options) for key in order], _EPISODES)
+    fields = {frozenset(v[0] if _are_records(v) else v) for v in episodes.values()}
+    if len(stems) > 1 and len(fields) > 1:
+        raise InputError(
+            f"It holds different tables under {listed(episodes)}. Save the one to test alone."
+        )
+    return _in_natural_order(episodes)
 
 
 def _numbered_groups(node: Mapping[Any, Any]) -> list[Mapping[Any, Any]]:
@@ -148,7 +168,7 @@ def _numbered_groups(node: Mapping[Any, Any]) -> list[Mapping[Any, Any]]:
         is_called_episode = found and found[1] in {*names.EPISODE, "demo"}
         if not (is_called_episode and isinstance(node[key], Mapping) and node[key]):
             return []
-    return [node[key] for key in sorted(keys, key=lambda key: names.natural_key(str(key)))]
+    return _in_natural_order({key: node[key] for key in keys})
 
 
 def _numbered_episodes(node: Mapping[Any, Any]) -> list[dict[str, Any]]:

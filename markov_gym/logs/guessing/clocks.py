@@ -172,29 +172,41 @@ def _priority(column: Column, groups: np.ndarray) -> _Priority | None:
 
     name = names.plain(column.name, names.TIME_QUALIFIERS)
     if name in names.STEP | names.TIME:
-        is_time = (
-            _advances(values, groups)
-            or _advances(-values, groups)
-            or is_regular(steps_within(values, groups, sort=True))
-            or bool(column.spec.format)
-        )
-        if not is_time:
-            return None
-        return _Priority.STEP_COUNTER if name in names.STEP else _Priority.TIME
+        return _priority_of_a_plain_name(column, name, groups)
     if name in names.CYCLES and np.nanmax(values) <= 24:
         return _Priority.LOOSELY_NAMED if np.all(steps_within(values, groups) > 0) else None
     is_temperature = column.name == "T" and not column.is_whole
     if name in names.LOOSE_TIME and not is_temperature:
-        is_time = (
-            _advances(values, groups)
-            or _is_shuffled_grid(values, groups)
-            or (name in ("year", "t") and _advances(-values, groups))
-        )
-        if not is_time:
-            return None
-        is_counter = name == "t" and column.is_whole
-        return _Priority.STEP_COUNTER if is_counter else _Priority.LOOSELY_NAMED
+        return _priority_of_a_loose_name(column, name, groups)
     return _priority_without_a_usual_name(column, groups)
+
+
+def _priority_of_a_plain_name(column: Column, name: str, groups: np.ndarray) -> _Priority | None:
+    """For a column called "step", "time" or the like."""
+    values = column.values
+    is_time = (
+        _advances(values, groups)
+        or _advances(-values, groups)
+        or is_regular(steps_within(values, groups, sort=True))
+        or bool(column.spec.format)
+    )
+    if not is_time:
+        return None
+    return _Priority.STEP_COUNTER if name in names.STEP else _Priority.TIME
+
+
+def _priority_of_a_loose_name(column: Column, name: str, groups: np.ndarray) -> _Priority | None:
+    """For a name that a measurement may have too, such as "period" or "t"."""
+    values = column.values
+    is_time = (
+        _advances(values, groups)
+        or _is_shuffled_grid(values, groups)
+        or (name in ("year", "t") and _advances(-values, groups))
+    )
+    if not is_time:
+        return None
+    is_counter = name == "t" and column.is_whole
+    return _Priority.STEP_COUNTER if is_counter else _Priority.LOOSELY_NAMED
 
 
 def _priority_without_a_usual_name(column: Column, groups: np.ndarray) -> _Priority | None:

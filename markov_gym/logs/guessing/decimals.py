@@ -44,12 +44,11 @@ def guess_mark(cells: pa.Array, spec: ColumnSchema, separator: str, others: list
         return ""
 
     mark = "," if has_comma else "."
-    mark_of_others = others[0] if len(set(others)) == 1 else None
     mark_of_separator = {";": ",", ",": "."}.get(separator)
     is_grouped = matches(sample, f"^{grouped(mark)}$")
     if not is_grouped.any():  # whole numbers, which a later export may give decimals
         has_point = pc.any(pc.match_substring(cells, ".")).as_py()
-        spec.decimal = "," if mark_of_others == "," and not has_point else "."
+        spec.decimal = "," if _shared_mark(others) == "," and not has_point else "."
         return ""
     # Among 987 and 1,234, a decimal mark would now and then have had fewer digits after it.
     has_hundreds = matches(sample, r"^-?\d{3}$").any()
@@ -58,6 +57,15 @@ def guess_mark(cells: pa.Array, spec: ColumnSchema, separator: str, others: list
         return ""
 
     example = sample[int(is_grouped.argmax())].as_py()
+    return _guess_from_others(spec, example, mark_of_separator, others)
+
+
+def _guess_from_others(
+    spec: ColumnSchema, example: str, mark_of_separator: str | None, others: list[str]
+) -> str:
+    """For a column whose cells, such as 1,234, fit both readings. Returns the doubt."""
+    has_comma = "," in example
+    mark_of_others = _shared_mark(others)
     remedy = f"Pass {option('decimal', ',')} or {option('decimal', '.')}"
     if has_comma and not (mark_of_separator or mark_of_others):
         raise InputError(f"the comma in {example!r} may mark decimals or thousands. {remedy}")
@@ -68,5 +76,9 @@ def guess_mark(cells: pa.Array, spec: ColumnSchema, separator: str, others: list
     spec.decimal = "," if is_european or is_comma_suggested else "."
     if has_comma and clues_agree:
         return ""
-    reading = "decimals" if spec.decimal == mark else "thousands"
+    reading = "decimals" if spec.decimal in example else "thousands"
     return f"the mark in {example!r} was read as marking {reading}. Is it so? {remedy}."
+
+
+def _shared_mark(marks: list[str]) -> str | None:
+    return marks[0] if len(set(marks)) == 1 else None

@@ -1,7 +1,7 @@
 """Choose the observations when the user names none."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 from markov_gym.logs import names
 from markov_gym.logs.cells.column import Column
@@ -26,7 +26,7 @@ def guess_observations(draft: Draft) -> None:
         is_family = all(names.in_family(name, names.OBSERVATION) for name in observed)
         if "context" not in draft.settled and not is_family:
             draft.give(cycles, "context", "a part of the calendar that comes round")
-    draft.give(draft.free(), "unused", "beside the observation")
+    draft.give(draft.free(), "unused", "not part of the observation")
     for column in set(draft.having("next")) - set(draft.successors().values()):
         column.spec.role = "unused"
         column.spec.of = None
@@ -57,45 +57,64 @@ def _take_family(draft: Draft) -> bool:
     columns = draft.free()
     paired = draft.successors()
     has_agent = draft.has_actions_or_rewards
-
-    def is_related(column: Column) -> bool:
-        is_paired = column.name in paired and "obs" in names.successor_key(column.name)[1]
-        is_named = names.in_family(column.name, names.OBSERVATION)
-        return column.kind not in ("date", "clock") and (is_named or is_paired)
-
-    family = [column for column in columns if is_related(column)]
+    family = [column for column in columns if _is_in_family(column, paired)]
     # Beside what was observed, "state" is what was hidden.
     seen = [column for column in family if not column.name.lower().startswith("state")]
-    chosen = seen if any(_is_member(c) and (c.is_array or has_agent) for c in seen) else family
+    hides_state = any(_is_member(column) and (column.is_array or has_agent) for column in seen)
+    chosen = seen if hides_state else family
 
-    numbered = [column for column in chosen if re.fullmatch(r"\D+\d+", names.plain(column.name))]
-    is_numbered = len(numbered) == len(chosen) > 1
-    is_sure = (
-        is_numbered
-        or any(c.name in paired or (c.is_array and _is_member(c)) for c in chosen)
-        or (has_agent and len(chosen) > 1 and all(map(_is_member, chosen)))
-    )
-    has_plain_name = any(
-        column.kind != "text" and names.plain(column.name) in names.OBSERVATION for column in chosen
-    )
+    is_sure = _is_surely_whole(chosen, paired, has_agent)
     has_array = any(column.is_array for column in chosen)
-    is_likely = has_array or (has_agent and (has_plain_name or len(seen) > 1))
-    if not (is_sure or is_likely):
+    has_telling_names = len(seen) > 1 or any(map(_is_called_observation, chosen))
+    if not (is_sure or has_array or (has_agent and has_telling_names)):
         return False
 
-    if is_numbered:
-        chosen.sort(key=lambda column: names.natural_key(column.name))
+    if _are_numbered(chosen):
+        chosen = sorted(chosen, key=lambda column: names.natural_key(column.name))
     else:
-        chosen = [c for c in columns if c in chosen or (c.name in paired and not is_related(c))]
+        others_with_next = [c for c in columns if c.name in paired and c not in family]
+        chosen = [column for column in columns if column in chosen or column in others_with_next]
     draft.give(chosen, "observation", USUAL_NAME)
-    others = [c for c in draft.free() if c.kind == "number" and (is_related(c) or not is_sure)]
-    left_out = [c for c in others if not _reason_to_leave_out(c, has_agent=True, is_alone=False)]
+    doubtful = [column for column in draft.free() if column in family or not is_sure]
+    _warn_of_measurements_left_out(draft, chosen, doubtful)
+    return True
+
+
+def _is_in_family(column: Column, paired: Container[str]) -> bool:
+    """``paired`` names the columns whose next value is logged too."""
+    is_paired = column.name in paired and "obs" in names.successor_key(column.name)[1]
+    is_named = names.in_family(column.name, names.OBSERVATION)
+    return column.kind not in ("date", "clock") and (is_named or is_paired)
+
+
+def _is_surely_whole(family: list[Column], paired: Container[str], has_agent: bool) -> bool:
+    if _are_numbered(family) or any(column.name in paired for column in family):
+        return True
+    members = list(filter(_is_member, family))
+    if any(column.is_array for column in members):
+        return True
+    return has_agent and len(members) == len(family) > 1
+
+
+def _are_numbered(columns: list[Column]) -> bool:
+    is_numbered = [re.fullmatch(r"\D+\d+", names.plain(column.name)) for column in columns]
+    return len(columns) > 1 and all(is_numbered)
+
+
+def _is_called_observation(column: Column) -> bool:
+    return column.kind != "text" and names.plain(column.name) in names.OBSERVATION
+
+
+def _warn_of_measurements_left_out(
+    draft: Draft, chosen: list[Column], others: list[Column]
+) -> None:
+    numbers = [column for column in others if column.kind == "number"]
+    left_out = [c for c in numbers if not _reason_to_leave_out(c, has_agent=True, is_alone=False)]
     if left_out:
         draft.warn(
             f"{listed(c.name for c in chosen)} was read as the whole observation, without "
             f"{listed(c.name for c in left_out)}. If that is wrong, pass {option('observations')}."
         )
-    return True
 
 
 def _is_member(column: Column) -> bool:
@@ -119,10 +138,15 @@ def _reason_to_leave_out(column: Column, has_agent: bool, is_alone: bool) -> str
         return "free text"
     if column.kind != "text":
         return ""
-    if names.TIME.intersection(words) and any(map(str.isdigit, "".join(column.labels[:1]))):
+    most_labels = MAX_CATEGORIES if is_alone or is_state else _MOST_UNNAMED_CATEGORIES
+    return _reason_to_leave_out_text(column, most_labels)
+
+
+def _reason_to_leave_out_text(column: Column, most_labels: int) -> str:
+    has_digits = any(map(str.isdigit, "".join(column.labels[:1])))
+    if has_digits and names.TIME.intersection(names.words(column.name)):
         return "a time in an unknown form"
-    most = MAX_CATEGORIES if is_alone or is_state else _MOST_UNNAMED_CATEGORIES
-    is_varied = len(column.labels) > min(most, column.known.sum() / 2)
+    is_varied = len(column.labels) > min(most_labels, column.known.sum() / 2)
     if is_varied or names.plain(column.name) in names.FREE_TEXT:
         return "free text"
     return "the same text on every row" if len(column.labels) == 1 else ""

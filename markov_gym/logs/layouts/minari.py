@@ -54,16 +54,8 @@ def open_dataset(folder: Path) -> Any:
 
 
 def read_dataset(dataset: Any, options: Options) -> Trajectories:
-    space = dataset.observation_space
+    space = _wanted_part(dataset.observation_space, options)
     notes = []
-    wanted = options.stated["observations"]
-    if wanted and isinstance(space, spaces.Dict) and options.encode is None:
-        # Other parts may be too large to read.
-        wanted = split([*wanted, *options.stated.get("context", ())], space.spaces)
-        parts = [name if name in space.spaces else re.split(r"[.\[]", name)[0] for name in wanted]
-        space = spaces.Dict(
-            {key: space[key] for key in sorted(look_up(parts, space.spaces, "observations"))}
-        )
     _check_size(dataset.total_steps, space, dataset.action_space, options)
     actions = []
     rewards = []
@@ -98,11 +90,26 @@ def read_dataset(dataset: Any, options: Options) -> Trajectories:
     notes.append("Episodes, rewards and spaces come from the Minari data set. Set aside 0 rows.")
     acted = f"Actions: {listed(variable.name for variable in data.action_variables)}."
     data = replace(data, source=dataset.id, notes=(acted, *data.notes, *dict.fromkeys(notes)))
-    # A mission that never changes tells nothing.
-    labels = {variable.name: variable.labels for variable in data.observation_variables}
-    same = [name for name, seen in labels.items() if len(seen) == 1 and not seen[0].isdigit()]
-    data = only(data, [name for name in part_names(data) if name not in same])
+    data = _without_constant_text(data)
     return replace(data, notes=(f"Observations: {listed(part_names(data))}.", *data.notes))
+
+
+def _wanted_part(space: spaces.Space, options: Options) -> spaces.Space:
+    """The keys of a Dict that the options name, since the others may be too large to read."""
+    wanted = options.stated["observations"]
+    if not (wanted and isinstance(space, spaces.Dict) and options.encode is None):
+        return space
+    wanted = split([*wanted, *options.stated.get("context", ())], space.spaces)
+    parts = [name if name in space.spaces else re.split(r"[.\[]", name)[0] for name in wanted]
+    keys = sorted(look_up(parts, space.spaces, "observations"))
+    return spaces.Dict({key: space[key] for key in keys})
+
+
+def _without_constant_text(data: Trajectories) -> Trajectories:
+    """A mission that never changes tells nothing."""
+    labels = {variable.name: variable.labels for variable in data.observation_variables}
+    constant = [name for name, seen in labels.items() if len(seen) == 1 and not seen[0].isdigit()]
+    return only(data, [name for name in part_names(data) if name not in constant])
 
 
 def _check_size(

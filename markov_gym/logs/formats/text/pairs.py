@@ -6,8 +6,8 @@ from itertools import islice
 import numpy as np
 import pyarrow as pa
 
-from markov_gym.logs.formats.decoding import lines_of
-from markov_gym.logs.formats.grid import SAMPLE_ROWS
+from markov_gym.logs.formats.text.decoding import lines_of
+from markov_gym.logs.formats.text.grid import SAMPLE_ROWS
 from markov_gym.logs.limits import check_size
 from markov_gym.logs.schema import Dialect
 from markov_gym.logs.table import Table

@@ -7,7 +7,7 @@ from itertools import zip_longest
 
 from markov_gym.logs.cells.dates import MONTHS
 from markov_gym.logs.cells.numbers import MISSING_NUMBERS
-from markov_gym.logs.formats.separators import Row
+from markov_gym.logs.formats.text.separators import Row
 
 _VALUE = re.compile(
     r"[-+\N{MINUS SIGN}$€£¥'=\"\s]*[.,]?\d([\d\s.,:/'+\-%$€£\"]|[edtzqwm](?=[-+\d]|$)|[ap]m|utc)*"

@@ -3,9 +3,9 @@
 import re
 from itertools import islice
 
-from markov_gym.logs.formats import separators
-from markov_gym.logs.formats.decoding import lines_of
-from markov_gym.logs.formats.grid import SAMPLE_ROWS, grid_table
+from markov_gym.logs.formats.text import separators
+from markov_gym.logs.formats.text.decoding import lines_of
+from markov_gym.logs.formats.text.grid import SAMPLE_ROWS, grid_table
 from markov_gym.logs.limits import check_size
 from markov_gym.logs.schema import Dialect
 from markov_gym.logs.table import Table

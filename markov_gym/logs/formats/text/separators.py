@@ -83,13 +83,9 @@ def find_separator(lines: list[str]) -> str:
         return declared[1]
     lines = [line for line in lines if line.strip() and not line.startswith("# ")] or lines
     body = [line.strip() for line in lines[len(lines) // 2 :]]
-    # 1,5 is one number if the header above it is one word, or if spaces separate such numbers.
-    if all(re.fullmatch(rf"{_COMMA_NUMBER}( +{_COMMA_NUMBER})+", line) for line in body):
-        return SPACES
-    if all(re.fullmatch(_COMMA_NUMBER, line) for line in body):
-        titles = [line for line in lines if not re.fullmatch(_COMMA_NUMBER, line.strip())]
-        if titles and not any("," in title for title in titles):
-            return ";"
+    around_numbers = _separator_of_comma_numbers(lines, body)
+    if around_numbers:
+        return around_numbers
     scores = {mark: _agreement(lines, mark) for mark in "\t;|,"}
     spaced = {mark: _agreement(lines, mark) for mark in (SPACES, _SPACES_AROUND_TIMES)}
     best = max(scores, key=scores.__getitem__)
@@ -102,6 +98,17 @@ def find_separator(lines: list[str]) -> str:
     if only_decimal_commas and spaced[best_spaced] > scores[best]:
         return best_spaced
     return best
+
+
+def _separator_of_comma_numbers(lines: list[str], body: list[str]) -> str | None:
+    """1,5 is one number if the header above it is one word, or if spaces separate such numbers."""
+    if all(re.fullmatch(rf"{_COMMA_NUMBER}( +{_COMMA_NUMBER})+", line) for line in body):
+        return SPACES
+    if all(re.fullmatch(_COMMA_NUMBER, line) for line in body):
+        titles = [line for line in lines if not re.fullmatch(_COMMA_NUMBER, line.strip())]
+        if titles and not any("," in title for title in titles):
+            return ";"
+    return None
 
 
 def _agreement(lines: list[str], separator: str) -> int:

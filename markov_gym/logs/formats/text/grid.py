@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from markov_gym.logs.cells.numbers import matches
-from markov_gym.logs.formats.header import find_header, is_value, is_word, qualified
-from markov_gym.logs.formats.separators import Row
+from markov_gym.logs.formats.text.header import find_header, is_value, is_word, qualified
+from markov_gym.logs.formats.text.separators import Row
 from markov_gym.logs.limits import check_size
 from markov_gym.logs.schema import Dialect
 from markov_gym.logs.table import Table, distinct_names
@@ -256,7 +256,7 @@ def _cells_in(table: Table, row: int) -> list[str]:
 def _comment_rows(table: Table, widths: np.ndarray, file: Dialect) -> np.ndarray:
     n_columns = len(table.columns)
     comments = matches(next(iter(table.columns.values())), _COMMENT)
-    for row in np.flatnonzero(comments):
+    for row in np.flatnonzero(comments).tolist():
         cells = _trimmed(_cells_in(table, row))
         width = len(cells) if len(cells) > 1 and widths[row] == n_columns else n_columns
         comments[row] = widths[row] > width or _is_comment(cells, width, file)

@@ -1,7 +1,7 @@
 """Where ``diagnose`` gets its data, a log or an environment, and the Python that does the same."""
 
 import json
-from contextlib import closing
+from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +11,7 @@ import gymnasium as gym
 import markov_gym as mg
 from markov_gym.cli.arguments import allow_local_modules, function
 from markov_gym.rollouts.environments import make_env
+from markov_gym.support.interrupts import exiting_on_sigterm
 
 if TYPE_CHECKING:
     from markov_gym.data.trajectories import Trajectories
@@ -61,7 +62,10 @@ class EnvironmentSource:
         if options["policy"] != "random":
             options["policy"] = function(options["policy"], "--policy")
         allow_local_modules(self.env_id)
-        with closing(make_env(self.env_id, **self.env_options)) as env:
+        with (
+            closing(make_env(self.env_id, **self.env_options)) as env,
+            exiting_on_sigterm() if save else nullcontext(),
+        ):
             return mg.collect(env, save=save, **options)
 
     def definitions(self, tested: "DataSummary", save: Path | None) -> Definitions:

@@ -1,6 +1,7 @@
 import json
 import os
 import pkgutil
+import signal
 import subprocess
 import sys
 import textwrap
@@ -211,6 +212,32 @@ def test_the_rollouts_are_saved_even_if_the_test_refuses_them(diagnose, tmp_path
     result = diagnose("CartPole-v1", "--seconds=1e-9", "--save=kept.npz")
     assert result.exit_code == 2
     assert mg.load(tmp_path / "kept.npz").n_steps == 1
+
+
+STOPPED_MODULE = """
+import itertools, signal
+
+steps = itertools.count()
+
+def policy(observation):
+    if next(steps) == 300:
+        signal.raise_signal({number})
+    return int(observation[2] > 0)
+"""
+
+
+@pytest.mark.parametrize(("number", "exit_code"), [(signal.SIGINT, 0), (signal.SIGTERM, 143)])
+def test_a_signal_ends_the_collection_and_keeps_its_steps(diagnose, tmp_path, number, exit_code):
+    (tmp_path / f"stopped_{number:d}.py").write_text(STOPPED_MODULE.format(number=int(number)))
+    # A job in the background starts with Ctrl-C ignored.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        flags = [f"--policy=stopped_{number:d}:policy", "--save=kept.npz", "--max-order=1"]
+        assert diagnose("CartPole-v1", *flags).exit_code == exit_code
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert mg.load(tmp_path / "kept.npz").n_steps == 300
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
 
 
 def test_save_never_overwrites_the_log_or_the_report(diagnose, log):

@@ -65,6 +65,38 @@ def test_a_stepped_reward_is_no_memory():
     assert select(data).order == 1
 
 
+def test_a_reward_with_a_kink_is_no_memory_beside_past_rewards():
+    rng = np.random.default_rng(0)
+    pushes = rng.uniform(-1, 1, (60, 100))
+    places = lfilter([0, 0.4], [1, -0.95], np.pad(pushes, ((0, 0), (0, 1))), axis=1)
+    goals = np.broadcast_to(rng.normal(size=(60, 1)), places.shape)
+    rewards = -np.abs(places - goals)[:, 1:]
+    seen = np.dstack([places, goals])
+    data = mg.Trajectories.from_episodes(list(seen), list(pushes), list(rewards))
+    assert mg.select_order(data, 2, include_rewards=True).order == 1
+
+
+def test_a_heading_that_makes_several_turns_gives_history_little_credit():
+    rng = np.random.default_rng(0)
+    commands = smooth_commands(rng, (1, 1500, 2))[0]
+    headings = np.cumsum(np.r_[0, 0.05 * commands[:, 1]])
+    directions = np.c_[np.cos(headings), np.sin(headings)][:-1]
+    moves = 0.05 * (commands[:, :1] + 2) * directions
+    places = np.vstack([[0, 0], moves]).cumsum(axis=0)
+    selection = select(mg.Trajectories.from_episodes([np.c_[places, headings]], [commands]))
+    assert selection.tests[0].errors["obs[0]"] > 0.02 > selection.recommendation.memory_share
+
+
+def test_clustered_volatility_is_not_called_negligible():
+    shocks = np.random.default_rng(0).normal(size=5000)
+    returns = np.zeros(5000)
+    variance = 1.0
+    for step in range(1, 5000):
+        variance = 0.02 + 0.1 * returns[step - 1] ** 2 + 0.88 * variance
+        returns[step] = np.sqrt(variance) * shocks[step]
+    assert select(mg.Trajectories.from_episodes([returns])).summary.startswith("Not Markov")
+
+
 def test_memory_that_only_the_reward_shows_is_found():
     """The profit is the price's next move, times a position that was taken a step earlier."""
     rng = np.random.default_rng(0)

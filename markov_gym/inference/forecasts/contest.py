@@ -101,9 +101,8 @@ def _observation_contests(
     values = problem.targets.values
     contests = judge(errors)
     if any(contest.pvalue < SUGGESTIVE_LEVEL for contest in contests):
-        errors = best_errors(
-            errors, held_out_errors(fit_network, inputs, values, problem.folds, rng)
-        )
+        by_network = held_out_errors(fit_network, inputs, values, problem.folds, rng)
+        errors = best_errors(errors, by_network, problem.errors_with_angles(ridge.base, rng))
         contests = judge(errors)
     suspects = [
         c.target for c in sorted(contests, key=lambda c: c.pvalue) if c.pvalue < SUGGESTIVE_LEVEL
@@ -162,8 +161,9 @@ def _outcome_contests(
 
     if stepped_reward:
         long = best_errors(long, problem.tree_errors(ridge.everything, rng))
-    if min(pvalues()) < SUGGESTIVE_LEVEL:
-        short = best_errors(short, problem.tree_errors(ridge.base, rng))
+    for second_chance in problem.tree_errors, problem.network_errors:
+        if min(pvalues()) < SUGGESTIVE_LEVEL:
+            short = best_errors(short, second_chance(ridge.base, rng))
     shares = _removed_shares(np.square(short), np.square(long))
     yield from map(Contest, problem.signals, pvalues(), shares)
 

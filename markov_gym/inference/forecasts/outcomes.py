@@ -5,7 +5,7 @@ Given the next observation they are often far less noisy, and far easier to lear
 
 import numpy as np
 
-from markov_gym.forecasting.held_out import fit_trees, held_out_errors
+from markov_gym.forecasting.held_out import fit_network, fit_trees, held_out_errors
 from markov_gym.forecasting.subsets import SubsetRidge
 from markov_gym.inference.forecasts.problem import (
     ForecastProblem,
@@ -35,12 +35,18 @@ class OutcomeProblem:
         self._outputs = problem.targets.values[:, ~is_observation]
         self._n_base = following.shape[1] + int(np.sum(problem.lags < order))
         self._folds = problem.folds
+        self._problem = problem
 
     def ridge(self, rng: np.random.Generator) -> SubsetRidge:
         return SubsetRidge(self._inputs, self._outputs, self._folds, self._n_base, rng)
 
+    def network_errors(self, kept: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return held_out_errors(fit_network, self._inputs[:, kept], self._outputs, self._folds, rng)
+
     def tree_errors(self, kept: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        return held_out_errors(fit_trees, self._inputs[:, kept], self._outputs, self._folds, rng)
+        # A tree cannot add a change to a value, so it gets their sum too.
+        inputs = np.hstack([self._inputs[:, kept], self._problem.next_levels()])
+        return held_out_errors(fit_trees, inputs, self._outputs, self._folds, rng)
 
 
 class RidgeGivenNext:

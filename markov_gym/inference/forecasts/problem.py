@@ -100,6 +100,26 @@ class ForecastProblem:
         n_base = int(np.sum(self.lags < order))
         return SubsetRidge(self.inputs, self.targets.values, self.folds, n_base, rng)
 
+    def errors_with_angles(self, kept: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Held-out errors from the ``kept`` inputs, and sines and cosines of what may be an angle.
+
+        No general learner follows a heading through several turns. With no such variable, these
+        are the errors of the mean.
+        """
+        angles = [s.values[self.rows] for s in self.series.stacked if _may_be_angle(s, self.rows)]
+        if not angles:
+            return self.targets.values
+        waves = standardized(np.vstack([np.sin(angles), np.cos(angles)]).T)
+        inputs = np.hstack([self.inputs[:, kept], waves])
+        ridge = SubsetRidge(inputs, self.targets.values, self.folds, inputs.shape[1], rng)
+        return ridge.errors(ridge.everything)
+
+    def next_levels(self) -> np.ndarray:
+        """The next value of each numeric observation, which ``targets`` holds only as a change."""
+        observed = [s for s in self.targets.signals if s.role == "observation"]
+        columns = [self.series.outcome(s, self.rows) for s in observed if not s.categorical]
+        return standardized(np.array(columns).reshape(-1, len(self.rows)).T)
+
     def gain(self, loss_before: np.ndarray, loss_after: np.ndarray) -> Gain:
         return gain(loss_before, loss_after, self._stretches)
 
@@ -120,3 +140,11 @@ def _encoded(signal: Signal, settings: Settings, rng: np.random.Generator) -> np
         return indicators(signal.values, settings.max_tested_categories, rng)
     values = signal.values[:, None]
     return (values - np.nanmean(values)) / np.nanstd(values)
+
+
+def _may_be_angle(signal: Signal, rows: np.ndarray) -> bool:
+    """Whether it covers more than half a turn in radians, in steps small enough to trace a wave."""
+    if signal.categorical or signal.role != "observation":
+        return False
+    values = signal.values[rows]
+    return bool(np.ptp(values) > np.pi and np.abs(np.diff(values)).mean() < 0.5)

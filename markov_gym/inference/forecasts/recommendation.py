@@ -16,6 +16,7 @@ from markov_gym.inference.series import Series, Signal
 from markov_gym.inference.settings import SUGGESTIVE_LEVEL, Settings
 from markov_gym.verdict.records import (
     NEGLIGIBLE_SHARE,
+    Finding,
     HistoryLength,
     Recommendation,
     SelectionRecord,
@@ -66,7 +67,12 @@ def _measured(
     relevant = relevant_signals(problem, influence, findings)
     matters = np.array([signal in relevant for signal in targets])
     search = WindowSearch(problem, ridge, relevant, settings)
-    found = _found_sizes(targets, selection.tests[0], selection.alpha)
+    # History cannot remove more than the best learner leaves without it.
+    first_test = selection.tests[0]
+    by_test = [first_test.errors.get(name, 1.0) for name in names]
+    with_angles = problem.losses(problem.errors_with_angles(ridge.base, rng)).mean(axis=0)
+    errors = np.minimum(by_test, with_angles)
+    found = errors * _found_shares(targets, first_test, selection.alpha)
     is_outcome = np.array([signal.role != "observation" for signal in targets])
     if np.any(_is_unseen(found, search.gains) & is_outcome):
         # A hidden position, say, shows in the reward only beside the price's next move.
@@ -77,8 +83,6 @@ def _measured(
     is_named = np.isin(names, [finding.target for finding in findings])
     is_large = search.relative_gains > settings.variable_margin
     has_memory = (is_named | is_large) if findings else np.ones(len(targets), dtype=bool)
-    # Nor can history remove more than the test's own learner leaves without it.
-    errors = [selection.tests[0].errors.get(name, 1.0) for name in names]
     gains = np.minimum(search.gains, errors) * has_memory
 
     is_unseen = _is_unseen(found, gains)
@@ -90,7 +94,7 @@ def _measured(
         lengths = search.shortest(counted & is_significant & (gains > NEGLIGIBLE_SHARE))
         actions = [signal for signal in problem.series.stacked if signal.role == "action"]
         action_effect = float(influence.loss_without(actions).max())
-        lengths = search.with_late_actions(lengths, counted, action_effect)
+        lengths = search.with_late_actions(lengths, errors * counted, action_effect)
 
     sizes = np.maximum(gains, found)
     largest = int(sizes.argmax())
@@ -109,17 +113,22 @@ def _is_unseen(found: np.ndarray, gains: np.ndarray) -> np.ndarray:
     return (found > NEGLIGIBLE_SHARE) & (found > 2 * gains)
 
 
-def _found_sizes(targets: Sequence[Signal], test: TestRecord, alpha: float) -> np.ndarray:
-    """For each target, the share of its change that the test's own finding explains."""
-    shares = {f.target: f.share for f in test.findings if f.pvalue <= alpha}
+def _found_shares(targets: Sequence[Signal], test: TestRecord, alpha: float) -> np.ndarray:
+    """For each target, the share of its error that the test's own finding explains."""
+    shares = {f.target: _share_of_error(f) for f in test.findings if f.pvalue <= alpha}
     # The repeats test speaks of the next observation as a whole.
     names = {signal.name for signal in targets}
     overall = max((share for name, share in shares.items() if name not in names), default=0.0)
-    sizes = []
-    for signal in targets:
-        share = shares.get(signal.name, overall if signal.role == "observation" else 0.0)
-        sizes.append(share * test.errors.get(signal.name, 1.0))
-    return np.array(sizes)
+    defaults = [overall if signal.role == "observation" else 0.0 for signal in targets]
+    return np.array([shares.get(s.name, d) for s, d in zip(targets, defaults, strict=True)])
+
+
+def _share_of_error(finding: Finding) -> float:
+    """For a spread, the root of its share: about how far the noise level swings.
+
+    Even a level that swings widely explains little of the sizes of single errors.
+    """
+    return finding.share**0.5 if finding.aspect == "spread" else finding.share
 
 
 def grid_step(signal: Signal) -> float | None:

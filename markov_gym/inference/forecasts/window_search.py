@@ -129,24 +129,25 @@ class WindowSearch:
             rows.append(row)
         return tuple(rows)
 
-    def with_late_actions(self, reach: Reach, counted: np.ndarray, action_effect: float) -> Reach:
+    def with_late_actions(self, reach: Reach, limits: np.ndarray, action_effect: float) -> Reach:
         """A late action may explain little of a change, and still be all that the agent controls.
 
         So the window also keeps nearly all of the actions' own effect.
 
         Args:
+            limits: For each target, the most that history can gain. Zero if it does not count.
             action_effect: The largest share of any target's change that the actions explain.
         """
         roles = [part.role for part in self._parts]
-        if "action" not in roles or not action_effect or not counted.any():
+        if "action" not in roles or not action_effect or not limits.any():
             return reach
         part = roles.index("action")
         full = self._losses(self.longest)
         for lag in range(reach[part], self._depth):
             lost = self._problem.gain(self._losses(_with(self.longest, part, lag)), full)
-            is_much = lost.mean > 2 * self._tolerance * action_effect
-            is_sure = lost.pvalues() < SUGGESTIVE_LEVEL / len(counted)
-            if not np.any(is_much & is_sure & counted):
+            is_much = np.minimum(lost.mean, limits) > 2 * self._tolerance * action_effect
+            is_sure = lost.pvalues() < SUGGESTIVE_LEVEL / len(limits)
+            if not np.any(is_much & is_sure):
                 return _with(reach, part, lag)
         return _with(reach, part, self._depth)
 

@@ -139,7 +139,7 @@ class FrameShrinker:
             is_flat = np.median(levels[levels > 0]) < _FEWEST_LEVELS
             if is_flat:
                 notes.append(
-                    f"Most frames of {self.name!r} are nearly blank as they are kept, because a "
+                    f"Most frames of {self.name!r} are nearly blank once stored, because a "
                     "few extreme pixels stretch the scale. Clip the values to the scene's range."
                 )
         return notes

@@ -169,7 +169,7 @@ def _lengths_by_name(k: Mapping[str, int], names: Sequence[Sequence[str]]) -> li
     for key in parts:
         if not any(covers(key, name) for name in known):
             raise InputError(
-                f"k names {key!r}, which is no part of the window. Choose from "
+                f"k names {key!r}, which is not in the window. Choose from "
                 f"{listed(list(known))[1:-1]}. To use a log's names on an environment, set its "
                 "observation_names, or pass the log's variables as variables=."
             )

@@ -6,7 +6,7 @@ import io
 import lzma
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
@@ -101,16 +101,26 @@ def read_object(source: object, options: Options) -> Table:
 
 
 def read_path(path: Path, options: Options) -> Table:
-    store = zarr_stores.find_store(path)
-    if store:
-        with refusing_damage(), zarr_stores.opened(store) as tree:
-            return _laid_out(array_files.from_groups(tree, options), options).loaded()
+    stores = zarr_stores.find_stores(path)
+    if stores:
+        return _read_stores(stores, options)
     if path.is_dir():
         table = _read_folder(path, options)
     else:
         with path.open("rb") as file:
             table = _load(file, options)
     return table if options.file.layout == "none" else lerobot.with_features(table, path)
+
+
+def _read_stores(stores: list[Path], options: Options) -> Table:
+    names = [store.name for store in stores]
+    with refusing_damage(), ExitStack() as open_stores:
+        tables = []
+        for store in stores:
+            tree = open_stores.enter_context(zarr_stores.opened(store))
+            tables.append(_laid_out(array_files.from_groups(tree, options), options))
+            _check_like_the_first(tables, names)
+        return stacked(tables, "the stores", names).loaded()
 
 
 def _read_folder(folder: Path, options: Options) -> Table:
@@ -262,14 +272,19 @@ def _read_several(
     for name in chosen:
         with _naming(name), open_file(name) as file:
             tables.append(_load(file, options, depth))
-        if tables[-1].columns.keys() != tables[0].columns.keys():
-            raise InputError(
-                f"{chosen[0]!r} and {name!r} have different columns. Name one file, or join them "
-                f"into a table with an id for {option('episode')}; markov_gym.bin_events lines up "
-                "separate streams."
-            )
+        _check_like_the_first(tables, chosen)
     table = stacked(tables, "the files", chosen)
     table.parts_are_episodes |= choice.are_episodes
     table.notes.insert(0, choice.note)
     table.dialect["files"] = choice.pattern
     return table
+
+
+def _check_like_the_first(tables: list[Table], names: list[str]) -> None:
+    """Refuse the latest of ``tables`` if its columns differ. ``names`` are those of their files."""
+    if tables[-1].columns.keys() != tables[0].columns.keys():
+        raise InputError(
+            f"{names[0]!r} and {names[len(tables) - 1]!r} have different columns. Name one file, "
+            f"or join them into a table with an id for {option('episode')}; "
+            "markov_gym.bin_events lines up separate streams."
+        )

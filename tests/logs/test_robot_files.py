@@ -111,6 +111,25 @@ def test_robomimic_outside_robosuite_has_dummy_states(tmp_path, load, states):
     assert_is_the_log(load(write_hdf5(tmp_path / "a.hdf5", log)), final=False, flags=False)
 
 
+@pytest.mark.parametrize("group", ["data/demo_0", "data/episode_0"])
+@pytest.mark.parametrize("others", [{}, {"data/total": 5}])
+@pytest.mark.filterwarnings("ignore:The log was read without 'states'")
+def test_empty_states_are_passed_over_in_any_file(tmp_path, group, others):
+    episode = episodes()[0]
+    demo = {"obs/pos": episode["observations"], "states": [], "actions": episode["actions"]}
+    log = {f"{group}/{key}": value for key, value in demo.items()}
+    data = mg.load(write_hdf5(tmp_path / "a.hdf5", log | others))
+    assert_allclose(data.episodes[0].observations, episode["observations"])
+
+
+def test_a_buffer_that_does_not_count_its_rows_is_warned_of(load):
+    written = np.random.default_rng(0).normal(size=(50, 2))
+    rows = np.concatenate([written, np.zeros((30, 2))])
+    with pytest.warns(UserWarning, match=r"last 30 rows.*only the first 50"):
+        mg.load({"obs": rows[:, 0], "action": rows[:, 1]})
+    load({"obs": rows[:, 0], "action": rows[:, 1], "step": np.arange(80)})
+
+
 @pytest.mark.parametrize("seen", ["obs", "env_states/cube"])
 def test_maniskills_recordings_go_on_after_success(tmp_path, load, seen):
     log = {}
@@ -179,7 +198,8 @@ def test_lerobots_joints_keep_their_names_under_openpis_keys(tmp_path, load, sta
         info.read_text().replace("observation.state", state).replace("action", "actions")
     )
     frame = arm_frame().rename(columns={"observation.state": state, "action": "actions"})
-    frame.filter(regex="(?<!pad)$").to_parquet(root / "data/chunk-000/file-000.parquet")
+    frame = frame.rename(columns={"observation.state_is_pad": f"{state}_is_pad"})
+    frame.to_parquet(root / "data/chunk-000/file-000.parquet")
     assert f"{state!r} ('wrist', 'elbow')" in notes(load(root))
     data = load(root, observations="elbow", actions="elbow")
     assert_allclose(data.episodes[0].actions, -data.episodes[0].observations)
@@ -238,6 +258,14 @@ def test_a_zarr_replay_buffer(tmp_path, load, version, form):
     data = load(source)
     assert_is_the_log(data, final=False, flags=False)
     assert "'img'" in notes(data)
+
+
+def test_a_folder_of_zarr_stores(tmp_path, load):
+    for number, episode in enumerate(episodes()):
+        root = zarr.open_group(tmp_path / f"runs/episode_{number}.zarr", mode="w")
+        for name in ("observations", "actions", "rewards"):
+            root.create_array(name, data=np.asarray(episode[name]))
+    assert_is_the_log(load(tmp_path / "runs"), flags=False)
 
 
 def with_codec(store, name, codec):

@@ -16,6 +16,7 @@ _MOST_SHOWN = 24
 # So many episodes of one row, in number and as a share of all, suggest a misread flag or id.
 _MANY_SINGLE_ROWS = 5
 _LARGE_SHARE_OF_SINGLE_ROWS = 0.25
+_MANY_ZERO_ROWS = 10
 
 
 def describe_columns(sequence: OrderedRows, action_variables: list[Variable]) -> list[str]:
@@ -81,6 +82,27 @@ def _contents(array: Column) -> str:
 
 
 def warnings_about_rows(sequence: OrderedRows) -> list[str]:
+    return _warn_of_single_rows(sequence) + _warn_of_unwritten_rows(sequence.log)
+
+
+def _warn_of_unwritten_rows(log: Log) -> list[str]:
+    """A buffer that was saved before it was full ends in rows of zeros."""
+    is_zero = np.ones(len(log.table), bool)
+    for column in log.having("observation", "action", "reward", "time"):
+        if column.kind != "picture":
+            is_zero &= ~column.values.reshape(len(is_zero), -1).any(axis=1)
+    n_trailing = int(is_zero[::-1].argmin())
+    if n_trailing < max(_MANY_ZERO_ROWS, is_zero.sum() / 2):
+        return []
+    if all(column.kind != "number" or column.is_whole for column in log.having("observation")):
+        return []  # a count or a category may well stay at 0
+    return [
+        f"The last {n_trailing:,} rows hold only zeros, and were read as steps. If they are the "
+        f"unwritten part of a buffer, save only the first {len(is_zero) - n_trailing:,} rows."
+    ]
+
+
+def _warn_of_single_rows(sequence: OrderedRows) -> list[str]:
     lengths = sequence.episode_lengths()
     n_single = np.sum(lengths == 1)
     if n_single < max(_MANY_SINGLE_ROWS, _LARGE_SHARE_OF_SINGLE_ROWS * len(lengths)):

@@ -1,6 +1,7 @@
 """NPY, NPZ and HDF5. An array is read only when it is needed, and a pickle never."""
 
 import io
+import re
 import zipfile
 from collections.abc import Callable
 from functools import cache, cached_property, partial
@@ -157,6 +158,8 @@ def from_groups(tree: Tree, options: Options) -> Table | Tree:
         ((name, only),) = inner.items()
         if not isinstance(only, dict):
             return lone_array(only, options, name) if hasattr(only, "dtype") else tree
+        if re.fullmatch(r"(demo|traj)_\d+", name):  # the layouts know a lone episode by its group
+            break
         inner = only
     return Tree(inner or tree.node, attributes=tree.attributes)
 

@@ -70,8 +70,17 @@ def _survey(entries: dict[str, Any]) -> tuple[Shapes, list[str], list[str]]:
     return shapes, observed, signals
 
 
+def _without_empty_observations(entries: dict[str, Any]) -> dict[str, Any]:
+    """Beside a filled ``obs``, an empty ``states`` is only a placeholder."""
+    observed = [name for name in entries if names.in_family(name, names.OBSERVATION)]
+    empty = [name for name in observed if 0 in shape_of(entries[name])]
+    if len(empty) == len(observed):
+        return entries
+    return entries | dict.fromkeys(empty, Unread("empty"))
+
+
 def arrays_table(node: Mapping[Any, Any], options: Options) -> Table:
-    entries = flattened(node)
+    entries = _without_empty_observations(flattened(node))
     axes: str | None = options.file.axes
     shapes, observed, signals = _survey(entries)
     main = observed[0] if observed else max(shapes, key=lambda name: len(shapes[name]))

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from markov_gym.logs.formats.array_files import DEEPEST_GROUP
+from markov_gym.logs.names import DATA_SUFFIXES, natural_key
 from markov_gym.logs.table import PICKLED, Tree, Unread
 from markov_gym.support.errors import InputError
 
@@ -38,18 +39,30 @@ class _ZarrArray:
             raise EOFError(f"{self._array.path}: {error}") from error
 
 
-def find_store(path: Path) -> Path | None:
-    """The store at ``path``, if there is one."""
+def find_stores(path: Path) -> list[Path]:
+    """The store at ``path``; or those in a folder that holds no other data."""
+    store = _find_store(path)
+    if store or not path.is_dir():
+        return [store] if store else []
+    contents = sorted(path.iterdir(), key=lambda entry: natural_key(entry.name))
+    if any(entry.is_file() and entry.suffix.lower() in DATA_SUFFIXES for entry in contents):
+        return []
+    return [entry for entry in contents if _is_store(entry)]
+
+
+def _is_store(folder: Path) -> bool:
+    return any((folder / name).is_file() for name in (".zgroup", *_DESCRIPTIONS))
+
+
+def _find_store(path: Path) -> Path | None:
     if path.is_dir():
         # Diffusion Policy records a real robot into a folder, with videos beside the store.
         folders = [path, path / "replay_buffer.zarr"]
         contents = list(islice(path.iterdir(), 2))
         if len(contents) == 1:  # as an archive of a store unpacks
             folders += contents
-        for folder in folders:
-            if any((folder / name).is_file() for name in (".zgroup", *_DESCRIPTIONS)):
-                return folder
-    elif path.is_file():
+        return next(filter(_is_store, folders), None)
+    if path.is_file():
         with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
             if lists_arrays(archive.namelist()):
                 return path

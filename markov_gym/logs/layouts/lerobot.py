@@ -32,7 +32,8 @@ def data_files(folder: Path) -> list[Path]:
 
 def recognise(table: Table) -> Table | None:
     is_observed = any(name.startswith("observation.") for name in [*table.columns, *table.unread])
-    if not (is_observed and "episode_index" in table.columns):
+    has_bookkeeping = table.columns.keys() >= {"frame_index", "task_index"}
+    if not ("episode_index" in table.columns and (is_observed or has_bookkeeping)):
         return None
     # Version 1 gives each row the path of its video and a time within it.
     videos = [name.removesuffix(".path") for name in table.columns if name.endswith(".path")]

@@ -12,9 +12,13 @@ from markov_gym.logs.table import Table, Tree, Unread, stacked
 
 def unpack(tree: Tree, options: Options) -> Table | None:
     groups = tree.node.get("data", tree.node) if isinstance(tree.node, Mapping) else None
-    if not (isinstance(groups, Mapping) and groups):
+    if not isinstance(groups, Mapping):
         return None
-    if not all(_is_demonstration(key, group) for key, group in groups.items()):
+    # A count or a description may stand beside the demonstrations.
+    groups = {
+        key: part for key, part in groups.items() if isinstance(part, Mapping) or shape_of(part)
+    }
+    if not groups or not all(_is_demonstration(key, group) for key, group in groups.items()):
         return None
     demos = [_without_dummy_states(groups[key]) for key in sorted(groups, key=natural_key)]
     table = stacked([steps_table(demo, options) for demo in demos], "the demonstrations")

@@ -8,7 +8,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 import markov_gym
 
 project = "markov_gym"
-author = "The markov_gym developers"
+author = "The markov_gym contributors"
 copyright = f"2026, {author}"
 release = markov_gym.__version__
 

@@ -94,7 +94,7 @@ def select_order(
 
     Args:
         max_order: The longest window to try (K). The default look-back reaches at least this far.
-        alpha: The level of each test: the chance of passing over the true order.
+        alpha: The level of each test: the chance of rejecting the true order.
 
     The other arguments are those of :func:`markov_test`.
 

@@ -22,6 +22,7 @@ CORE_MINUTES = {
     "benchmarks.speed.tracker": 1,
     "benchmarks.speed.wrapper": 1,
     "benchmarks.state": 150,
+    "benchmarks.state.suite": 90,
     "benchmarks.verdict.ablation": 10,
     "benchmarks.verdict.hidden_memory": 5,
     "benchmarks.verdict.order_recovery": 60,

@@ -30,10 +30,12 @@ class Results:
     """Scores run from a random policy (0) to the mean of the same agent on the true state (1)."""
 
     def __init__(self, folder: Path) -> None:
-        self.random = {job["problem"]: r for job, r in _read(folder / "state_random.jsonl")}
-        self.fits = {(job["task"], job["seed"]): r for job, r in _read(folder / "state_fits.jsonl")}
+        self.random = {job["problem"]: r for job, r in read_runs(folder / "state_random.jsonl")}
+        self.fits = {
+            (job["task"], job["seed"]): r for job, r in read_runs(folder / "state_fits.jsonl")
+        }
         self._runs: dict[tuple[str, Arm], dict[int, Any]] = defaultdict(dict)
-        for job, result in _read(folder / "state_runs.jsonl"):
+        for job, result in read_runs(folder / "state_runs.jsonl"):
             arm = Arm(job["form"], job["normalize"], job["agent"])
             self._runs[job["task"], arm][job["seed"]] = result
 
@@ -60,7 +62,7 @@ class Results:
         }
 
 
-def _read(path: Path) -> Iterator[tuple[dict[str, Any], Any]]:
+def read_runs(path: Path) -> Iterator[tuple[dict[str, Any], Any]]:
     lines = path.read_text().split("\n")[1:-1] if path.exists() else []
     return ((entry["job"], entry["result"]) for entry in map(json.loads, lines))
 

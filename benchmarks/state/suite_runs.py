@@ -1,10 +1,9 @@
-"""One run on POPGym or a control task: fit the state, or train and test PPO on one memory."""
+"""One run on POPGym or a control task: train PPO on one memory, and test it."""
 
 import time
 import warnings
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
@@ -22,78 +21,73 @@ from benchmarks.state.reservoir import Reservoir
 from benchmarks.state.runs import LSTM_SIZE, TEST_SEED_OFFSET, falling
 from benchmarks.state.suite_tasks import TASKS
 
+STEPS = 200_000
 N_ENVS = 32
-PPO_SETTINGS = {"n_steps": 32, "batch_size": 512, "n_epochs": 8, "gamma": 0.95, "gae_lambda": 0.8}
-LEARNING_RATE = 5e-3
+PPO_SETTINGS = {"n_steps": 32, "batch_size": 256, "n_epochs": 6, "gamma": 0.95, "gae_lambda": 0.9}
+LEARNING_RATE = 3e-3
 # What the wrapper collects by default. Agents on the state train for that many steps less.
 COLLECTED_STEPS = 10_000
+TEST_EPISODES = 64
 
 
-def fit(task: str, seed: int, path: Path) -> dict[str, Any]:
-    """Save the state that one line gives, and describe it."""
+def run(task: str, memory: str, seed: int) -> dict[str, Any]:
+    """The final policy's mean return on new episodes, and the CPU time that it took to get."""
+    if memory == "random":
+        data = mg.collect(TASKS[task](), episodes=TEST_EPISODES, policy="random", seed=seed)
+        return {"return": round(float(np.mean([e.rewards.sum() for e in data])), 3)}
+    if memory != "state":
+        return train(_env_maker(task, memory), memory, STEPS, seed)
     start = time.process_time()
     with warnings.catch_warnings(action="ignore"):
         env = mg.HistoryStackWrapper(
             TASKS[task](), "auto", output="state", include_rewards=True, seed=seed, n_jobs=1
         )
     state = env.fitted_state
-    state.save(path)
-    return {
-        "order": env.selection.order,
+    fit = {
+        "fit_seconds": round(time.process_time() - start, 1),
         "linear": state.weights.size - state.layout.observation_size,
-        "memories": [[memory.kind, memory.size] for memory in state.memories],
+        "memories": [[other.kind, other.size] for other in state.memories],
         "captured": state.captured,
         "warned": bool(state.cautions),
-        "seconds": round(time.process_time() - start, 1),
     }
+    make_env = partial(_wrapped, task, output="state", state=state)
+    return train(make_env, memory, STEPS - COLLECTED_STEPS, seed) | fit
 
 
-def random_return(task: str) -> float:
-    data = mg.collect(CONTROL_TASKS[task].make_true(), episodes=32, policy="random")
-    return float(np.mean([episode.rewards.sum() for episode in data]))
-
-
-def train(task: str, memory: str, steps: int, seed: int, state_path: Path) -> dict[str, Any]:
-    """The mean return of the last training episodes, and of the final policy on new ones."""
+def train(make_env: Callable[[], gym.Env], memory: str, steps: int, seed: int) -> dict[str, Any]:
     torch.set_num_threads(1)
     torch.distributions.Distribution.set_default_validate_args(False)
     start = time.process_time()
-    monitored = VecMonitor(DummyVecEnv([_env_maker(task, memory, state_path)] * N_ENVS))
+    monitored = VecMonitor(DummyVecEnv([make_env] * N_ENVS))
     # The state comes scaled. Its rivals need scaling, to be given their best chance.
     normalized = VecNormalize(monitored, norm_obs=memory != "state", gamma=PPO_SETTINGS["gamma"])
     envs = Reservoir(normalized, seed) if memory == "reservoir" else normalized
-    if memory == "state":
-        steps -= COLLECTED_STEPS
     rollout_size = N_ENVS * PPO_SETTINGS["n_steps"]
     model = _model(memory, envs, seed).learn(steps // rollout_size * rollout_size)
-    training_return = np.mean([episode["r"] for episode in model.ep_info_buffer])
+    seconds = time.process_time() - start
 
     normalized.training = False
     envs.seed(TEST_SEED_OFFSET + N_ENVS * seed)
-    test_return, _ = evaluate_policy(model, envs, N_ENVS)
-    return {
-        "test": round(float(test_return), 3),
-        "training": round(float(training_return), 3),
-        "seconds": round(time.process_time() - start, 1),
-    }
+    # Actions are sampled, as they are in the training returns that POPGym's paper reports.
+    test_return, _ = evaluate_policy(model, envs, TEST_EPISODES, deterministic=False)
+    return {"return": round(float(test_return), 3), "seconds": round(seconds, 1)}
 
 
-def _env_maker(task: str, memory: str, state_path: Path) -> Callable[[], gym.Env]:
+def _env_maker(task: str, memory: str) -> Callable[[], gym.Env]:
     if memory == "true":
         return CONTROL_TASKS[task].make_true
-    if memory == "state":
-        wrap = partial(
-            mg.HistoryStackWrapper, output="state", state=mg.FittedState.load(state_path)
-        )
-    elif memory == "frames":
-        wrap = partial(mg.HistoryStackWrapper, k=4)
-    else:  # a recurrent network is given the last action and reward too
-        wrap = partial(mg.HistoryStackWrapper, k=2, include_rewards=True)
-    return lambda: wrap(TASKS[task]())
+    if memory == "frames":
+        return partial(_wrapped, task, k=4)
+    # A recurrent network is given the last action and reward too.
+    return partial(_wrapped, task, k=2, include_rewards=True)
+
+
+def _wrapped(task: str, **options: Any) -> gym.Env:
+    return mg.HistoryStackWrapper(TASKS[task](), **options)
 
 
 def _model(memory: str, envs: VecEnv, seed: int) -> PPO | RecurrentPPO:
-    settings = {**PPO_SETTINGS, "seed": seed, "device": "cpu", "stats_window_size": N_ENVS}
+    settings = {**PPO_SETTINGS, "seed": seed, "device": "cpu"}
     policy = {"optimizer_kwargs": {"eps": 1e-5, "fused": True}}
     if memory == "lstm":
         policy["lstm_hidden_size"] = LSTM_SIZE

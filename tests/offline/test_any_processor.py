@@ -5,6 +5,7 @@ import os
 import platform
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -33,7 +34,10 @@ def run(**variables):
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="names an x86 kernel")
 def test_values_agree_across_kernels():
-    (own_kernel, own), (old_kernel, old) = run(), run(OPENBLAS_CORETYPE="Nehalem")
+    with ThreadPoolExecutor() as pool:
+        own_run = pool.submit(run)
+        old_kernel, old = run(OPENBLAS_CORETYPE="Nehalem")
+    own_kernel, own = own_run.result()
     if own_kernel == old_kernel:
         pytest.skip("this BLAS has one kernel")
     np.testing.assert_allclose(own, old, rtol=1e-5, atol=1e-6)

@@ -102,5 +102,5 @@ def test_the_model_learns_to_balance_from_lengths_by_name():
 
 
 def test_an_unknown_name_is_refused():
-    with pytest.raises(mg.InputError, match="'elbow', which is no part"):
+    with pytest.raises(mg.InputError, match="'elbow', which is not in"):
         mg.FQI({"elbow": 2}).fit(delayed_reward_log())

@@ -1,4 +1,8 @@
-"""Every choice that the default test makes, in one place. One set serves every task."""
+"""The default test's levels, margins and sizes. One set serves every task.
+
+These are the choices that trade power against false alarms, or against time. A constant that only
+serves one module's arithmetic stands at the top of that module, with its reason.
+"""
 
 from dataclasses import dataclass
 
@@ -52,20 +56,21 @@ class Settings:
 
     # The learner of the residual test.
     n_folds: int = 5
+    """Each fit sees four fifths of the steps, which a short log needs."""
     table_coverage: float = 0.8
     """An exact table replaces the ridge when it keeps this share of the steps for comparison,"""
     min_table_comparisons: int = 1000
     """or this many steps, if it forecasts them with"""
     table_error_ratio: float = 0.9
     """at most this share of the ridge's error."""
-    n_random_features: int = 192
-    """Smooth features of the window."""
+    n_random_features: int = 128
+    """Smooth features of the window. Half as many again cost a quarter more time, for no gain."""
     n_stepped_forecasts: int = 32
     """Linear forecasts along which the ridge gets soft steps."""
     n_size_features: int = 48
     """Window columns whose distance from the centre is a feature."""
     max_levels: int = 32
-    """A number with at most this many values also enters as a category."""
+    """A number with at most this many values also enters as a category, as an hour should."""
     outlier_reach: float = 5.0
     """Values are clipped this many 1%-to-99% ranges beyond that range."""
 
@@ -136,6 +141,7 @@ class Settings:
     n_focused_columns: int = 64
     """The columns of those that are tested."""
     max_lag_features: int = 768
+    """Past columns times lags. Wider observations are searched less far back."""
     max_input_categories: int = 64
     """More categories than this become as many random two-way splits, as inputs,"""
     max_tested_categories: int = 16

@@ -134,6 +134,8 @@ def _table_gains(steps: StepSample, sample: np.ndarray, residuals: np.ndarray) -
     rows = steps.rows[sample]
     gains = np.zeros(residuals.shape[1])
     for states in (observations[rows], observations[rows - steps.order + 1], steps.cells[sample]):
+        if np.bincount(states).max() == 1:  # no state comes twice
+            continue
         products = residuals * held_out_means(states, steps.folds[sample], residuals)
         # Each pair of steps enters twice, which doubles the variance.
         standard_error = np.sqrt(2 * np.square(products).sum(axis=0))

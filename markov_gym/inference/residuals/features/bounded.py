@@ -8,6 +8,7 @@ from markov_gym.inference.residuals.regression.sample import StepSample
 
 # Huber's loss turns linear at this many standard deviations: 95% efficient for Gaussian errors.
 HUBER_THRESHOLD = 1.35
+# Each pass shrinks the typical error, and after this many it hardly moves.
 HUBER_PASSES = 16
 # The robust fit replaces the ridge if its typical error is at most this share of the ridge's.
 ROBUST_ERROR_RATIO = 0.7

@@ -102,7 +102,7 @@ def _observation_contests(
     contests = judge(errors)
     if any(contest.pvalue < SUGGESTIVE_LEVEL for contest in contests):
         by_network = held_out_errors(fit_network, inputs, values, problem.folds, rng)
-        errors = best_errors(errors, by_network, problem.errors_with_angles(ridge.base, rng))
+        errors = best_errors(errors, by_network)
         contests = judge(errors)
     suspects = [
         c.target for c in sorted(contests, key=lambda c: c.pvalue) if c.pvalue < SUGGESTIVE_LEVEL

@@ -1,4 +1,4 @@
-"""The tests' speed and memory, against the time it takes to fit the paper's six forests."""
+"""The tests' CPU time on one thread, and their memory, against the paper's six forests."""
 
 import argparse
 import resource
@@ -9,14 +9,19 @@ from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
-from joblib import cpu_count
 from scipy.signal import lfilter
+from threadpoolctl import threadpool_limits
 
 import markov_gym as mg
+from benchmarks.atlas.catalogue import TASKS as ATLAS_TASKS
+from benchmarks.atlas.task import MAX_ORDER
 from benchmarks.harness import publish
 from benchmarks.verdict.tasks import TASKS
 from markov_gym.inference.paper.forest import ForestSettings, fit_forest, forest_problem
 from markov_gym.inference.series import Series
+
+# The atlas's slowest selections on vectors.
+WIDE_TASKS = ("POPGym Concentration", "MinAtar Asterix")
 
 
 def glucose(episodes: int, seed: int) -> mg.Trajectories:
@@ -33,27 +38,29 @@ def fit_six_forests(data: mg.Trajectories) -> None:
 
 
 def seconds(work: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
+    with threadpool_limits(1):
+        start = time.process_time()
+        work()
+        return time.process_time() - start
 
 
 def timings(seed: int) -> dict[str, float]:
     small = glucose(10, seed)
     large = glucose(100, seed)
     cheetah = TASKS["HalfCheetah"].data(seed)
-    test = partial(mg.markov_test, order=4, seed=seed, progress=False)
-    select = partial(mg.select_order, seed=seed, progress=False)
-    test(small)  # the first call pays for imports
+    test = partial(mg.markov_test, order=4, seed=seed, n_jobs=1, progress=False)
+    select = partial(mg.select_order, seed=seed, n_jobs=1, progress=False)
+    select(small)  # the first call pays for imports
     works = {
         "six forests": partial(fit_six_forests, small),
-        "forest method": partial(test, small, method="forest", n_jobs=1),
+        "forest method": partial(test, small, method="forest"),
         "one test": partial(test, small),
-        "one test, one thread": partial(test, small, n_jobs=1),
         "select_order": partial(select, small),
         "ten times the data": partial(test, large),
         "HalfCheetah": partial(select, cheetah),
     }
+    for name in WIDE_TASKS:
+        works[name] = partial(select, ATLAS_TASKS[name].data(seed), MAX_ORDER)
     return {name: seconds(work) for name, work in works.items()}
 
 
@@ -64,16 +71,16 @@ def million_transitions() -> tuple[float, float]:
     actions = rng.integers(4, size=(1000, 1000))
     rewards = rng.normal(size=(1000, 1000))
     data = mg.Trajectories.from_episodes(list(observations), list(actions), list(rewards))
-    taken = seconds(partial(mg.markov_test, data, 4, progress=False))
+    taken = seconds(partial(mg.markov_test, data, 4, n_jobs=1, progress=False))
     return taken, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9  # kB on Linux
 
 
 RATIOS = (
     ("six forests", "one test"),
-    ("six forests", "one test, one thread"),
     ("six forests", "select_order"),
     ("ten times the data", "one test"),
     ("HalfCheetah", "six forests"),
+    *((name, "six forests") for name in WIDE_TASKS),
     ("forest method", "six forests"),
 )
 
@@ -95,7 +102,7 @@ def main() -> None:
         )
     million = {"seconds": round(taken, 1), "gigabytes": round(gigabytes, 2)}
     seconds_by_seed = {name: values.tolist() for name, values in times.items()}
-    publish("speed", {"cores": cpu_count(), "million": million, **seconds_by_seed})
+    publish("speed", {"million": million, **seconds_by_seed})
 
 
 if __name__ == "__main__":

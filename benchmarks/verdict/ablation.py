@@ -25,6 +25,10 @@ from markov_gym.inference.tester import OrderTester
 
 # For each part: the settings that turn it off, and the tasks to try first.
 PARTS: dict[str, tuple[dict[str, Any], list[str]]] = {
+    "The contest of forecasts": (
+        {"contest": False},
+        ["gym-electric-motor PMSM", "gym-anytrading forex"],
+    ),
     "The repeats test": ({"repeats_share": 0}, ["MiniGrid LavaGap, whole grid"]),
     "Leaving out idle details": ({"detail_level": 1}, ["MiniGrid Unlock", "MiniGrid Memory"]),
     "The exact table": (
@@ -38,18 +42,12 @@ PARTS: dict[str, tuple[dict[str, Any], list[str]]] = {
     "The robust fit": ({"robust_fit": False}, ["LunarLander, with wind"]),
     "Products with the window": ({"n_interactions": 0}, ["Present times past"]),
     "Products of past values": ({"n_past_products": 0}, ["Past times past"]),
-    "Echoes": ({"n_lagged_residuals": 0}, ["LunarLander, with wind"]),
-    "Landmarks": ({"episode_features": False}, ["An action that pays once"]),
-    "The noise floor": (
-        {"noise_floor": 1e-6},
-        ["A spring with no noise"],
-    ),
+    "Lagged residuals": ({"n_lagged_residuals": 0}, ["LunarLander, with wind"]),
+    "Features of the episode": ({"episode_features": False}, ["An action that pays once"]),
+    "The noise floor": ({"noise_floor": 1e-6}, ["A spring with no noise"]),
     "The challengers": ({"challenger_multiple": 0}, ["ICU-Sepsis", "Hopper"]),
     "The multiple for each input": ({"multiple_per_input": 0}, ["Ant"]),
-    "The multiple for heavy tails": (
-        {"heavy_tail_multiple": 0},
-        ["LunarLander"],
-    ),
+    "The multiple for heavy tails": ({"heavy_tail_multiple": 0}, ["LunarLander"]),
     "The backward ratio": ({"backward_ratio": 0}, ["Hopper", "Hopper, actions 1 step late"]),
     "Structure too small to show": ({"steps_per_input": 0}, ["Ant"]),
 }
@@ -126,11 +124,14 @@ def harm(name: str, seed: int, changes: dict[str, Any]) -> str | None:
 def main() -> None:
     parser = parser_with_run_flags(__doc__)
     parser.add_argument("--seconds", type=float, default=60, help="the search's time for a part")
-    args, used = parser.parse_args(), range(FIRST_TUNING_SEED, FIRST_TUNING_SEED + N_SEEDS)
+    args = parser.parse_args()
+    used = range(FIRST_TUNING_SEED, FIRST_TUNING_SEED + N_SEEDS)
     others = [name for name, task in TASKS.items() if task.half == "tuning" and not task.pictures]
     for part in args.only or PARTS:
         changes, likely = PARTS[part]
-        start, tried, broken = time.process_time(), 0, None
+        start = time.process_time()
+        tried = 0
+        broken = None
         for seed, name in dict.fromkeys([*product(used, likely), *product(used, others)]):
             tried += 1
             broken = harm(name, seed, changes)

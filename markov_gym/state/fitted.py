@@ -27,7 +27,7 @@ from markov_gym.state.protocol import Memory, StateRunner
 from markov_gym.state.stack import StateStack
 from markov_gym.support.atomic import atomic_write
 from markov_gym.support.errors import InputError
-from markov_gym.verdict.phrases import printable
+from markov_gym.verdict.phrases import count, printable
 
 KIND = "markov_gym state"
 # Version 2 added "memories". A state without any is still written as version 1.
@@ -246,12 +246,13 @@ class FittedState:
 
     def __str__(self) -> str:
         memory = f"{self.memory_size} of memory" if self.memory_size else "no memory"
-        lines = [f"The state has {self.size} numbers: the scaled observation, and {memory}."]
+        numbers = count(self.size, "number")
+        lines = [f"The state has {numbers}: the scaled observation, and {memory}."]
         if self.remembers:
             lines.append(f"It remembers: {'; '.join(self.remembers)}.")
         if self.captured is not None:
             lines.append(
-                f"It keeps {self.captured:.0%} of what the past adds to held-out forecasts."
+                f"It keeps {self.captured:.0%} of what the best forecaster found in the past."
             )
         if self.pvalue is not None:
             lines.append(f"The Markov test gives the state p = {self.pvalue:.2g}.")

@@ -91,8 +91,9 @@ def _fitted(problem: Problem) -> FittedState:
     """The linear state, followed by each memory that improves held-out forecasts."""
     linear = fit_linear(problem)
     if not can_hold_contest(problem):
-        state = linear if linear.pvalue is not None else problem.tested(linear)
-        return replace(state, cautions=shortfalls(problem, state))
+        if linear.pvalue is None:
+            linear = problem.tested(linear)
+        return replace(linear, cautions=shortfalls(problem, linear))
     contest = MemoryContest(problem, linear)
     for propose in PROPOSERS:
         for proposal in propose(contest):

@@ -15,7 +15,7 @@ from markov_gym.state.steps import StepTable
 from markov_gym.support.errors import InputError
 from markov_gym.verdict.results import OrderSelection
 
-# In steps. Where no window is enough and none was asked for, single lags are tried this far back.
+# In steps. Unless a window was asked for, single lags are tried this far back.
 FURTHEST_LAG = 64
 
 
@@ -60,12 +60,11 @@ class Problem:
 
     @property
     def longest_window(self) -> int:
-        """The most observations that a memory may read at once."""
+        """The most observations that a memory may read, where the tested windows fall short."""
         length = self.selection.max_order
-        widest = WIDEST_WINDOW // self.layout.stride
-        if self.selection.order is None and "max_order" not in self.options:
-            length = max(length, min(FURTHEST_LAG, widest // 2))
-        return min(length, widest)
+        if "max_order" not in self.options:
+            length = max(length, FURTHEST_LAG + 1)
+        return min(length, WIDEST_WINDOW // self.layout.stride)
 
     def passes(self, state: FittedState) -> bool:
         return state.pvalue is not None and state.pvalue > self.selection.alpha

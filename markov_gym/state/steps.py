@@ -93,5 +93,11 @@ def leading_columns(columns: np.ndarray, count: int) -> np.ndarray:
     return unit_columns(columns @ axes[:, -count:])
 
 
+def sums_before(values: np.ndarray, episodes: np.ndarray) -> np.ndarray:
+    """At each step, the sum over the earlier steps of its episode."""
+    sums = np.cumsum(values, axis=0) - values
+    return sums - sums[np.searchsorted(episodes, episodes)]
+
+
 def _unit_vectors(rows: list[np.ndarray], variables: Sequence[Variable]) -> np.ndarray:
     return unit_columns(rows_to_vectors(np.concatenate(rows), variables))

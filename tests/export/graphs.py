@@ -1,11 +1,14 @@
 """Run exported graphs as a real system would: with onnxruntime and NumPy alone."""
 
+import gymnasium as gym
 import numpy as np
 import onnxruntime
 
+import markov_gym as mg
 from markov_gym.export.builder import OnnxGraph
 
 DTYPES = {"float": "float32", "double": "float64"}
+N_STEPS = 25
 
 
 class Player:
@@ -57,3 +60,42 @@ def run_steps(step, windows):
     player = Player(graph.serialized({}))
     outputs = [player.reset(windows[0]), *map(player.step, windows[1:])]
     return np.array([output["features"] for output in outputs])
+
+
+class Shadow(gym.Wrapper):
+    """Passes the plain values on, and keeps what each follower makes of each episode."""
+
+    def __init__(self, env, followers):
+        super().__init__(env)
+        self.followers = followers
+        self.seen = [[] for _ in followers]
+
+    def reset(self, **options):
+        observation, info = self.env.reset(**options)
+        for follower, seen in zip(self.followers, self.seen, strict=True):
+            seen.append([follower.reset(observation)])
+        return observation, info
+
+    def step(self, action):
+        result = self.env.step(action)
+        for follower, seen in zip(self.followers, self.seen, strict=True):
+            seen[-1].append(follower.step(result[0], action, result[1]))
+        return result
+
+
+def assert_all_agree(env, offline_of, path, tolerance=0, seed=0):
+    mg.export_onnx(env, path)
+    followers = [Player(path), env.tracker()]
+    if env.fitted_state:
+        followers.append(env.fitted_state.tracker())
+    shadow = Shadow(env.env, followers)
+    offline = offline_of(mg.collect(shadow, N_STEPS, seed=seed))
+    live = mg.collect(env, N_STEPS, seed=seed)
+    assert tuple(v.name for v in offline.observation_variables) == env.tracker().names
+    for number, episode in enumerate(live):
+        expected = episode.observations
+        played, *tracked = (seen[number] for seen in shadow.seen)
+        for found in (offline.episodes[number].observations, *tracked):
+            np.testing.assert_array_equal(found, expected)
+        features = [outputs["features"] for outputs in played]
+        np.testing.assert_allclose(features, expected, rtol=tolerance, atol=tolerance)

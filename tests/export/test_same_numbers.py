@@ -9,56 +9,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import markov_gym as mg
-from tests.export.graphs import Player
+from tests.export.graphs import N_STEPS, Player, Shadow, assert_all_agree
 from tests.space_strategies import any_space
 from tests.toy_envs import SamplingEnv
 
 PADDINGS = st.sampled_from(["reset", "zero"])
-N_STEPS = 25
-
-
-class Shadow(gym.Wrapper):
-    """Passes the plain values on, and keeps what each follower makes of each episode."""
-
-    def __init__(self, env, followers):
-        super().__init__(env)
-        self.followers = followers
-        self.seen = [[] for _ in followers]
-
-    def reset(self, **options):
-        observation, info = self.env.reset(**options)
-        for follower, seen in zip(self.followers, self.seen, strict=True):
-            seen.append([follower.reset(observation)])
-        return observation, info
-
-    def step(self, action):
-        result = self.env.step(action)
-        for follower, seen in zip(self.followers, self.seen, strict=True):
-            seen[-1].append(follower.step(result[0], action, result[1]))
-        return result
 
 
 @pytest.fixture(scope="module")
 def path(tmp_path_factory):
     return tmp_path_factory.mktemp("graphs") / "memory.onnx"
-
-
-def assert_all_agree(env, offline_of, path, tolerance=0, seed=0):
-    mg.export_onnx(env, path)
-    followers = [Player(path), env.tracker()]
-    if env.fitted_state:
-        followers.append(env.fitted_state.tracker())
-    shadow = Shadow(env.env, followers)
-    offline = offline_of(mg.collect(shadow, N_STEPS, seed=seed))
-    live = mg.collect(env, N_STEPS, seed=seed)
-    assert tuple(v.name for v in offline.observation_variables) == env.tracker().names
-    for number, episode in enumerate(live):
-        expected = episode.observations
-        played, *tracked = (seen[number] for seen in shadow.seen)
-        for found in (offline.episodes[number].observations, *tracked):
-            np.testing.assert_array_equal(found, expected)
-        features = [outputs["features"] for outputs in played]
-        np.testing.assert_allclose(features, expected, rtol=tolerance, atol=tolerance)
 
 
 @settings(max_examples=25)

@@ -139,6 +139,10 @@ class Candidates:
                 candidates += _fading(self._centred(source), slowest)
         return candidates
 
+    def distant(self, beyond: int) -> list[Candidate]:
+        """Single values from at least ``beyond`` steps back. A smooth variable has none."""
+        return [part for part in self.recent() if part.lag >= beyond and part.minus is None]
+
     def cues(self) -> list[Candidate]:
         """What differs between resets and is never shown again.
 

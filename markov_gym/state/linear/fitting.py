@@ -29,8 +29,8 @@ def fit_linear(problem: Problem) -> FittedState:
             f"The observation has {observation_size:,} columns, and a memory can be fitted for "
             f"{WIDEST_WINDOW:,} at most. Shorten it, or use output='flat'."
         )
-    if order is None:
-        return _with_sums(problem)
+    if order is None or _has_distant_lag(problem, order):
+        return _with_sums(problem, problem.longest_window)
     if _outlasts_window(problem, order):
         search = _search(problem, problem.steps, order, order)
         longer = problem.tested(assemble(search.layout, search.with_sums(True), problem.data))
@@ -39,7 +39,7 @@ def fit_linear(problem: Problem) -> FittedState:
     state = _from_window(problem, order)
     if order > 2:
         # On little data, a long window passes where the true memory is one sum.
-        summed = _with_sums(problem)
+        summed = _with_sums(problem, min(problem.selection.max_order, problem.longest_window))
         if len(summed.weights.decays) and 2 * summed.memory_size <= state.memory_size:
             summed = problem.tested(summed)
             if problem.passes(summed):
@@ -67,8 +67,18 @@ def _outlasts_window(problem: Problem, order: int) -> bool:
     return _search(problem, rewards_only, order, order, skip=order - 1).outlasts_window()
 
 
-def _with_sums(problem: Problem) -> FittedState:
-    search = _search(problem, problem.steps, problem.longest_window, problem.selection.max_order)
+def _has_distant_lag(problem: Problem, order: int) -> bool:
+    """Whether the reward depends on one step that lies beyond the tested windows."""
+    max_order = problem.selection.max_order
+    if "reward" not in problem.targets or problem.longest_window <= max_order:
+        return False
+    rewards_only = StepTable(problem.data, ["reward"])
+    search = _search(problem, rewards_only, problem.longest_window, order, skip=order - 1)
+    return search.has_distant_lag(beyond=max_order)
+
+
+def _with_sums(problem: Problem, length: int) -> FittedState:
+    search = _search(problem, problem.steps, length, problem.selection.max_order)
     return assemble(search.layout, search.with_sums(), problem.data)
 
 

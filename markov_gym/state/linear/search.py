@@ -99,16 +99,11 @@ class LinearSearch:
 
     def outlasts_window(self) -> bool:
         """Whether something seen long ago explains much of an error that the window leaves."""
-        lasting = self._candidates.cues() + self._candidates.signs()
-        if not lasting:
-            return False
-        future_errors, _ = self._future
-        if not future_errors.any():
-            return False
-        pool = self._pool([*self._recent, *lasting])
-        given = pool.columns(range(len(self._recent)))
-        lasting_blocks = pool.blocks[len(self._recent) :]
-        return self._regression(pool).largest_share(lasting_blocks, given) > LASTING_SHARE
+        return self._explains_much(self._candidates.cues() + self._candidates.signs())
+
+    def has_distant_lag(self, beyond: int) -> bool:
+        """Whether one value from ``beyond`` steps back, or more, explains much of such an error."""
+        return self._explains_much(self._candidates.distant(beyond))
 
     def from_window(self) -> Iterator[LinearMemory]:
         """Ever larger memories. The last holds the whole window, so it loses nothing."""
@@ -146,6 +141,18 @@ class LinearSearch:
             if captured >= ENOUGH_CAPTURED or len(among) == len(others):
                 break
         return max(memories, key=lambda memory: memory.captured or 0)
+
+    def _explains_much(self, parts: Sequence[Candidate]) -> bool:
+        if not parts:
+            return False
+        future_errors, _ = self._future
+        if not future_errors.any():
+            return False
+        tested = [part for part in self._recent if part.lag < self._order]
+        pool = self._pool([*tested, *parts])
+        given = pool.columns(range(len(tested)))
+        blocks = pool.blocks[len(tested) :]
+        return self._regression(pool).largest_share(blocks, given) > LASTING_SHARE
 
     def _ever_more_directions(self, pool: _Pool) -> Iterator[tuple[Sequence[int], np.ndarray]]:
         regression = self._regression(pool)

@@ -18,14 +18,7 @@ from markov_gym.verdict.advice import advice
 
 def assessed(contest: MemoryContest, state: FittedState) -> FittedState:
     """``state`` with its share of the memory, and with cautions about what it leaves."""
-    cautions = []
     options, with_withheld = _withheld_inputs(contest)
-    if with_withheld is not None:
-        share = contest.shares(contest.errors(), with_withheld).max()
-        cautions.append(
-            f"The state would remember more with {options}: that removes {share:.0%} of the "
-            "error of one of its held-out forecasts."
-        )
     has_lasting_memory = any(memory.initial().size for memory in state.memories)
     is_from_window = state.captured is None and not has_lasting_memory
     if not is_from_window or with_withheld is not None:
@@ -34,7 +27,14 @@ def assessed(contest: MemoryContest, state: FittedState) -> FittedState:
             # The linear search looked further back and further ahead than the contest does.
             captured = min(captured, state.captured)
         state = replace(state, captured=captured)
-    return replace(state, cautions=(*cautions, *shortfalls(contest.problem, state)))
+    if with_withheld is None:
+        return replace(state, cautions=shortfalls(contest.problem, state))
+    share = contest.shares(contest.errors(), with_withheld).max()
+    caution = (
+        f"The state leaves memory that it could keep. Pass {options}: that removes {share:.0%} "
+        "of the error of one held-out forecast."
+    )
+    return replace(state, cautions=(caution,))
 
 
 def _captured(contest: MemoryContest, with_withheld: np.ndarray | None) -> float:

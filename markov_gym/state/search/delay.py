@@ -5,7 +5,7 @@ import statistics
 import numpy as np
 
 from markov_gym.forecasting.partialling import PENALTY_PER_ROW, LightRidge, with_cosines
-from markov_gym.state.linear.subspace import CHANCE_MULTIPLE
+from markov_gym.state.linear.subspace import CHANCE_MULTIPLE, STANDARD_ERRORS
 from markov_gym.state.search.contest import MemoryContest
 from markov_gym.state.steps import ERROR_FLOOR, MAX_TARGETS, leading_columns
 
@@ -38,10 +38,17 @@ def action_delay(contest: MemoryContest) -> int:
     inverse = np.linalg.inv(gram)
     slopes = inverse @ (lagged.T @ changes)
     noise = (changes - lagged @ slopes).var(axis=0) + ERROR_FLOOR
-    is_clear = np.zeros((len(lags), changes.shape[1]), dtype=bool)
+    walds = np.zeros((len(lags), changes.shape[1]))
     for lag, block in enumerate(np.split(np.arange(len(slopes)), len(lags))):
         weighted = np.linalg.solve(inverse[np.ix_(block, block)], slopes[block])
-        wald = np.sum(slopes[block] * weighted, axis=0) / noise
-        is_clear[lag] = wald > CHANCE_MULTIPLE * len(block)
-    delays = is_clear.argmax(axis=0)[is_clear.any(axis=0)]
-    return statistics.median_low(delays.tolist()) if len(delays) else 0
+        walds[lag] = np.sum(slopes[block] * weighted, axis=0) / (noise * len(block))
+    delays = [_onset(column) for column in walds.T if column.max() > CHANCE_MULTIPLE]
+    return statistics.median_low(delays) if delays else 0
+
+
+def _onset(walds: np.ndarray) -> int:
+    """The first lag with a clear effect, or an earlier one if that effect grows out of noise."""
+    lag = int(np.argmax(walds > CHANCE_MULTIPLE))
+    while lag > 0 and walds[lag - 1] > STANDARD_ERRORS**2:
+        lag -= 1
+    return lag

@@ -13,7 +13,7 @@ import numpy as np
 
 from markov_gym.forecasting.group_means import group_sums
 from markov_gym.forecasting.partialling import PENALTY_PER_ROW, LightRidge
-from markov_gym.state.steps import ERROR_FLOOR
+from markov_gym.state.steps import ERROR_FLOOR, sums_before
 
 # The start is near the answer, and more rounds no longer move the held-out error.
 N_ROUNDS = 6
@@ -39,8 +39,8 @@ class RandomEffects(NamedTuple):
         effects = np.tensordot(_with_ones(inputs), self.loadings / self.noise, axes=(1, 1))
         information = effects @ effects.transpose(0, 2, 1)
         evidence = effects @ (residuals / self.noise)[:, :, None]
-        precisions = np.eye(len(self.loadings)) + _sums_before(information, episodes)
-        parameters = np.linalg.solve(precisions, _sums_before(evidence, episodes))
+        precisions = np.eye(len(self.loadings)) + sums_before(information, episodes)
+        parameters = np.linalg.solve(precisions, sums_before(evidence, episodes))
         return np.sum(parameters * effects, axis=1) * self.noise
 
 
@@ -128,9 +128,3 @@ class RandomEffectsFitter:
 
 def _with_ones(inputs: np.ndarray) -> np.ndarray:
     return np.column_stack([inputs, np.ones(len(inputs))])
-
-
-def _sums_before(values: np.ndarray, episodes: np.ndarray) -> np.ndarray:
-    """At each step, the sum over the earlier steps of its episode."""
-    sums = np.cumsum(values, axis=0) - values
-    return sums - sums[np.searchsorted(episodes, episodes)]

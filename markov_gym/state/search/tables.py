@@ -12,6 +12,7 @@ from markov_gym.state.linear.subspace import MAX_COLUMNS
 from markov_gym.state.memories.table import MemoryTable
 from markov_gym.state.search.contest import SMALLEST_SHARE, MemoryContest, Proposal
 from markov_gym.state.search.table_plans import Plan, Planner
+from markov_gym.state.steps import sums_before
 
 # Greater counts are not told apart.
 MAX_COUNT = 64
@@ -68,7 +69,7 @@ def _at_best_rate(
 
 def _target_weights(contest: MemoryContest) -> np.ndarray:
     """Where a window passed, a table would only tell a weak learner where it is, or what pays."""
-    varies = contest.targets.any(axis=0)
+    varies = np.count_nonzero(contest.targets, axis=0) > 0
     if contest.problem.selection.order is not None:
         observation_weight = 0.0
     elif varies[contest.is_outcome].any():
@@ -110,8 +111,11 @@ class _TableTrial:
             if actions is None:
                 actions = _quantile_bins(contest.steps.actions[contest.rows, 0])
             self._groupings.append(groups * (actions.max() + 1) + actions)
+        if self._counts_named_values():
+            self._groupings += self._leads(planner.windows)
         if not contest.is_reward_open.all():
-            self._groupings.append(np.where(contest.is_reward_open, 1 + self._groupings[-1], 0))
+            is_open = contest.is_reward_open
+            self._groupings += [np.where(is_open, 1 + groups, 0) for groups in self._groupings]
 
     def improve(self, errors: np.ndarray) -> np.ndarray:
         """``errors``, less what the cell's contents forecast."""
@@ -150,12 +154,24 @@ class _TableTrial:
 
     def _is_best_worth_marking(self) -> bool:
         """Whether each action has a cell with one amount in it: a mean, or a count of values."""
-        plan = self.plan
-        if plan.choices is None:
-            return False
         if self._value:
-            return self._value.size == 1
-        return plan.writes_first and plan.query is None
+            return self.plan.choices is not None and self._value.size == 1
+        return self._counts_named_values()
+
+    def _counts_named_values(self) -> bool:
+        """Whether it shows how often each value was seen, and an action names one of them."""
+        plan = self.plan
+        if plan.value or plan.query:
+            return False
+        return plan.writes_first and plan.choices is not None
+
+    def _leads(self, windows: np.ndarray) -> list[np.ndarray]:
+        """How far the named value's count is from the greatest count, and from the least."""
+        is_written = np.eye(self.plan.key.size, dtype=int)[self.plan.key.of_rows(windows)]
+        counts = sums_before(is_written, self._contest.steps.episodes) + is_written
+        counts = counts[self._contest.rows]
+        named = counts[np.arange(len(counts)), self._cells]
+        return [counts.max(axis=1) - named, named - counts.min(axis=1)]
 
     def description(self) -> str:
         plan = self.plan

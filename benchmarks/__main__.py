@@ -19,6 +19,7 @@ CORE_MINUTES = {
     "benchmarks.speed.pictures": 2,
     "benchmarks.speed.readers": 5,
     "benchmarks.speed.selection": 3,
+    "benchmarks.speed.state": 3,
     "benchmarks.speed.tracker": 1,
     "benchmarks.speed.wrapper": 1,
     "benchmarks.state": 150,

@@ -10,7 +10,14 @@ from itertools import groupby, product
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from benchmarks.harness import FIRST_TUNING_SEED, IMAGES, RESULTS, ROOT, parser_with_run_flags
+from benchmarks.harness import (
+    FIRST_TUNING_SEED,
+    IMAGES,
+    RESULTS,
+    ROOT,
+    parser_with_run_flags,
+    replace_blocks,
+)
 from benchmarks.state import report, runs
 from benchmarks.state.tasks import PROBLEMS, TASKS
 from markov_gym.experiments.runs import run_jobs
@@ -18,8 +25,7 @@ from markov_gym.experiments.runs import run_jobs
 OFF_POLICY_TASKS = {"dqn": "CartPole, no speeds", "sac": "Pendulum, no speed"}
 MAIN_FORMS, OTHER_FORMS = ("true", "state", "frames"), ("none", "flat")
 RECURRENT_SEEDS = 3
-PAGE = ROOT / "docs" / "state.md"
-TABLES_START = "<!-- python -m benchmarks.state writes the rest of this page. -->"
+PAGE = ROOT / "docs" / "state-benchmarks.md"
 SETTINGS = {
     "n_envs": runs.N_ENVS,
     "ppo": {**runs.PPO_SETTINGS, "rate": runs.PPO_RATE},
@@ -89,12 +95,12 @@ def main() -> None:
         first = FIRST_TUNING_SEED if args.tuning else runs.FIRST_SEED
         run(folder, range(first, first + args.seeds), tasks, args.jobs)
     results = report.Results(folder)
-    text = "\n".join(report.tables(results, tasks, OFF_POLICY_TASKS))
-    print(text)
+    blocks = report.tables(results, tasks, OFF_POLICY_TASKS)
+    for lines in blocks.values():
+        print("\n".join(lines), end="\n\n")
     if not (args.tuning or args.only):
         report.plot(results, tasks, IMAGES / "state.png")
-        prose = PAGE.read_text("utf-8").partition(TABLES_START)[0]
-        PAGE.write_text(f"{prose}{TABLES_START}\n{text}\n", "utf-8")
+        replace_blocks(PAGE, blocks)
 
 
 if __name__ == "__main__":

@@ -120,52 +120,45 @@ def _table(results: Results, tasks: Sequence[str], arms: dict[str, Arm]) -> Iter
     yield _row("Seeds", "", "", *(" or ".join(map(str, count)) for count in counts))
 
 
-def _targets(results: Results, tasks: Sequence[str]) -> Iterator[tuple[str, str, list[float]]]:
-    """What was aimed at, and the measured value for each seed."""
-    for normalize, words, goal in ((False, "raw", "0.15"), (True, "normalised", "0.05")):
-        state = Arm("state", normalize)
-        leads = [_leads(results, task, state, Arm("frames", normalize)) for task in tasks]
-        yield f"Lead over four frames, {words}", f"{goal} or more", mean_over_tasks(leads)
-        margins = {
-            f"{task}, against {FORMS[form].lower()}": list(found.values())
-            for task in tasks
-            for form in ("none", "frames")
-            if (found := _leads(results, task, state, Arm(form, normalize)))
-        }
-        if margins:
-            worst = min(margins, key=lambda name: np.mean(margins[name]))
-            yield f"Smallest lead, {words}: {worst}", "-0.05 or more", margins[worst]
-        for task in sorted({"Tiger", "T-maze"} & set(tasks)):
-            yield f"{task}, {words}", "0.9 or more", list(results.scores(task, state).values())
-    arms = Arm("state", True), Arm("none", True, "recurrent")
-    leads = [_leads(results, task, *arms) for task in tasks]
-    yield "Lead over RecurrentPPO", "0 or more", mean_over_tasks(leads)
-    ours, theirs = ([results.seconds(task, arm) for task in tasks] for arm in arms)
-    shares = {
-        seed: sum(own[seed] for own in ours) / sum(other[seed] for other in theirs)
+def _against_recurrent(results: Results, tasks: Sequence[str]) -> Iterator[str]:
+    """The state's lead over RecurrentPPO, and how many times as long RecurrentPPO takes."""
+    state = Arm("state", normalize=True)
+    recurrent = Arm("none", normalize=True, agent="recurrent")
+    leads = mean_over_tasks([_leads(results, task, state, recurrent) for task in tasks])
+    ours = [results.seconds(task, state) for task in tasks]
+    theirs = [results.seconds(task, recurrent) for task in tasks]
+    ratios = {
+        seed: sum(times[seed] for times in theirs) / sum(times[seed] for times in ours)
         for seed in sorted(set.intersection(*map(set, ours + theirs)))
     }
-    stock = [shares.pop(FIRST_SEED)] if FIRST_SEED in shares else []
-    yield "Share of RecurrentPPO's time", "0.33 or less", stock
-    yield "The same, with its LSTM fed whole sequences", "", list(shares.values())
+    as_it_comes = [ratios.pop(FIRST_SEED)] if FIRST_SEED in ratios else []
+    rows = (
+        ("The state's score less RecurrentPPO's", leads, 2),
+        ("RecurrentPPO's time as it comes, as a multiple of the state's", as_it_comes, 1),
+        ("The same, with its LSTM fed whole sequences", list(ratios.values()), 1),
+    )
+    yield _row("Figure", "Value", "Seeds")
+    yield "|---|---|---|"
+    for name, values, digits in rows:
+        yield _row(name, interval(values, digits), str(len(values)))
 
 
-def tables(results: Results, tasks: Sequence[str], off_policy: dict[str, str]) -> Iterator[str]:
-    """Markdown, a line at a time."""
-    yield from ("", _row("The state's", "Aim", "Measured", "Seeds"), "|---|---|---|---|")
-    for name, goal, values in _targets(results, tasks):
-        yield _row(name, goal, interval(values), str(len(values)))
-    sections = [("PPO on raw inputs", tasks, False, "ppo")]
-    sections += [("PPO under VecNormalize", tasks, True, "ppo")]
-    sections += [(f"{a.upper()} on raw inputs", [t], False, a) for a, t in off_policy.items()]
-    for title, own_tasks, normalize, agent in sections:
+def tables(
+    results: Results, tasks: Sequence[str], off_policy: dict[str, str]
+) -> dict[str, list[str]]:
+    """The lines of each Markdown table, by its name on the page."""
+    sections = {"raw": (tasks, False, "ppo"), "normalised": (tasks, True, "ppo")}
+    for agent, task in off_policy.items():
+        sections[agent] = ([task] if task in tasks else [], False, agent)
+    blocks = {}
+    for name, (own_tasks, normalize, agent) in sections.items():
         arms = {label: Arm(form, normalize, agent) for form, label in FORMS.items()}
         if normalize:
             arms["RecurrentPPO"] = Arm("none", True, "recurrent")
-        own_tasks = [task for task in own_tasks if task in tasks]
         has_run = any(results.scores(task, arms["State"]) for task in own_tasks)
-        yield f"\n### {title}\n"
-        yield from _table(results, own_tasks, arms) if has_run else ["Not run."]
+        blocks[name] = list(_table(results, own_tasks, arms)) if has_run else []
+    blocks["recurrent"] = list(_against_recurrent(results, tasks))
+    return blocks
 
 
 def plot(results: Results, tasks: Sequence[str], path: Path) -> None:

@@ -27,7 +27,8 @@ def last_row_marked(data: mg.Trajectories) -> mg.Trajectories:
         rewards = np.zeros(episode.n_steps)
         rewards[-1] = 1
         episodes.append(replace(episode, rewards=rewards, terminated=True))
-    return replace(data, episodes=tuple(episodes))
+    # As in a file. Steps that name a policy come from an environment, whose endings are real.
+    return replace(data, episodes=tuple(episodes), policy="")
 
 
 def action_one_row_late(data: mg.Trajectories) -> mg.Trajectories:

@@ -49,10 +49,10 @@ class SubsetRidge:
         intercept = np.ones((len(inputs), 1), dtype=inputs.dtype)
         shared = np.hstack([intercept, inputs, cosines(factors[:, :n_base])])
         most_rows = max(MIN_ROW_LIMIT, ROWS_PER_FEATURE * shared.shape[1])
-        self._held_out: list[tuple[np.ndarray, np.ndarray, _FoldFit]] = []
+        self._held_out: list[tuple[np.ndarray, np.ndarray, _FoldFeatures]] = []
         for fold in np.unique(folds):
             training = rng.permutation(np.flatnonzero(folds != fold))[:most_rows]
-            fit = _FoldFit(shared[training], factors[training], outputs[training], n_base)
+            fit = _FoldFeatures(shared[training], factors[training], outputs[training], n_base)
             rows = np.flatnonzero(folds == fold)
             design = np.hstack([shared[rows], fit.products(factors[rows])])
             self._held_out.append((rows, design, fit))
@@ -79,7 +79,7 @@ class SubsetRidge:
         return best_errors(*np.hsplit(errors, len(rivals)))
 
 
-class _FoldFit:
+class _FoldFeatures:
     """The products that one fold's training rows choose, and the Gram matrix of all features.
 
     Args:

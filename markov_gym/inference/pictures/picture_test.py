@@ -23,7 +23,7 @@ from markov_gym.inference.pictures.marked_frame import marked_frame
 from markov_gym.inference.pictures.pixels import PixelExamples
 from markov_gym.inference.pictures.planes import Planes
 from markov_gym.inference.pictures.sampling import changing_steps, sampled_pixels
-from markov_gym.inference.pictures.step_targets import StepInputs, step_targets
+from markov_gym.inference.pictures.step_targets import StepFeatures, step_targets
 from markov_gym.inference.series import Series, spread_sample
 from markov_gym.inference.settings import DECISIVE_LEVEL, SUGGESTIVE_LEVEL, Settings
 from markov_gym.inference.subtest_result import SubtestResult
@@ -105,7 +105,7 @@ class PictureTest:
 
         rows = np.flatnonzero(series.has_step)
         rows = rows[spread_sample(len(rows), settings.max_sampled_steps, rng)]
-        inputs = StepInputs(list(pictures.values()), lagged, rows)
+        inputs = StepFeatures(list(pictures.values()), lagged, rows)
         others = [signal for signal in series.targets if signal not in drawn]
         targets = step_targets(inputs, others, ~split.is_held_out, settings.n_vector_targets)
         for name, examples in targets.items():

@@ -29,7 +29,7 @@ MAX_OLD_VARIABLES = 32
 SCREENING_ORDER = 5
 
 
-class StepInputs:
+class StepFeatures:
     """The inputs that all these targets share, for the steps ``rows``.
 
     Attributes:
@@ -71,7 +71,7 @@ class StepInputs:
 class StepExamples:
     """One number that each step leads to. ``values`` has an entry for each row of the series."""
 
-    def __init__(self, steps: StepInputs, values: np.ndarray) -> None:
+    def __init__(self, steps: StepFeatures, values: np.ndarray) -> None:
         self._steps = steps
         self._values = values
         self.rows = steps.rows
@@ -89,7 +89,7 @@ class StepExamples:
 
 
 def step_targets(
-    steps: StepInputs, signals: Sequence[Signal], is_training: np.ndarray, n_variables: int
+    steps: StepFeatures, signals: Sequence[Signal], is_training: np.ndarray, n_variables: int
 ) -> dict[str, StepExamples]:
     """The changes of the variables that history seems to help most, the reward and termination."""
     observed = [signal for signal in signals if signal.role == "observation"]
@@ -104,7 +104,7 @@ def step_targets(
 
 
 def _ranked_changes(
-    steps: StepInputs, signals: Sequence[Signal], is_training: np.ndarray
+    steps: StepFeatures, signals: Sequence[Signal], is_training: np.ndarray
 ) -> list[tuple[str, np.ndarray]]:
     """Each column's change and its variable's name, by history's gain in a linear forecast.
 

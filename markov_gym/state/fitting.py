@@ -14,15 +14,15 @@ from markov_gym.state.linear.fitting import assemble, fit_linear
 from markov_gym.state.linear.search import LinearMemory
 from markov_gym.state.offline import check_vector_data
 from markov_gym.state.problem import Problem
-from markov_gym.state.search import estimates, look_aheads, tables
+from markov_gym.state.search import estimates, filters, look_aheads, tables
 from markov_gym.state.search.assessment import assessed, shortfalls
 from markov_gym.state.search.contest import MemoryContest, can_hold_contest
 from markov_gym.support.arguments import whole_number
 from markov_gym.verdict.phrases import printable
 from markov_gym.verdict.results import OrderSelection
 
-# In this order, so that a look-ahead can use an estimate.
-PROPOSERS = (tables.propose, estimates.propose, look_aheads.propose)
+# In this order, so that each forecast can use the memories before it.
+PROPOSERS = (tables.propose, estimates.propose, filters.propose, look_aheads.propose)
 
 
 def fit_state(
@@ -38,8 +38,9 @@ def fit_state(
 
     Where a window up to ``k`` passes the Markov test, the memory is a few directions of it, with
     more added until the state passes too. Elsewhere it draws on fading sums of the past as well.
-    Tables of counts and means, an estimate of an episode's hidden parameters and a forecast across
-    a delay follow, each only if it improves held-out forecasts. It warns of what the state leaves.
+    Tables of counts and means, an estimate of an episode's hidden parameters and forecasts across a
+    delay or through sensor noise follow, each only if it improves held-out forecasts. It warns of
+    what the state leaves.
 
     Args:
         data: From ``collect``, ``load`` or ``Trajectories.from_episodes``.

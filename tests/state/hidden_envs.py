@@ -58,3 +58,13 @@ class UnknownMotor(gym.Env):
     def step(self, action):
         self._speed = 0.5 * self._speed + self.gain * action + self.np_random.normal(0, 0.3, 1)
         return self._speed.astype(np.float32), -abs(self._speed[0] - 1), False, False, {}
+
+
+class NoisyAngle(gym.ObservationWrapper):
+    """A pendulum that shows only the cosine and sine of its angle, through noise."""
+
+    NOISE = 0.2
+    observation_space = spaces.Box(-np.inf, np.inf, (2,), np.float32)
+
+    def observation(self, observation):
+        return (observation[:2] + self.np_random.normal(0, self.NOISE, 2)).astype(np.float32)

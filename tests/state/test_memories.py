@@ -15,7 +15,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 import markov_gym as mg
 from markov_gym_envs import DelayActions
 from tests.export.graphs import assert_all_agree
-from tests.state.hidden_envs import Bandit, CardCounting, UnknownMotor
+from tests.state.hidden_envs import Bandit, CardCounting, NoisyAngle, UnknownMotor
 
 QUICK = {"progress": False, "n_jobs": 1}
 TASKS = {
@@ -23,6 +23,7 @@ TASKS = {
     "counting": lambda: TimeLimit(CardCounting(), 16),
     "motor": lambda: TimeLimit(UnknownMotor(), 60),
     "delay": lambda: DelayActions(gym.make("Pendulum-v1"), 3),
+    "noise": lambda: NoisyAngle(gym.make("Pendulum-v1")),
 }
 
 
@@ -80,6 +81,32 @@ def test_a_look_ahead_knows_where_the_next_action_lands():
     forecast = states[:-3, -3:]
     landing = states[3:, :3]
     assert np.square(forecast - landing).mean() < 0.02 * np.square(now - landing).mean()
+
+
+def test_a_filter_knows_the_angle_better_than_the_sensor_and_the_linear_memory():
+    state = fitted("noise")
+    assert "their trends" in str(state)
+    env = mg.HistoryStackWrapper(TASKS["noise"](), output="state", state=state)
+    env.action_space.seed(1)
+    numbers = []
+    sines = []
+    for seed in range(100, 110):
+        env.reset(seed=seed)
+        for _ in range(100):
+            numbers.append(env.step(env.action_space.sample())[0])
+            sines.append(np.sin(env.unwrapped.state[0]))
+
+    def error(inputs):
+        return np.square(LinearRegression().fit(inputs, sines).predict(inputs) - sines).mean()
+
+    numbers = np.array(numbers)
+    assert error(numbers) < 0.5 * NoisyAngle.NOISE**2
+    assert error(numbers) < 0.75 * error(numbers[:, : -state.memories[-1].size])
+
+
+@pytest.mark.parametrize("task", ["motor", "delay"])
+def test_exact_sensors_get_no_filter(task):
+    assert "trends" not in str(fitted(task))
 
 
 @pytest.mark.parametrize("env_id", ["Pendulum-v1", "FrozenLake-v1", "Blackjack-v1"])

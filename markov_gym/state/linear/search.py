@@ -17,7 +17,8 @@ from markov_gym.state.steps import StepTable
 
 N_FOLDS = 5
 # Forecasts look as many steps ahead as the tested window is long, within these bounds.
-HORIZON_BOUNDS = (4, 32)
+SHORTEST_HORIZON = 4
+LONGEST_HORIZON = 32
 # To overrule a window that passed the test, an old sign must explain this share of an error.
 LASTING_SHARE = 0.25
 # A state that keeps less than this share of history's gain leaves most of the memory.
@@ -167,12 +168,15 @@ class LinearSearch:
             gapless = [i for i in chosen if variable[i] not in with_gaps]
             yield gapless, regression.directions(pool.columns(gapless))
         yield chosen, regression.directions(pool.columns(chosen))
-        yield unbroken, pool.spanning(unbroken)
-        yield everything, pool.spanning(everything)
+        for lossless in (unbroken, everything):
+            independent = pool.spanning(lossless)
+            columns = pool.columns(lossless)[independent.any(axis=0)]
+            yield lossless, regression.all_directions(columns) @ independent
 
     @cached_property
     def _future(self) -> tuple[np.ndarray, np.ndarray]:
-        return self._unexplained.future(horizon=int(np.clip(self._order, *HORIZON_BOUNDS)))
+        horizon = int(np.clip(self._order, SHORTEST_HORIZON, LONGEST_HORIZON))
+        return self._unexplained.future(horizon)
 
     def _pool(self, parts: Sequence[Candidate]) -> _Pool:
         return _Pool(parts, self._candidates.values(parts)[self._unexplained.used])

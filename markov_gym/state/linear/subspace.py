@@ -102,16 +102,25 @@ class PastRegression:
             return np.zeros((0, 0))
         kept: list[np.ndarray] = []
         gains = self._no_gains()
-        for row in self._ranked_directions(columns):
+        whitening, axes, strengths = self._reduced_rank(columns)
+        for row in (whitening @ axes * strengths).T:
             rise = self._gains(columns, np.array([*kept, row])) - gains
             if self._clear(rise).any():
-                # The sign of an eigenvector depends on the linear algebra library.
-                sign = np.sign(row @ np.cos(np.arange(len(row))))
-                kept.append(sign * row)
+                kept.append(row)
                 gains = gains + rise
         if not kept:
             return np.zeros((0, len(columns)))
-        return idct(np.array(kept), axis=0, norm="ortho")
+        return _mixed(np.array(kept))
+
+    def all_directions(self, columns: np.ndarray) -> np.ndarray:
+        """Weights that lose nothing of ``columns``, mixed so that the strong directions lead."""
+        if not len(columns):
+            return np.zeros((0, 0))
+        whitening, axes, strengths = self._reduced_rank(columns)
+        # The weak axes are all but equal, so rounding would choose among their eigenvectors.
+        strong_axes = axes[:, strengths > WEAKEST_STRENGTH]
+        completed = np.linalg.qr(np.hstack([strong_axes, np.eye(len(columns))]))[0]
+        return _mixed((whitening @ completed * strengths).T)
 
     def largest_share(self, blocks: Sequence[np.ndarray], given: np.ndarray) -> float:
         """The most that one more block explains of any error, on the steps where it occurs."""
@@ -137,22 +146,21 @@ class PastRegression:
             return 0.0
         return float(own @ counted / (np.maximum(own, best) @ counted))
 
-    def _ranked_directions(self, columns: np.ndarray) -> np.ndarray:
-        """Reduced-rank regression (Izenman, 1975), with each direction scaled by its strength.
+    def _reduced_rank(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Reduced-rank regression (Izenman, 1975): a whitening, axes, and the axes' strengths.
 
-        With the past whitened, the directions are the eigenvectors of ``C W C'``, where ``C`` is
-        the past's covariance with the future and ``W`` weighs the errors that it clearly helps.
+        With the past whitened, the axes are the eigenvectors of ``C W C'``, strongest first. ``C``
+        is the past's covariance with the future, and ``W`` weighs the errors that it clearly helps.
         """
         path = RidgePath(self._gram(columns))
-        whitening = path.axes * np.sqrt(path.inverses(PENALTY_PER_ROW)).T
-        covariances = whitening.T @ self._products.sum(axis=0)[columns]
+        whitening = (path.axes * np.sqrt(path.inverses(PENALTY_PER_ROW)).T) @ path.axes.T
+        covariances = whitening @ self._products.sum(axis=0)[columns]
         is_helped = self._clear(self._gains(columns)) > 0
         weighted = covariances * np.where(is_helped, self._weights, 0)
         spectrum = RidgePath(weighted @ covariances.T)
-        directions = (whitening @ spectrum.axes).T[::-1]
         powers = spectrum.variances[::-1]
         strengths = np.maximum(powers / (powers[0] + NEGLIGIBLE_VARIANCE), WEAKEST_STRENGTH)
-        return directions * strengths[:, None]
+        return whitening, spectrum.axes[:, ::-1], strengths
 
     def _gram(self, columns: np.ndarray) -> np.ndarray:
         part = self._past[:, columns]
@@ -219,6 +227,13 @@ class PastRegression:
             slopes = RidgePath(total_gram - gram).solve(total_product - product, penalty)
             gains[fold] = np.sum(slopes * (2 * product - gram @ slopes), axis=0)
         return gains
+
+
+def _mixed(directions: np.ndarray) -> np.ndarray:
+    """As many rows, each of which holds some of every direction."""
+    # The sign of an eigenvector depends on the linear algebra library.
+    signs = np.sign(directions @ np.cos(np.arange(directions.shape[1])))
+    return idct(signs[:, None] * directions, axis=0, norm="ortho")
 
 
 def _partialled_out(

@@ -1,4 +1,4 @@
-"""Under a delay, a forecast of the observation on which the next action will act."""
+"""A learned forecast of a later observation, from the state so far and a part of the window."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,17 +13,17 @@ from markov_gym.state.memories.functions import Affine, Perceptron
 
 @dataclass(frozen=True, eq=False)
 class LookAhead:
-    """The Smith predictor of control engineering, with a learned model. It carries nothing.
+    """Under a delay, this is a Smith predictor; under sensor noise, a filter. It carries nothing.
 
     Attributes:
-        waiting: Reads the actions whose effect has not shown yet from the window.
+        recent: Reads from the window, such as the actions whose effect has not shown yet.
         n_state: How many of the state's first numbers the forecast uses.
-        forecast: From those numbers, followed by the waiting actions.
+        forecast: From those numbers, followed by what ``recent`` reads.
     """
 
     kind: ClassVar[str] = "look-ahead"
 
-    waiting: Affine
+    recent: Affine
     n_state: int
     forecast: Perceptron
 
@@ -33,7 +33,7 @@ class LookAhead:
 
     @property
     def n_columns(self) -> int:
-        return self.waiting.n_inputs
+        return self.recent.n_inputs
 
     def initial(self) -> np.ndarray:
         return np.zeros(0)
@@ -41,21 +41,21 @@ class LookAhead:
     def step(
         self, carry: np.ndarray, window: np.ndarray, state: np.ndarray, is_first: bool
     ) -> np.ndarray:
-        inputs = np.concatenate([state[: self.n_state], self.waiting(window)])
+        inputs = np.concatenate([state[: self.n_state], self.recent(window)])
         return softened(self.forecast(inputs))
 
     def export(self, graph: Graph, window: Tensor, state: Tensor) -> Tensor:
-        inputs = graph.concatenate([state[: self.n_state], self.waiting.export(window)])
+        inputs = graph.concatenate([state[: self.n_state], self.recent.export(window)])
         return export_softened(graph, self.forecast.export(graph, inputs))
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            "waiting": self.waiting.to_dict(),
+            "recent": self.recent.to_dict(),
             "n_state": self.n_state,
             "forecast": self.forecast.to_dict(),
         }
 
     @classmethod
     def from_dict(cls, entry: Mapping[str, Any]) -> "LookAhead":
-        waiting = Affine.from_dict(entry["waiting"])
-        return cls(waiting, read_count(entry["n_state"]), Perceptron.from_dict(entry["forecast"]))
+        recent = Affine.from_dict(entry["recent"])
+        return cls(recent, read_count(entry["n_state"]), Perceptron.from_dict(entry["forecast"]))

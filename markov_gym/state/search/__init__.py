@@ -1,1 +1,1 @@
-"""Propose tables, an estimate and a look-ahead, and keep those that improve held-out forecasts."""
+"""Propose memories that are not linear, and keep those that improve held-out forecasts."""

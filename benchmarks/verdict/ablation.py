@@ -51,7 +51,7 @@ PARTS: dict[str, tuple[dict[str, Any], list[str]]] = {
     "The backward ratio": ({"backward_ratio": 0}, ["Hopper", "Hopper, actions 1 step late"]),
     "Structure too small to show": ({"steps_per_input": 0}, ["Ant"]),
 }
-N_SEEDS = 5
+N_SEEDS = 10
 
 
 def product_of_lags(first: int, second: int, seed: int) -> Trajectories:

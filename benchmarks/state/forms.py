@@ -15,8 +15,10 @@ from benchmarks.harness import (
     IMAGES,
     RESULTS,
     ROOT,
+    checkpoint_path,
     parser_with_run_flags,
     replace_blocks,
+    source_hash,
 )
 from benchmarks.state import report, runs
 from benchmarks.state.tasks import PROBLEMS, TASKS
@@ -70,11 +72,21 @@ def run(folder: Path, seed_range: range, tasks: list[str], n_jobs: int) -> None:
     saved = partial(run_jobs, n_jobs=n_jobs)
     problems = [{"problem": TASKS[task].problem} for task in tasks]
     saved(runs.random_return, problems, checkpoint=folder / "state_random.jsonl")
+    # The fitted weights take megabytes, so only a summary is kept among the results.
+    weights = checkpoint_path(f"state_weights_{source_hash()}")
     for seed, jobs in groupby(design(seed_range, tasks), key=lambda job: job["seed"]):
         fit_jobs = [{"task": task, "seed": seed} for task in tasks]
-        fits = saved(runs.fit, fit_jobs, checkpoint=folder / "state_fits.jsonl")
-        train = partial(_train, dict(zip(tasks, fits, strict=True)))
+        fitted = saved(runs.fit, fit_jobs, checkpoint=weights)
+        fits = dict(zip(tasks, fitted, strict=True))
+        saved(partial(_fit_summary, fits), fit_jobs, checkpoint=folder / "state_fits.jsonl")
+        train = partial(_train, fits)
         saved(train, list(jobs), settings=SETTINGS, checkpoint=folder / "state_runs.jsonl")
+
+
+def _fit_summary(fits: dict[str, Any], task: str, seed: int) -> dict[str, Any]:
+    fit = fits[task]
+    remembers = fit["state"]["remembers"]
+    return {"order": fit["order"], "seconds": fit["seconds"], "remembers": remembers}
 
 
 def _train(fits: dict[str, Any], **job: Any) -> dict[str, Any]:

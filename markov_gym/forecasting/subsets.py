@@ -30,6 +30,7 @@ class SubsetRidge:
         n_base: The number of leading inputs that the cosines are made of.
 
     Attributes:
+        outputs: What is forecast.
         base: The subset of those inputs.
         everything: The subset of all inputs.
     """
@@ -42,7 +43,7 @@ class SubsetRidge:
         n_base: int,
         rng: np.random.Generator,
     ) -> None:
-        self._outputs = outputs
+        self.outputs = outputs
         n_features = min(len(inputs) // ROWS_PER_FEATURE, MAX_FEATURES)
         cosines = RandomCosines(n_base, n_features, rng)
         factors = soft_clipped(inputs)
@@ -72,7 +73,7 @@ class SubsetRidge:
         return self._errors(kept, False, LINEAR_PENALTIES)
 
     def _errors(self, kept: np.ndarray, cosines: bool, rivals: Sequence[Penalties]) -> np.ndarray:
-        errors = np.tile(self._outputs, len(rivals))
+        errors = np.tile(self.outputs, len(rivals))
         for rows, design, fit in self._held_out:
             coefficients = np.hstack([fit.solve(kept, cosines, penalties) for penalties in rivals])
             errors[rows] -= design @ coefficients

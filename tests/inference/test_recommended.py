@@ -52,6 +52,23 @@ def test_what_feeds_the_plant_keeps_its_history():
     assert select(data).recommended == {"sun": 3, "past_actions": 0}
 
 
+@pytest.mark.parametrize("is_pushed", [True, False])
+def test_rare_impacts_do_not_hide_what_the_actions_move(is_pushed):
+    rng = np.random.default_rng(0)
+    thrust, noise, gusts = rng.normal(size=(3, 10, 400))
+    impacts = 300 * rng.normal(size=thrust.shape) * (rng.random(thrust.shape) < 0.01)
+    wind = lfilter([1], [1, -0.95], 0.3 * gusts, axis=1)
+    height = lfilter([0, 1], [1, -0.8], thrust + 0.2 * noise, axis=1)
+    speed = lfilter([0, 1], [1, -0.99], is_pushed * thrust + wind + impacts, axis=1)
+    data = mg.Trajectories.from_episodes(
+        list(np.dstack([height, speed])), list(thrust), observation_names=["height", "speed"]
+    )
+    selection = select(data)
+    matters = {row.name: row.matters for row in selection.recommendation.lengths}
+    assert selection.order != 1
+    assert matters["speed"] == is_pushed
+
+
 @settings(max_examples=5, deadline=None, derandomize=True)
 @given(st.lists(st.integers(1, 4), min_size=2, max_size=3))
 def test_each_independent_variable_gets_its_own_order(orders):

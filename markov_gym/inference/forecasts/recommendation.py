@@ -64,7 +64,7 @@ def _measured(
     findings = [f for test in selection.tests for f in test.findings if f.pvalue <= selection.alpha]
     ridge = problem.ridge(1, rng)
     influence = Influence(problem, ridge)
-    relevant = relevant_signals(problem, influence, findings)
+    relevant = relevant_signals(problem, influence, findings, rng.spawn(1)[0])
     matters = np.array([signal in relevant for signal in targets])
     search = WindowSearch(problem, ridge, relevant, settings)
     # History cannot remove more than the best learner leaves without it.

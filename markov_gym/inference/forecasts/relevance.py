@@ -3,7 +3,9 @@
 from collections.abc import Collection, Iterable
 
 import numpy as np
+from scipy.stats import rankdata
 
+from markov_gym.forecasting.scaling import standardized
 from markov_gym.forecasting.subsets import SubsetRidge
 from markov_gym.inference.forecasts.problem import ForecastProblem
 from markov_gym.inference.series import Signal
@@ -22,6 +24,13 @@ class Influence:
         self._ridge = ridge
         self._full_losses = self._losses(ridge.everything)
 
+    def on_ranks(self, rng: np.random.Generator) -> "Influence":
+        """The same questions about the targets' ranks, in which no single step weighs much."""
+        problem = self._problem
+        ranks = standardized(rankdata(problem.targets.values, axis=0))
+        n_base = int(self._ridge.base.sum())
+        return Influence(problem, SubsetRidge(problem.inputs, ranks, problem.folds, n_base, rng))
+
     def loss_without(self, signals: Collection[Signal]) -> np.ndarray:
         """For each target, the error that leaving ``signals`` out adds; 0 if it may be chance."""
         without = self._losses(~self._problem.columns_of(signals))
@@ -33,7 +42,7 @@ class Influence:
 
     def following(self, signals: Collection[Signal]) -> set[Signal]:
         """The targets that ``signals`` alone forecast better than the mean does."""
-        by_mean = self._problem.losses(self._problem.targets.values)
+        by_mean = self._problem.losses(self._ridge.outputs)
         alone = self._losses(self._problem.columns_of(signals))
         return self._targets(self._clear_gains(by_mean, alone))
 
@@ -50,7 +59,10 @@ class Influence:
 
 
 def relevant_signals(
-    problem: ForecastProblem, influence: Influence, findings: Iterable[Finding]
+    problem: ForecastProblem,
+    influence: Influence,
+    findings: Iterable[Finding],
+    rng: np.random.Generator,
 ) -> set[Signal]:
     """The variables that matter. Where no reward or action says which do, they all do."""
     stacked = problem.series.stacked
@@ -67,15 +79,36 @@ def relevant_signals(
     relevant = (everything - set(observed)) | moved | untested
     by_name = {signal.name: signal for signal in everything}
     named = [(by_name.get(f.predictor), by_name.get(f.target)) for f in findings]
+    relevant = _with_sources(relevant, observed, named, influence)
+    # If no observation seems to matter, the actions' effect was too faint to see.
+    if relevant.isdisjoint(observed) or relevant.issuperset(observed):
+        return everything
+
+    # A few impacts can make up nearly all of a change's variance, and hide what the actions do.
+    overlooked = _moved_by(actions, influence.on_ranks(rng)) - relevant
+    if not overlooked:
+        return relevant
+    return _with_sources(relevant | overlooked, observed, named, influence)
+
+
+def _with_sources(
+    relevant: set[Signal],
+    observed: list[Signal],
+    named: list[tuple[Signal | None, Signal | None]],
+    influence: Influence,
+) -> set[Signal]:
+    """``relevant``, and the observed variables that feed it, directly or through others.
+
+    Args:
+        named: The predictor and the target of each of the test's findings.
+    """
     while True:
         others = [signal for signal in observed if signal not in relevant]
         feeding = _feeding(others, relevant, influence)
         feeding |= {source for source, target in named if source in others and target in relevant}
         if not feeding:
-            break
-        relevant |= feeding
-    # If no observation seems to matter, the actions' effect was too faint to see.
-    return everything if relevant.isdisjoint(observed) else relevant
+            return relevant
+        relevant = relevant | feeding
 
 
 def _moved_by(actions: set[Signal], influence: Influence) -> set[Signal]:

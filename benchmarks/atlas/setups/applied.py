@@ -84,9 +84,24 @@ def motor(env_id: str, set_point_sd: float | None = None) -> MakeEnv:
                 sigma_range=(set_point_sd, set_point_sd), reference_state="i"
             )
         env = gym.make(f"gym_electric_motor:{env_id}", max_episode_steps=250, **options)
-        return gym.wrappers.FlattenObservation(env)
+        return gym.wrappers.FlattenObservation(SeedEveryReset(env))
 
     return make
+
+
+class SeedEveryReset(gym.Wrapper):
+    """For a simulator that draws fresh entropy at each reset without a seed."""
+
+    def __init__(self, env: gym.Env) -> None:
+        super().__init__(env)
+        self.rng = np.random.default_rng(0)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Reset:
+        if seed is None:
+            seed = int(self.rng.integers(2**31))
+        else:
+            self.rng = np.random.default_rng(seed).spawn(1)[0]
+        return self.env.reset(seed=seed, options=options)
 
 
 class RandomWalkMarket(gym.Wrapper):

@@ -17,7 +17,7 @@ _FEWEST_ROWS_PER_INPUT = 5
 # An action is suspect if the observation before its row explains this share of what is left of its
 # variance, and this many times the share that the observation after its row explains.
 _LEAST_PARTIAL_R2 = 0.05
-_LEAST_RATIO = 3
+_LEAST_RATIO = 4
 # A rule that leaves less of the action's variance than this has no experiment in it to go by.
 _LEAST_UNEXPLAINED_SHARE = 1e-3
 

@@ -98,7 +98,7 @@ class SeedEveryReset(gym.Wrapper):
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Reset:
         if seed is None:
-            seed = int(self.rng.integers(2**31))
+            seed = int(self.rng.integers(SEED_BOUND))
         else:
             self.rng = np.random.default_rng(seed).spawn(1)[0]
         return self.env.reset(seed=seed, options=options)
@@ -135,7 +135,7 @@ def parking() -> gym.Env:
 
 def panda_with_joints() -> gym.Env:
     """panda-gym's Reach under joint control, showing the goal and each joint's angle and speed."""
-    env = gym.make("panda_gym:PandaReachJointsDense-v3")
+    env = SeedEveryReset(gym.make("panda_gym:PandaReachJointsDense-v3"))
     robot = env.unwrapped.robot
 
     def observe(observation: dict[str, np.ndarray]) -> np.ndarray:
